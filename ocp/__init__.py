@@ -1,0 +1,1 @@
+"""Optimal control of epidemics, solved twice and verified."""

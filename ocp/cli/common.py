@@ -1,0 +1,82 @@
+"""Options and output shared by all commands."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ocp.errors import InputError
+
+ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a name from `ocp list`.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, or fix a control. Repeatable."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+OutOption = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write tables, figures and a report.")]
+AtOption = Annotated[str | None, typer.Option("--at", metavar="T1,T2", help="Report at these times or dates only.")]
+
+
+def parse_settings(settings: Iterable[str] | None) -> dict[str, float]:
+    """Read the values of `--set`."""
+    values = {}
+    for setting in settings or ():
+        name, _, text = setting.partition("=")
+        try:
+            value = float(text.replace("−", "-"))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise InputError(f"--set {setting}: expected NAME=NUMBER, such as beta=0.5")
+        values[name.strip()] = value
+    return values
+
+
+def plain(value: Any) -> Any:
+    """Make a value fit for JSON: arrays become lists, and numbers that are not finite become null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(value: dict[str, Any]) -> None:
+    print(json.dumps(plain(value)))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], numeric_from: int = 1) -> None:
+    """Print cells as text, never as markup. Columns from `numeric_from` on are aligned to the right."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if index >= numeric_from else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=None if sys.stdout.isatty() else 160).print(table)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows what is going on, on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda message: None
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status("") as status:
+        yield lambda message: status.update(Text(message))

@@ -1,0 +1,1 @@
+"""Bundled models, and the claims of the papers they come from."""
