@@ -1,0 +1,1 @@
+"""The problem as declared, and its compiled functions. Knows no solver."""

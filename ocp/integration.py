@@ -1,0 +1,196 @@
+"""Integrate a model under given controls, with CVODES (backward differences, so stiff models are no trouble)."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from ocp.errors import OcpError
+from ocp.model.model import Model
+from ocp.numerics.arrays import Array, evaluate, quiet, vector
+from ocp.numerics.piecewise import Piecewise, basis, gauss, merge_edges
+from ocp.trajectory import Trajectory
+
+_DEGREE = 12
+_NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
+_TO_COEFFICIENTS = np.linalg.inv(basis(_NODES, _DEGREE))
+_MAX_PIECES = 20_000
+
+
+class IntegrationError(OcpError):
+    """The model cannot be followed beyond `time`."""
+
+    def __init__(self, message: str, time: float = np.nan) -> None:
+        super().__init__(message)
+        self.time = time
+
+
+def integrate(
+    model: Model,
+    controls: Piecewise | Array | None = None,
+    *,
+    p: Array | None = None,
+    x0: Array | None = None,
+    tolerance: float = 1e-10,
+) -> Trajectory:
+    """Simulate from `start` to p[-1] under controls that are piecewise, constant, or by default the model's own."""
+    return integrate_with_totals(model, controls, p=p, x0=x0, tolerance=tolerance)[0]
+
+
+def integrate_with_totals(
+    model: Model,
+    controls: Piecewise | Array | None = None,
+    *,
+    p: Array | None = None,
+    x0: Array | None = None,
+    tolerance: float = 1e-10,
+    restarts: Piecewise | None = None,
+) -> tuple[Trajectory, Array]:
+    """As `integrate`, also giving the integrals of the integral constraints.
+
+    With `restarts`, the integration starts afresh from those states at each of their edges.
+    """
+    p = model.p if p is None else p
+    x0 = np.where(model.has_initial, vector(model.initial(p)), model.x0) if x0 is None else x0
+    if not isinstance(controls, Piecewise):
+        controls = Piecewise.steps([model.start, p[-1]], [model.u_default if controls is None else controls])
+    with quiet():
+        if model.discrete:
+            states, totals = _step(model, controls, p, x0, restarts)
+        else:
+            states, totals = _Flow(model, controls, p, x0, tolerance).follow(x0, restarts)
+    objective = totals[0] + float(model.terminal_cost(states(p[-1])[0], p))
+    return Trajectory(states, controls, p, float(objective)), totals[1:]
+
+
+def _failure(model: Model, t: float, x: Array, u: Array, p: Array) -> IntegrationError:
+    """Name the equation that is to blame, judging by the last point reached."""
+    rates, cost = vector(model.dynamics(t, x, u, p)), float(model.running(t, x, u, p))
+    worst = int(np.argmax(np.where(np.isfinite(rates), np.abs(rates) / (np.abs(x) + 1e-300), np.inf)))
+    name = model.state_names[worst]
+    if not np.isfinite(rates[worst]):
+        cause = f"the equation of {name} gives {rates[worst]}"
+    elif not np.isfinite(cost):
+        cause = f"the running cost is {cost}"
+    else:
+        cause = f"{name} = {x[worst]:.3g} grows without bound or leaves the domain of an expression"
+    hint = "look for a division by zero, or a log, root or power of a negative number"
+    return IntegrationError(f"the simulation fails at {model.moment(t)}: {cause}; {hint}", t)
+
+
+def _step(
+    model: Model, controls: Piecewise, p: Array, x0: Array, restarts: Piecewise | None
+) -> tuple[Piecewise, Array]:
+    times = model.start + np.arange(round(p[-1] - model.start) + 1)
+    u = controls(times[:-1] + 0.5)
+    if restarts is None:
+        t, x, v, _ = model.symbols()
+        step = ca.Function("step", [x, t, v], [model.dynamics(t, x, v, p)])
+        later = step.mapaccum(len(u))(x0, times[None, :-1], u.T).full().T
+    else:
+        later = evaluate(model.dynamics, times[:-1], restarts(times[:-1]), u, p)[0]
+    states = np.vstack([x0, later])
+    if not np.isfinite(states).all():
+        k = max(0, int(np.argmin(np.isfinite(states).all(axis=1))) - 1)
+        raise _failure(model, times[k], states[k], u[k], p)
+    totals = [evaluate(f, times[:-1], states[:-1], u, p)[0].sum(0) for f in (model.running, model.integral.function)]
+    return Piecewise.lines(times, states), np.concatenate(totals)
+
+
+class _Flow:
+    """Integrates one piece at a time in local time [0, 1], halving pieces until a polynomial follows the states."""
+
+    def __init__(self, model: Model, controls: Piecewise, p: Array, x0: Array, tolerance: float) -> None:
+        self.model, self.controls, self.p, self.tolerance = model, controls, p, tolerance
+        self.floor = _negligible(model, controls, p, x0)
+        self.control_nodes = gauss(controls.degree + 1)[0]
+        self.to_control_coefficients = np.linalg.inv(basis(self.control_nodes, controls.degree))
+        s, left, length = ca.SX.sym("s"), ca.SX.sym("left"), ca.SX.sym("length")
+        x, coefficients = ca.SX.sym("x", model.nx), ca.SX.sym("c", model.nu, controls.degree + 1)
+        legendre = [ca.SX(1), 2 * s - 1]
+        for n in range(1, controls.degree):
+            legendre.append(((2 * n + 1) * (2 * s - 1) * legendre[n] - n * legendre[n - 1]) / (n + 1))
+        u = coefficients @ ca.vertcat(*legendre[: controls.degree + 1])
+        # Staying just inside the piece picks the right side of an input that jumps at its ends.
+        t = left + length * (ca.fmin(ca.fmax(s, 1e-9), 1 - 1e-9) if len(model.breakpoints) else s)
+        equations = {"t": s, "x": x, "p": ca.vertcat(left, length, ca.vec(coefficients))}
+        equations["ode"] = length * model.dynamics(t, x * ca.DM(self.floor), u, p) / ca.DM(self.floor)
+        options = {
+            "reltol": tolerance,
+            "abstol": tolerance,
+            "max_num_steps": 2_000,
+            "disable_internal_warnings": True,
+            "show_eval_warnings": False,
+            "linear_solver": "csparse" if model.nx > 30 else "qr",
+        }
+        self.integrator = ca.integrator("flow", "cvodes", equations, 0, list(_NODES[1:]), options)
+        t, x, u, _ = model.symbols()
+        integrands = ca.vertcat(model.running(t, x, u, p), model.integral.function(t, x, u, p))
+        self.integrands = ca.Function("integrands", [t, x, u], [integrands])
+
+    def follow(self, x: Array, restarts: Piecewise | None) -> tuple[Piecewise, Array]:
+        start, end = self.model.start, self.p[-1]
+        edges = merge_edges(
+            [start, end], self.controls.edges, self.model.breakpoints, restarts.edges if restarts else []
+        )
+        edges = edges[(edges >= start) & (edges <= end)]
+        done, pieces = [start], []
+        totals = np.zeros(self.integrands.nnz_out(0))
+        sizes, total_sizes = np.maximum(self.floor, np.abs(x)), totals.copy()
+        for edge in edges[1:]:
+            if restarts is not None:
+                x = restarts(done[-1])[0]
+            targets = [edge]
+            while targets:
+                left, length = done[-1], targets[-1] - done[-1]
+                values = self._piece(left, length, x)
+                shortest = length < 1e-7 * (end - start) or len(pieces) > _MAX_PIECES
+                if values is None and length < 1e-4 * (end - start):
+                    raise _failure(self.model, left, x, self.controls(left)[0], self.p)
+                if values is not None:
+                    coefficients = _TO_COEFFICIENTS @ values
+                    area, area_error, area_size = self._quadrature(left, length, coefficients)
+                    seen = np.maximum(sizes, np.abs(values).max(0))
+                    allowed = 100 * self.tolerance
+                    smooth = (np.abs(coefficients[-2:]).sum(0) <= allowed * seen).all()
+                    if shortest or (smooth and not (area_error > allowed * (total_sizes + area_size)).any()):
+                        x, sizes, totals, total_sizes = values[-1], seen, totals + area, total_sizes + area_size
+                        pieces.append(coefficients)
+                        done.append(targets.pop())
+                        continue
+                targets.append(left + length / 2)
+        return Piecewise(np.array(done), np.array(pieces)), totals
+
+    def _piece(self, left: float, length: float, x: Array) -> Array | None:
+        coefficients = self.to_control_coefficients @ self.controls(left + length * self.control_nodes)
+        try:
+            result = self.integrator(x0=x / self.floor, p=np.concatenate([[left, length], coefficients.ravel()]))
+        except RuntimeError:
+            return None
+        values = np.vstack([x, result["xf"].full().T * self.floor])
+        return values if np.isfinite(values).all() else None
+
+    def _quadrature(self, left: float, length: float, coefficients: Array) -> tuple[Array, Array, Array]:
+        """The integrals over a piece, their error by comparing two Gauss rules, and the integrals of their sizes."""
+        (fine, fine_weights), (coarse, coarse_weights) = gauss(20), gauss(13)
+        nodes = np.concatenate([fine, coarse])
+        times = left + length * nodes
+        values = (
+            length * evaluate(self.integrands, times, basis(nodes, _DEGREE) @ coefficients, self.controls(times))[0]
+        )
+        area = fine_weights @ values[: len(fine)]
+        return area, np.abs(area - coarse_weights @ values[len(fine) :]), fine_weights @ np.abs(values[: len(fine)])
+
+
+def _negligible(model: Model, controls: Piecewise, p: Array, x0: Array) -> Array:
+    """For each state a size below which relative accuracy is given up: small, as an epidemic may regrow from little."""
+    span = p[-1] - model.start
+    times = model.start + span * np.linspace(0.01, 0.99, 7)
+    sizes = np.abs(x0)
+    # A state that starts at zero takes its size from what flows into it, perhaps through several others.
+    for _ in range(min(model.nx, 10)):
+        if sizes.all():
+            break
+        rates = np.abs(evaluate(model.dynamics, times, np.where(x0 == 0, sizes, x0), controls(times), p)[0])
+        sizes = np.where(sizes > 0, sizes, 1e-2 * span * np.nan_to_num(rates, posinf=0).max(0))
+    return 1e-4 * np.where(sizes > 0, sizes, 1e-6 * (sizes[sizes > 0].min() if sizes.any() else 1.0))

@@ -1,0 +1,33 @@
+"""Find a model by its path, or by name among those that installed packages bundle."""
+
+from __future__ import annotations
+
+import os
+from importlib.metadata import entry_points
+from importlib.util import find_spec
+from pathlib import Path
+
+from ocp.errors import InputError, suggestion
+from ocp.model.file import read_model_file
+from ocp.model.problem import Problem
+
+
+def bundled_models() -> dict[str, Path]:
+    models: dict[str, Path] = {}
+    for point in entry_points(group="ocp.models"):
+        spec = find_spec(point.module)
+        for folder in (spec and spec.submodule_search_locations) or ():
+            models |= {path.stem: path for path in Path(folder, "models").glob("*.toml")}
+    return dict(sorted(models.items()))
+
+
+def load(model: str | os.PathLike[str]) -> Problem:
+    """Read a model file, given by its path or by a bundled name. Raises ModelError with all its faults."""
+    if os.path.exists(model) and not os.path.isdir(model):
+        return read_model_file(Path(model))
+    bundled = bundled_models()
+    if str(model) in bundled:
+        return read_model_file(bundled[str(model)])
+    nearby = [str(path) for path in Path(model).parent.glob("*.toml")] if os.path.isdir(Path(model).parent) else []
+    hint = suggestion(str(model), [*bundled, *nearby]) or "; `ocp list` shows the bundled models"
+    raise InputError(f"no model file or bundled model {str(model)!r}{hint}")

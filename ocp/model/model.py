@@ -1,0 +1,182 @@
+"""The compiled model: one immutable set of CasADi functions that every method uses.
+
+t is time, x the states and u the controls. p holds the parameters, then the decisions, and last the final time.
+All outputs are dense columns. A Model can be pickled.
+"""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocp.numerics.arrays import Array, column, vector
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """Rows g <= 0, or g == 0 where `equality` is set. `labels` are the constraints as the user wrote them."""
+
+    function: ca.Function
+    equality: Array
+    labels: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Epidemic:
+    """Compartment structure. A flow is (source or None, target or None, is an infection)."""
+
+    infected: tuple[str, ...]
+    infections: ca.Function  # (t, x, u, p) -> new infections entering each state
+    flows: tuple[tuple[str | None, str | None, bool], ...]
+    flow_rates: ca.Function  # (t, x, u, p) -> rate of each flow
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    noise: str
+    columns: tuple[str, ...]
+    function: ca.Function  # (t, x, u, p) -> what each column measures
+    estimated: Mapping[str, tuple[float, float]]  # parameter -> bounds
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What is needed to present a trajectory: names and the calendar, without equations."""
+
+    name: str
+    description: str
+    state_names: tuple[str, ...]
+    control_names: tuple[str, ...]
+    parameter_names: tuple[str, ...]  # of all but the last entry of p
+    labels: Mapping[str, str]
+    units: Mapping[str, str]
+    start: float
+    discrete: bool
+    start_date: datetime.date | None
+    time_unit: str
+    maximize: bool
+    free: tuple[int, ...]  # the entries of p that the solver chooses, in order
+    text: str  # of the model file, if there was one
+
+    @property
+    def nx(self) -> int:
+        return len(self.state_names)
+
+    @property
+    def nu(self) -> int:
+        return len(self.control_names)
+
+    @property
+    def free_end(self) -> bool:
+        return len(self.parameter_names) in self.free
+
+    def moment(self, t: float) -> str:
+        """A time in words, with its date if there is a calendar."""
+        if self.start_date is None or not abs(t - self.start) < 1e5:
+            return f"t = {t:.6g}"
+        return f"t = {t:.6g} ({self.start_date + datetime.timedelta(days=t - self.start + 1e-9)})"
+
+    def outline(self) -> Outline:
+        return Outline(**{field.name: getattr(self, field.name) for field in fields(Outline)})
+
+
+@dataclass(frozen=True, eq=False)
+class Model(Outline):
+    p: Array  # free entries hold their guesses
+    free_bounds: ca.Function  # p -> (lower, upper) of the free entries
+    horizon: ca.Function  # p -> final time, which is p[-1] unless it was given by other parameters
+    breakpoints: Array  # times at which an input jumps or bends; it takes its new value at that time
+
+    dynamics: ca.Function  # (t, x, u, p) -> rates, or next values
+    running: ca.Function  # (t, x, u, p) -> scalar
+    terminal_cost: ca.Function  # (x, p) -> scalar
+    has_objective: bool
+
+    initial: ca.Function  # p -> x; may depend on decisions; 0 where free
+    has_initial: Array
+    final: ca.Function  # p -> x; may depend on decisions and the final time; 0 where free
+    has_final: Array
+    state_bounds: ca.Function  # p -> (lower, upper); never depends on the free entries
+    control_bounds: ca.Function  # likewise
+    default_controls: ca.Function  # p -> u
+    state_guess: Array  # (nx, 2): first and last, NaN where none was given
+    control_guess: Array  # (nu, 2)
+    hold: Array  # the period for which each control is constant, counted from `start`; 0 for none
+    max_rate: Array  # limit on each control's change per unit time; infinite for none
+
+    path: Constraints  # (t, x, u, p) -> g
+    terminal: Constraints  # (x, p) -> g
+    integral: Constraints  # (t, x, u, p) -> integrand; g is its integral minus `integral_limits`
+    integral_limits: ca.Function  # p -> limits
+
+    definition_names: tuple[str, ...]  # derived parameters, inputs and definitions, each after those it uses
+    definitions: ca.Function  # (t, x, u, p) -> their values
+    epidemic: Epidemic | None
+    observations: Observations | None
+
+    @property
+    def end(self) -> float:
+        """The final time, or its guess if it is free."""
+        return float(self.p[-1])
+
+    @cached_property
+    def x0(self) -> Array:
+        """The initial state. A free entry is its guess, or else the value within its bounds nearest to 0."""
+        guess = np.clip(np.nan_to_num(self.state_guess[:, 0]), *self.x_bounds)
+        return np.where(self.has_initial, vector(self.initial(self.p)), guess)
+
+    @cached_property
+    def x_bounds(self) -> tuple[Array, Array]:
+        return _pair(self.state_bounds(self.p))
+
+    @cached_property
+    def u_bounds(self) -> tuple[Array, Array]:
+        return _pair(self.control_bounds(self.p))
+
+    @cached_property
+    def z_bounds(self) -> tuple[Array, Array]:
+        """Bounds on z = p[free]."""
+        return _pair(self.free_bounds(self.p))
+
+    @cached_property
+    def u_default(self) -> Array:
+        return vector(self.default_controls(self.p))
+
+    def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
+        """Fresh t, x, u and p that carry the user's names."""
+        groups = (self.state_names, self.control_names, (*self.parameter_names, "tf"))
+        x, u, p = (column(ca.SX.sym(name) for name in names) for names in groups)
+        return ca.SX.sym("t"), x, u, p
+
+    def with_parameters(self, values: Mapping[str, float]) -> Model:
+        """The same functions with other parameter values. Guesses, holds and rate limits stay as they are."""
+        p = self.p.copy()
+        for name, value in values.items():
+            p[self.parameter_names.index(name)] = value
+        p[-1] = float(self.horizon(p))
+        return replace(self, p=p)
+
+    def hold_edges(self, control: int, end: float) -> Array:
+        """The times from `start` to `end` between which a held control is constant."""
+        count = max(1, int(np.ceil((end - self.start) / self.hold[control] - 1e-9)))
+        return np.append(self.start + self.hold[control] * np.arange(count), end)
+
+    def fixed_edges(self, end: float) -> Array:
+        """The times inside the horizon that every mesh must contain: breakpoints and ends of holds."""
+        times = np.concatenate([self.breakpoints, *(self.hold_edges(j, end) for j in np.flatnonzero(self.hold))])
+        times, margin = np.unique(times), 1e-10 * (end - self.start)
+        times = times[(times > self.start + margin) & (times < end - margin)]
+        return times[np.diff(times, prepend=-np.inf) > margin]
+
+
+def _pair(bounds: Any) -> tuple[Array, Array]:
+    return vector(bounds[0]), vector(bounds[1])

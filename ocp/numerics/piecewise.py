@@ -1,0 +1,122 @@
+"""Vector-valued piecewise polynomials, the common form of every trajectory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import ArrayLike
+
+from ocp.numerics.arrays import Array
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def basis(nodes: ArrayLike, degree: int) -> Array:
+    """Legendre polynomials shifted to [0, 1], a row for each node."""
+    return legendre.legvander(2 * np.asarray(nodes, dtype=float) - 1, degree)
+
+
+def spread(edges: Array, nodes: Array) -> Array:
+    """The times, shape (intervals, nodes), of nodes given on [0, 1]."""
+    return edges[:-1, None] + np.diff(edges)[:, None] * nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """`coefficients[k, d, j]` multiplies the Legendre polynomial of degree d on interval k in component j.
+
+    The function may jump at edges. Outside the edges it holds its end values.
+    """
+
+    edges: Array
+    coefficients: Array
+
+    @classmethod
+    def through(cls, edges: ArrayLike, nodes: ArrayLike, values: ArrayLike) -> Piecewise:
+        """Interpolate `values`, shape (intervals, nodes, width), at the same nodes of [0, 1] in every interval."""
+        inverse = np.linalg.inv(basis(nodes, np.size(nodes) - 1))
+        return cls(np.asarray(edges, dtype=float), inverse @ np.asarray(values, dtype=float))
+
+    @classmethod
+    def through_each(cls, edges: ArrayLike, nodes: Sequence[Array], values: Sequence[Array]) -> Piecewise:
+        """As `through`, with each interval's own nodes and values."""
+        coefficients = np.zeros((len(nodes), max(map(len, nodes)), values[0].shape[1]))
+        for k, (where, what) in enumerate(zip(nodes, values, strict=True)):
+            coefficients[k, : len(where)] = np.linalg.solve(basis(where, len(where) - 1), what)
+        return cls(np.asarray(edges, dtype=float), coefficients)
+
+    @classmethod
+    def sampled(cls, edges: Array, degree: int, function: Callable[[Array], Array]) -> Piecewise:
+        """Interpolate a function of an array of times at Gauss nodes, which avoid the edges and their jumps."""
+        nodes = gauss(degree + 1)[0]
+        values = function(spread(edges, nodes).ravel())
+        return cls.through(edges, nodes, values.reshape(len(edges) - 1, degree + 1, values.shape[1]))
+
+    @classmethod
+    def steps(cls, edges: ArrayLike, values: ArrayLike) -> Piecewise:
+        """Constant on each interval; `values` has shape (intervals, width)."""
+        return cls(np.asarray(edges, dtype=float), np.asarray(values, dtype=float)[:, None, :])
+
+    @classmethod
+    def lines(cls, edges: ArrayLike, values: ArrayLike) -> Piecewise:
+        """Straight lines through `values`, shape (edges, width)."""
+        points = np.asarray(values, dtype=float)
+        return cls.through(edges, [0, 1], np.stack([points[:-1], points[1:]], axis=1))
+
+    @property
+    def degree(self) -> int:
+        return self.coefficients.shape[1] - 1
+
+    @property
+    def width(self) -> int:
+        return self.coefficients.shape[2]
+
+    def __call__(self, times: ArrayLike, left: bool = False) -> Array:
+        """Values, shape (times, width). At an edge: the limit from the right, or with `left` from the left."""
+        t = np.clip(np.asarray(times, dtype=float).ravel(), self.edges[0], self.edges[-1])
+        k = np.clip(np.searchsorted(self.edges, t, "left" if left else "right") - 1, 0, len(self.edges) - 2)
+        length = self.edges[k + 1] - self.edges[k]
+        weights = basis((t - self.edges[k]) / np.where(length > 0, length, 1), self.degree)
+        return np.einsum("nd,ndj->nj", weights, self.coefficients[k])
+
+    def on(self, nodes: ArrayLike) -> Array:
+        """Values, shape (intervals, nodes, width), at the same nodes of [0, 1] in every interval."""
+        return basis(nodes, self.degree) @ self.coefficients
+
+    def derivative(self) -> Piecewise:
+        slopes = legendre.legder(self.coefficients, axis=1)
+        return Piecewise(self.edges, slopes * (2 / np.diff(self.edges))[:, None, None])
+
+    def integral(self) -> Piecewise:
+        """The antiderivative that is zero at the first edge."""
+        lengths = np.diff(self.edges)
+        areas = legendre.legint(self.coefficients, lbnd=-1, axis=1) * (lengths / 2)[:, None, None]
+        areas[1:, 0] += np.cumsum(self.coefficients[:-1, 0] * lengths[:-1, None], axis=0)
+        return Piecewise(self.edges, areas)
+
+    def select(self, columns: ArrayLike) -> Piecewise:
+        return Piecewise(self.edges, self.coefficients[:, :, np.asarray(columns, dtype=int)])
+
+    def scaled(self, factors: ArrayLike) -> Piecewise:
+        return Piecewise(self.edges, self.coefficients * np.asarray(factors))
+
+    def magnitude(self) -> Array:
+        """The largest absolute value of each component, to the accuracy needed for scaling."""
+        return np.abs(self.on(np.linspace(0, 1, self.degree + 2))).max(axis=(0, 1))
+
+
+def merge_edges(*groups: ArrayLike) -> Array:
+    """All the given times in order, without those that differ only by rounding. The first and last are kept."""
+    times = np.unique(np.concatenate([np.ravel(group) for group in groups]))
+    kept = times[np.append(True, np.diff(times) > 1e-13 * (times[-1] - times[0]))]
+    kept[-1] = times[-1]
+    return kept

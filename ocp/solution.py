@@ -1,0 +1,175 @@
+"""What `solve` and `simulate` return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ocp.errors import InputError
+from ocp.model.calendar import model_time
+from ocp.model.model import Outline
+from ocp.numerics.arrays import Array
+from ocp.numerics.piecewise import merge_edges, spread
+from ocp.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Check:
+    """One piece of evidence for a verdict: a relative error, and the most that is allowed."""
+
+    name: str
+    value: float
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.value <= self.limit)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """A plan, or a simulation. Attributes with a leading underscore are for epiocp's own packages."""
+
+    _model: Outline  # a whole Model, unless the solution was read from a file
+    _trajectory: Trajectory
+    _control_bounds: tuple[Array, Array]
+    status: str
+    verdict: str = "unverified"
+    reasons: list[str] = field(default_factory=list)
+    # Control -> the times inside the horizon at which it meets or leaves a bound.
+    switches: Mapping[str, list[float]] = field(default_factory=dict)
+    # Method -> its objective, seconds and iterations.
+    methods: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    checks: tuple[Check, ...] = ()
+    # The objectives of the distinct local optima that a multistart found, best first.
+    local_optima: tuple[float, ...] = ()
+    # Method -> its own trajectory. Only the controls and costates are sure to be filled in.
+    _candidates: Mapping[str, Trajectory] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Solution of {self._model.name!r}: {self.status}, objective {self.objective:.9g}, {self.verdict}>"
+
+    @property
+    def objective(self) -> float:
+        return self._trajectory.objective
+
+    @property
+    def final_time(self) -> float:
+        return self._trajectory.end
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The values used for parameters, and those chosen for decisions."""
+        return dict(zip(self._model.parameter_names, self._trajectory.parameters.tolist(), strict=False))
+
+    @property
+    def decisions(self) -> dict[str, float]:
+        return {name: value for index, (name, value) in enumerate(self.parameters.items()) if index in self._model.free}
+
+    @cached_property
+    def t(self) -> Array:
+        """Every step; or in continuous time round times, switches, and more points where the plan changes fast."""
+        trajectory = self._trajectory
+        if self._model.discrete:
+            return trajectory.states.edges
+        start, end = trajectory.start, trajectory.end
+        step = 10 ** np.floor(np.log10((end - start) / 200))
+        step *= max(factor for factor in (1, 2, 5) if factor * step <= (end - start) / 200 * (1 + 1e-9))
+        regular = np.round(start + step * np.arange(np.ceil((end - start) / step)), 12 - int(np.log10(step)))
+        edges = merge_edges(trajectory.states.edges, trajectory.controls.edges)
+        short = np.diff(edges) < 4 * step
+        extra = spread(edges, np.arange(4) / 4)[short]
+        return merge_edges([start, end], regular[regular < end], extra, *self.switches.values())
+
+    @property
+    def states(self) -> dict[str, Array]:
+        return self._sample(self.t)["states"]
+
+    @property
+    def controls(self) -> dict[str, Array]:
+        return self._sample(self.t)["controls"]
+
+    @property
+    def costates(self) -> dict[str, Array]:
+        return self._sample(self.t)["costates"]
+
+    def at(self, times: Any = None) -> pd.DataFrame:
+        """States, controls and costates (`lambda_NAME`) at times or dates; by default at `t`."""
+        import pandas as pd
+
+        t = self._times(times)
+        sample = self._sample(t)
+        columns = sample["states"] | sample["controls"]
+        columns |= {f"lambda_{name}": v for name, v in sample["costates"].items() if f"lambda_{name}" not in columns}
+        table = pd.DataFrame(columns, index=pd.Index(t, name="t"))
+        if self._model.start_date and "date" not in columns:
+            elapsed = pd.to_timedelta(t - self._model.start, unit="D").round("s")
+            table.insert(0, "date", pd.Timestamp(self._model.start_date) + elapsed)
+        return table
+
+    def to_dict(self, times: Any = None) -> dict[str, Any]:
+        """What `--json` prints."""
+        t = self._times(times)
+        sample = {key: {name: v.tolist() for name, v in group.items()} for key, group in self._sample(t).items()}
+        if self.status == "simulated":
+            return {
+                "objective": self.objective,
+                "t": t.tolist(),
+                "states": sample["states"],
+                "controls": sample["controls"],
+            }
+        return {
+            "status": self.status,
+            "verdict": self.verdict,
+            "reasons": self.reasons,
+            "objective": self.objective,
+            "final_time": self.final_time,
+            "decisions": self.decisions,
+            "switches": dict(self.switches),
+            "methods": dict(self.methods),
+            "checks": [vars(check) | {"passed": check.passed} for check in self.checks],
+            "local_optima": list(self.local_optima),
+            "t": t.tolist(),
+            **sample,
+        }
+
+    def _times(self, times: Any) -> Array:
+        if times is None:
+            return self.t
+        t = read_times(self._model, times)
+        start, end = self._trajectory.start, self._trajectory.end
+        margin = 1e-6 * (end - start)
+        for time in t[~((t >= start - margin) & (t <= end + margin))]:
+            raise InputError(f"the time {time:g} is outside the horizon, {start:g} to {end:g}")
+        return t
+
+    def _sample(self, t: Array) -> dict[str, dict[str, Array]]:
+        model, trajectory = self._model, self._trajectory
+        controls = np.clip(trajectory.controls(t), *self._control_bounds)
+        return {
+            "states": dict(zip(model.state_names, trajectory.states(t).T, strict=True)),
+            "controls": dict(zip(model.control_names, controls.T, strict=True)),
+            "costates": dict(zip(model.state_names, trajectory.costates(t).T, strict=True))
+            if trajectory.costates
+            else {},
+        }
+
+
+def read_times(model: Outline, times: Any) -> Array:
+    """Model times from one or several numbers or dates."""
+    try:
+        given = times if np.iterable(times) and not isinstance(times, str) else [times]
+        t = np.array([model_time(time, model.start, model.start_date) for time in given], dtype=float)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if model.discrete:
+        for time in t[np.abs(t - model.start - np.round(t - model.start)) > 1e-9]:
+            raise InputError(f"the time {time:g} is between the steps of a discrete-time model")
+    return t
