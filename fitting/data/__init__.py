@@ -1,0 +1,1 @@
+"""From surveillance files, as people save them, to one clean table."""

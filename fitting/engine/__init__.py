@@ -1,0 +1,1 @@
+"""The numerics of estimation. Works on arrays; knows nothing of files or reports."""

@@ -1,0 +1,161 @@
+"""What is minimised, and the descent from one start to the nearest minimum."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy.optimize import least_squares
+
+from fitting.engine.noise import ACCURACY, Noise, Poisson
+from fitting.engine.predictor import Predictor
+from ocp.numerics.arrays import Array, quiet, vector
+
+
+@dataclass(frozen=True)
+class Effort:
+    accuracy: float  # of the predictions
+    tolerance: float  # on the relative fall of the sum of squares in one step
+    evaluations: int
+
+
+ROUGH = Effort(1e-4, 1e-5, 60)
+CAREFUL = Effort(1e-6, 1e-8, 200)
+FINAL = Effort(ACCURACY, 1e-13, 1000)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Values of the unknowns. `misfit` is -2 log likelihood there, with the most likely `noise`."""
+
+    values: Array
+    misfit: float
+    noise: Noise
+    level: int
+    converged: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    predictor: Predictor
+    observed: Array
+    noise: Noise
+    names: tuple[str, ...]
+    guess: Array
+    lower: Array
+    upper: Array
+
+    @property
+    def typical(self) -> Array:
+        """A size for each unknown that is never zero."""
+        width = np.where(np.isfinite(self.upper - self.lower), self.upper - self.lower, 1.0)
+        return np.where(np.abs(self.guess) > 1e-6 * width, np.abs(self.guess), width)
+
+    def point(self, values: Array, level: int, converged: bool = True) -> Point:
+        mean = self.predictor.values(values, level)
+        if not (np.abs(mean) < 1e150).all():
+            return Point(values, math.inf, self.noise, level, False)
+        with quiet():
+            noise = self.noise.tuned(mean, self.observed)
+            misfit = -2 * noise.log_likelihood(mean, self.observed)
+        return Point(values, misfit if math.isfinite(misfit) else math.inf, noise, level, converged)
+
+    def descend(self, start: Array, effort: Effort, held: int | None = None) -> Point | None:
+        """Minimise over all unknowns but `held`. None if the model cannot be followed from `start`."""
+        level = self.predictor.level_for(start, effort.accuracy)
+        if level is None:
+            return None
+        point = self.point(start, level)
+        free = np.arange(len(start)) != held
+        # The steps must suit the end of the descent as well as its start, and so must the size of count noise.
+        for _ in range(12):
+            if math.isinf(point.misfit):
+                return None
+            if not free.any():
+                break
+            before, point = point, self._least_squares(point, free, effort)
+            level = self.predictor.level_for(point.values, effort.accuracy, point.level)
+            if level is None:
+                return None
+            resized = isinstance(self.noise, Poisson) and not math.isclose(
+                before.noise.spread, point.noise.spread, rel_tol=math.sqrt(effort.tolerance) + 1e-4
+            )
+            if level == point.level and not resized:
+                break
+            point = self.point(point.values, level, point.converged)
+        return point
+
+    def _least_squares(self, start: Point, free: Array, effort: Effort) -> Point:
+        typical, noise, level = self.typical[free], start.noise, start.level
+        latest: dict[bytes, tuple[Array, Array]] = {}
+
+        def whole(scaled: Array) -> Array:
+            values = start.values.copy()
+            values[free] = np.clip(scaled * typical, self.lower[free], self.upper[free])
+            return values
+
+        def residuals(scaled: Array) -> tuple[Array, Array]:
+            if (key := scaled.tobytes()) not in latest:
+                latest.clear()
+                latest[key] = noise.residuals(self.predictor.values(whole(scaled), level), self.observed)
+            return latest[key]
+
+        def jacobian(scaled: Array) -> Array:
+            return residuals(scaled)[1][:, None] * self.predictor.slopes(whole(scaled), level)[:, free] * typical
+
+        try:
+            with quiet():
+                result = least_squares(
+                    lambda scaled: residuals(scaled)[0],
+                    start.values[free] / typical,
+                    jacobian,
+                    (self.lower[free] / typical, self.upper[free] / typical),
+                    x_scale="jac",
+                    ftol=effort.tolerance,
+                    xtol=1e-13,
+                    gtol=1e-15,
+                    max_nfev=effort.evaluations,
+                )
+        except (ValueError, np.linalg.LinAlgError):  # The derivatives overflowed.
+            return self.point(start.values, level, False)
+        return self.point(whole(result.x), level, result.status > 0)
+
+    def finish(self, point: Point) -> Point:
+        """Descend to full accuracy. Count likelihoods end with Newton steps, as their residuals need not be small."""
+        point = self.descend(point.values, FINAL) or point
+        if isinstance(point.noise, Poisson) and not self.predictor.is_adaptive(point.level):
+            scaled = ca.MX.sym("scaled", len(point.values))
+            mean = self.predictor.expression(scaled * self.typical, point.level)
+            nlp = {"x": scaled, "f": ca.sum1(point.noise.deviance(mean, self.observed, ca))}
+            bounds = {"lbx": self.lower / self.typical, "ubx": self.upper / self.typical}
+            warm = {"mu_init": 1e-8, "bound_push": 1e-9, "bound_frac": 1e-9, "max_iter": 50}
+            values, solved = minimize(nlp, warm, x0=point.values / self.typical, **bounds)
+            newton = self.point(np.clip(values * self.typical, self.lower, self.upper), point.level, solved)
+            accurate = self.predictor.level_for(newton.values, 10 * ACCURACY, point.level) == point.level
+            point = newton if newton.misfit < point.misfit - 1e-9 and accurate else point
+        return self._onto_bounds(point)
+
+    def _onto_bounds(self, point: Point) -> Point:
+        """Both optimisers stay strictly inside the bounds; an unknown that presses on one belongs on it."""
+        for bound in (self.lower, self.upper):
+            for index in np.flatnonzero(np.abs(point.values - bound) < 1e-6 * self.typical):
+                values = point.values.copy()
+                values[index] = bound[index]
+                moved = self.point(values, point.level, point.converged)
+                point = moved if moved.misfit <= point.misfit + 1e-6 else point
+        return point
+
+
+def minimize(nlp: dict[str, ca.MX], options: dict[str, Any], **arguments: Any) -> tuple[Array, bool]:
+    """Run IPOPT in silence; return its last iterate and whether it converged."""
+    ipopt = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0, **options}
+    settings = {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+    with quiet():
+        solver = ca.nlpsol("fit", "ipopt", nlp, settings)
+        solution = solver(**arguments)
+    if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":
+        raise KeyboardInterrupt
+    return vector(solution["x"]), bool(solver.stats()["success"])

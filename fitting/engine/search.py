@@ -1,0 +1,93 @@
+"""Seeded multistart: many rough descents, of which the most promising are carried to the end."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fitting.engine.objective import CAREFUL, ROUGH, Objective, Point
+from fitting.engine.shooting import shoot
+from fitting.engine.workers import Workers
+from ocp.errors import OcpError
+from ocp.numerics.arrays import Array
+
+_DRAWS_PER_START = 6
+_FINALISTS = 6
+# A fit that leaves more of the variance than this may have missed the right basin.
+_POOR_FIT = 0.2
+SAME_MISFIT = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """`ends` holds where each start ended, best first. `shot` says whether multiple shooting found the best."""
+
+    best: Point
+    ends: list[Point]
+    starts: int
+    shot: bool
+
+
+def default_starts(unknowns: int) -> int:
+    return min(8 + 3 * unknowns, 48)
+
+
+def search(objective: Objective, starts: int, random: np.random.Generator, shooting: str, workers: Workers) -> Search:
+    level = objective.predictor.level_for(objective.guess, ROUGH.accuracy)
+    level = min(2 if level is None else level + 1, objective.predictor.finest)
+    first = shoot(objective) if shooting == "multiple" else None
+    draws = _draws(objective, (starts - 1) * _DRAWS_PER_START, random)
+    tasks = [[objective.guess if first is None else first], *np.split(draws, max(starts - 1, 1))][:starts]
+    ends = workers.map(partial(_from_best_of, objective, level), tasks, "starts")
+    shot_index = None if first is None else 0
+    if shooting == "auto" and _is_poor(objective, ends) and (values := shoot(objective)) is not None:
+        shot_index = len(ends)
+        ends.append(objective.descend(values, ROUGH))
+    order = sorted((index for index, end in enumerate(ends) if end), key=lambda index: ends[index].misfit)
+    if not order:
+        raise OcpError(
+            f"the model cannot be evaluated over the data from the first guess or from {starts - 1} other starts: "
+            "it overflows, or leaves the domain of a log, root or power. Give better first guesses or tighter bounds"
+        )
+    # The user's own guess is always a finalist, and wins a tie: of equally good answers, it gives the expected one.
+    finalists = sorted({*order[:_FINALISTS], min(order)})
+    refined = workers.map(partial(objective.descend, effort=CAREFUL), [ends[i].values for i in finalists], "refining")
+    for index, point in zip(finalists, refined, strict=True):
+        ends[index] = point or ends[index]
+    least = min(ends[index].misfit for index in finalists)
+    winner = next(index for index in finalists if ends[index].misfit <= least + SAME_MISFIT)
+    ends[winner] = objective.finish(ends[winner])
+    found = sorted(filter(None, ends), key=lambda end: end.misfit)
+    return Search(ends[winner], found, len(ends), winner == shot_index)
+
+
+def _from_best_of(objective: Objective, level: int, candidates: list[Array]) -> Point | None:
+    return objective.descend(min(candidates, key=lambda values: objective.point(values, level).misfit), ROUGH)
+
+
+def _is_poor(objective: Objective, ends: list[Point | None]) -> bool:
+    best = min(filter(None, ends), key=lambda end: end.misfit, default=None)
+    if best is None:
+        return True
+    errors = objective.predictor.values(best.values, best.level) - objective.observed
+    return bool(np.mean(errors**2) > _POOR_FIT * np.var(objective.observed))
+
+
+def _draws(objective: Objective, count: int, random: np.random.Generator) -> Array:
+    """Latin hypercube points. Runs of draws take turns: evenly over the bounds, over decades, and near the guess."""
+    lower, upper, guess, typical = objective.lower, objective.upper, objective.guess, objective.typical
+    shares = (random.permuted(np.tile(np.arange(count), (len(guess), 1)), axis=1).T + random.random((count, 1))) / max(
+        count, 1
+    )
+    low = np.where(np.isfinite(lower), lower, np.where(guess > 0, 0, guess - 3 * typical))
+    high = np.where(np.isfinite(upper), upper, np.where(guess < 0, 0, guess + 3 * typical))
+    even = low + shares * (high - low)
+    top = np.where(np.isfinite(upper), high, 10 * high)
+    bottom = np.maximum(low, np.minimum(1e-3 * top, 0.1 * typical))
+    decades = np.where(low >= 0, np.abs(bottom) ** (1 - shares) * np.abs(top) ** shares, even)
+    near = np.where(np.abs(guess) == typical, guess * 5 ** (2 * shares - 1), decades)
+    near = np.where((lower < near) & (near < upper), near, even)
+    turn = np.arange(count)[:, None] // _DRAWS_PER_START % 3
+    return np.clip(np.choose(turn, [even, decades, near]), lower, upper)

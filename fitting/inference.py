@@ -1,0 +1,209 @@
+"""From observations and unknowns to a Fit: search, intervals, bands and statistics. Shared by models and curves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitting.engine.bootstrap import Replicates, resample
+from fitting.engine.dynamics import Schedule
+from fitting.engine.noise import ACCURACY, NOISES, Noise
+from fitting.engine.objective import Objective, Point
+from fitting.engine.profile import Side, walk
+from fitting.engine.search import SAME_MISFIT, Search, default_starts, search
+from fitting.engine.uncertainty import Curvature, curvature
+from fitting.engine.workers import Workers
+from fitting.intervals import estimates, rivals_of
+from fitting.result import Fit
+from fitting.statistics import measure_fit, residual_warnings
+from fitting.study import Study
+from ocp.errors import InputError, OcpError, suggestion
+from ocp.numerics.arrays import Array
+from ocp.parallel import check_workers
+
+SHOOTING = ("auto", "single", "multiple")
+_MOST = 100_000
+
+# Name -> first guess, lower bound, upper bound
+Unknowns = Mapping[str, tuple[float, float, float]]
+
+
+@dataclass(frozen=True)
+class Settings:
+    starts: int | None = None
+    seed: int = 0
+    shooting: str = "auto"
+    confidence: float = 0.95
+    profile: bool = False
+    bootstrap: int = 0
+    holdout: int = 0
+    forecast: float = 0
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Callable[[str], None] | None = None
+
+    def __post_init__(self) -> None:
+        ranges = {"starts": (1, _MOST), "seed": (0, 2**63), "bootstrap": (0, _MOST), "holdout": (0, _MOST)}
+        for name, (least, most) in ranges.items():
+            value = getattr(self, name)
+            if (name, value) != ("starts", None) and not (isinstance(value, Integral) and least <= int(value) <= most):
+                raise InputError(f"--{name} {value}: expected a whole number from {least} to {most:,}")
+        if 0 < self.bootstrap < 20:
+            raise InputError(f"--bootstrap {int(self.bootstrap)}: a band needs at least 20 refits; 200 is usual")
+        if not 0 < self.confidence < 1:
+            raise InputError(f"--confidence {self.confidence}: expected a share between 0 and 1, such as 0.95")
+        if not 0 <= self.forecast <= _MOST:
+            raise InputError(f"--forecast {self.forecast}: expected a length of time from 0 to {_MOST:,}")
+        if self.shooting not in SHOOTING:
+            raise InputError(f"--shooting {self.shooting}: expected one of {', '.join(SHOOTING)}")
+        check_workers(self.workers)
+
+
+def noise_named(name: str) -> Noise:
+    if name not in NOISES:
+        raise InputError(f"unknown noise {name!r}{suggestion(str(name), NOISES)}; choose from {', '.join(NOISES)}")
+    return NOISES[name]
+
+
+def infer(study: Study, unknowns: Unknowns, noise: Noise, settings: Settings) -> Fit:
+    rows = _fitted_rows(study, settings.holdout)
+    if rows.sum() < len(unknowns):
+        raise InputError(f"{len(unknowns)} unknowns cannot be estimated from {rows.sum()} observations")
+    guess, lower, upper = np.array(list(unknowns.values()), dtype=float).T
+    names, series = tuple(unknowns), study.schedule.series[rows]
+    predictor = study.predictor_for(study.schedule[rows])
+    objective = Objective(predictor, study.observed[rows], noise, names, np.clip(guess, lower, upper), lower, upper)
+    workers = Workers(settings.workers, settings.scheduler, settings.progress)
+    searching, sampling = np.random.default_rng(settings.seed).spawn(2)
+    found = search(objective, settings.starts or default_starts(len(names)), searching, settings.shooting, workers)
+    best, shape, profiles = _explore(objective, found.best, settings, workers)
+    visited = [point for sides in profiles.values() for side in sides for point in side.points]
+    parameters, warnings = estimates(objective, best, shape, rivals_of(best, [*found.ends, *visited], shape), profiles)
+    display = study.display(settings.forecast)
+    replicates = None
+    if settings.bootstrap:
+        if rows.sum() <= shape.rank:
+            raise InputError("a bootstrap needs more observations than unknowns")
+        shown, freedom = (study.predictor_for(display), display.series), int(rows.sum()) - shape.rank
+        replicates = resample(
+            objective, best, series, shown, freedom, settings.bootstrap, settings.confidence, sampling, workers
+        )
+        if failed := settings.bootstrap - len(replicates.values):
+            warnings.append(f"{failed} of {settings.bootstrap} bootstrap refits failed, so the bands may be too narrow")
+    agreeing = max(1, sum(end.misfit <= best.misfit + max(SAME_MISFIT, 0.05 * shape.threshold) for end in found.ends))
+    result = describe(study, rows, display, best, shape.rank, replicates)
+    return replace(
+        result,
+        confidence=settings.confidence,
+        parameters=parameters,
+        warnings=warnings + _search_warnings(found, best, agreeing) + result.warnings,
+        correlation=_correlation(shape, names),
+        profiles={names[index]: _profile_table(index, best, sides) for index, sides in profiles.items()},
+        profile_threshold=shape.threshold,
+        replicates=pd.DataFrame(replicates.values, columns=list(names)) if replicates else pd.DataFrame(),
+        search={
+            "starts": found.starts,
+            "reached_best": agreeing,
+            "seed": int(settings.seed),
+            "converged": best.converged,
+            "shooting": "multiple" if found.shot else "single",
+        },
+    )
+
+
+def describe(
+    study: Study, rows: Array, display: Schedule, point: Point, rank: int, replicates: Replicates | None = None
+) -> Fit:
+    """A Fit that holds the predictions and statistics at a point, and no estimates yet."""
+    schedule, names = study.schedule, np.array(study.series_names)
+    mean = np.empty(len(schedule))
+    mean[rows] = study.predictor_for(schedule[rows]).values(point.values, point.level)
+    drawn = study.predictor_for(display).accurate_values(point.values, 10 * ACCURACY)
+    if drawn is None:
+        raise OcpError("the fitted model overflows or leaves its domain between or beyond the fitted observations")
+    curves = pd.DataFrame({"time": study.clock(display.times), "series": names[display.series], "fitted": drawn})
+    places = pd.MultiIndex.from_arrays([display.series, display.times]).get_indexer(
+        pd.MultiIndex.from_arrays([schedule.series, schedule.times])
+    )
+    mean[~rows] = drawn[places[~rows]]
+    table = pd.DataFrame(
+        {
+            "time": study.clock(schedule.times),
+            "series": names[schedule.series],
+            "observed": study.observed,
+            "fitted": mean,
+            "residual": study.observed - mean,
+            "scaled_residual": -point.noise.residuals(mean, study.observed)[0],
+            "held_out": ~rows,
+        }
+    )
+    if replicates:
+        curves[["low", "high", "curve_low", "curve_high"]] = np.vstack(
+            [replicates.prediction_band, replicates.curve_band]
+        ).T
+        table[["low", "high"]] = replicates.prediction_band.T[places]
+    statistics = measure_fit(mean[rows], study.observed[rows], schedule.series[rows], point.noise, rank)
+    warnings = [*residual_warnings(study, rows, mean[rows], point.noise, statistics.error_degrees), *study.warnings]
+    noise: dict[str, Any] = {"name": point.noise.name}
+    if point.noise.spread_name:
+        noise[point.noise.spread_name] = point.noise.spread
+    return Fit(study.name, study.source, noise, math.nan, {}, statistics, warnings, table, curves)
+
+
+def _fitted_rows(study: Study, holdout: int) -> Array:
+    times = np.unique(study.schedule.times)
+    rows = study.schedule.times <= times[max(len(times) - 1 - holdout, 0)]
+    if holdout >= len(times) or len(np.unique(study.schedule.series[rows])) < len(study.series_names):
+        raise InputError(f"--holdout {holdout} leaves a series with nothing to fit: the data have {len(times)} times")
+    return rows
+
+
+def _explore(
+    objective: Objective, best: Point, settings: Settings, workers: Workers
+) -> tuple[Point, Curvature, dict[int, list[Side]]]:
+    """The curvature, and the profiles if they are wanted. A profile that finds a better fit starts them again."""
+    for attempts_left in (2, 1, 0):
+        shape = curvature(objective, best, settings.confidence)
+        if not settings.profile:
+            return best, shape, {}
+        reaches = shape.quantile * shape.standard_errors
+        tasks = [(index, sign, reach, shape.threshold) for index, reach in enumerate(reaches) for sign in (-1, 1)]
+        sides = workers.map(partial(_walk, objective, best), tasks, "profiles")
+        lowest = min((point for side in sides for point in side.points), key=lambda point: point.misfit, default=best)
+        if lowest.misfit > best.misfit - 0.02 or not attempts_left:
+            break
+        best = objective.finish(lowest)
+    return best, shape, {index: sides[2 * index : 2 * index + 2] for index in range(len(reaches))}
+
+
+def _walk(objective: Objective, best: Point, task: tuple[int, int, float, float]) -> Side:
+    return walk(objective, best, *task)
+
+
+def _profile_table(index: int, best: Point, sides: list[Side]) -> pd.DataFrame:
+    points = [best, *sides[0].points, *sides[1].points]
+    pairs = sorted((float(point.values[index]), point.misfit - best.misfit) for point in points)
+    return pd.DataFrame(pairs, columns=["value", "rise"])
+
+
+def _correlation(shape: Curvature, names: tuple[str, ...]) -> pd.DataFrame:
+    errors = np.where(np.isfinite(shape.standard_errors), shape.standard_errors, np.nan)
+    return pd.DataFrame(shape.covariance / np.outer(errors, errors), index=list(names), columns=list(names))
+
+
+def _search_warnings(found: Search, best: Point, agreeing: int) -> list[str]:
+    warnings = []
+    if not best.converged:
+        warnings.append("the optimiser was still making slow progress when it stopped, so the values are not final")
+    if agreeing == 1 and found.starts > 2:
+        warnings.append(
+            f"only one of {found.starts} starts reached this fit, so a better one may exist: raise --starts"
+        )
+    return warnings

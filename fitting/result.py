@@ -1,0 +1,152 @@
+"""What `fit`, `evaluate` and `fit_curve` return."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fitting.data.table import time_text
+from fitting.intervals import Estimate
+from fitting.statistics import Statistics, series_scores
+from ocp.model.problem import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Estimates with their uncertainty, and how well the model follows the data."""
+
+    name: str
+    source: str
+    noise: Mapping[str, Any]
+    confidence: float
+    parameters: Mapping[str, Estimate]
+    statistics: Statistics
+    warnings: list[str]
+    _table: pd.DataFrame
+    _curves: pd.DataFrame
+    # Estimates for the states that the model gives no initial value.
+    initial_states: Mapping[str, Estimate] = field(default_factory=dict)
+    # The model with the fitted values, ready for `ocp.solve`; None for a plain curve.
+    problem: Problem | None = None
+    correlation: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # Unknown -> its `value`s, and the `rise` of -2 log likelihood at each. The interval ends at `profile_threshold`.
+    profiles: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    profile_threshold: float = np.nan
+    # A row of estimates for each bootstrap refit.
+    replicates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    search: Mapping[str, Any] = field(default_factory=dict)
+    # The model's other parameters, as they were during the fit.
+    fixed: Mapping[str, float] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        values = "".join(f"{name} = {value:.6g}, " for name, value in self.values.items())
+        return (
+            f"<Fit of {self.name!r}: {values}sum of squares {self.sum_of_squares:.6g}, {len(self.warnings)} warnings>"
+        )
+
+    @property
+    def sum_of_squares(self) -> float:
+        """Unweighted, whatever the noise model."""
+        return self.statistics.sum_of_squares
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: estimate.value for name, estimate in self.parameters.items()}
+
+    @property
+    def series(self) -> dict[str, dict[str, float]]:
+        """Measures of fit for each observed series."""
+        return self._scores(held_out=False)
+
+    @property
+    def holdout(self) -> dict[str, dict[str, float]]:
+        """Measures of the forecast for each series. `naive_rmse` is that of repeating the last fitted value."""
+        scores = self._scores(held_out=True)
+        for name, score in scores.items():
+            rows = self._table[self._table["series"] == name]
+            later, last = rows[rows["held_out"]], rows["observed"][~rows["held_out"]].iloc[-1]
+            score["naive_rmse"] = float(np.sqrt(((later["observed"] - last) ** 2).mean()))
+            if "low" in later:
+                score["within_band"] = float(later["observed"].between(later["low"], later["high"]).mean())
+        return scores
+
+    def table(self) -> pd.DataFrame:
+        """A row for each observation: time, series, observed, fitted, residual, scaled_residual, held_out.
+
+        After a bootstrap, `low` and `high` bound the prediction band.
+        """
+        return self._table.copy()
+
+    def curves(self) -> pd.DataFrame:
+        """The fitted series at many times, through any forecast: time, series, fitted.
+
+        After a bootstrap, `low` and `high` bound new observations, and `curve_low` and `curve_high` the curve itself.
+        """
+        return self._curves.copy()
+
+    def plot(self) -> Figure:
+        """The data against the model."""
+        from fitting.plots import fit_figure
+
+        return fit_figure(self)
+
+    def plot_residuals(self) -> Figure:
+        """The scaled residuals against time, and their histograms."""
+        from fitting.plots import residual_figure
+
+        return residual_figure(self)
+
+    def plot_profiles(self) -> Figure:
+        from fitting.plots import profile_figure
+
+        return profile_figure(self)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write fit.json, tables, figures and report.html into a folder; return the path of the report."""
+        from fitting.report import write_report
+
+        return write_report(self, folder)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of fit.json."""
+        times = self._table["time"][~self._table["held_out"]]
+        ends = [time_text(end) if isinstance(end, pd.Timestamp) else float(end) for end in (times.min(), times.max())]
+        tails = [(1 - self.confidence) / 2, (1 + self.confidence) / 2]
+        return {
+            "format": "epiocp-fit",
+            "format_version": FORMAT_VERSION,
+            "model": self.name,
+            "data": {"source": self.source, "from": ends[0], "to": ends[1]},
+            "sum_of_squares": self.sum_of_squares,
+            "parameters": {name: asdict(estimate) for name, estimate in self.parameters.items()},
+            "initial_states": {name: asdict(estimate) for name, estimate in self.initial_states.items()},
+            "fixed": dict(self.fixed),
+            "warnings": list(self.warnings),
+            "confidence": self.confidence,
+            "noise": dict(self.noise),
+            "statistics": asdict(self.statistics),
+            "series": self.series,
+            "holdout": self.holdout,
+            "correlation": self.correlation.to_dict(),
+            "profiles": {name: profile.to_dict("list") for name, profile in self.profiles.items()},
+            "bootstrap": {
+                name: dict(zip(("low", "high"), values.quantile(tails), strict=True), replicates=len(values))
+                for name, values in self.replicates.items()
+            },
+            "search": dict(self.search),
+        }
+
+    def _scores(self, held_out: bool) -> dict[str, dict[str, float]]:
+        groups = self._table[self._table["held_out"] == held_out].groupby("series", sort=False)
+        return {name: series_scores(rows["fitted"].to_numpy(), rows["observed"].to_numpy()) for name, rows in groups}

@@ -1,0 +1,118 @@
+"""Measures of fit, and what the residuals say about the noise model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from fitting.engine.noise import Noise, Poisson, root_mean_square
+from fitting.study import Study
+from ocp.errors import InputError
+from ocp.numerics.arrays import Array
+
+# A warning about the residuals should be a false alarm in about one fit of a thousand.
+_ALARM, _ALARM_SCORE = 1e-3, 3.1
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Of the fitted observations. R² and F compare the model with a constant for each series."""
+
+    observations: int
+    sum_of_squares: float
+    rmse: float
+    residual_standard_error: float
+    r_squared: float
+    log_likelihood: float
+    aic: float
+    f_statistic: float
+    p_value: float
+    model_degrees: int
+    error_degrees: int
+
+
+def f_test(explained: float, unexplained: float, model_degrees: int, error_degrees: int) -> tuple[float, float]:
+    """F and its p-value, from two sums of squares.
+
+    To compare nested fits, `explained` is the fall in the sum of squares and `model_degrees` the parameters added.
+    """
+    if model_degrees < 1 or error_degrees < 1 or not unexplained >= 0:
+        raise InputError("an F test needs at least one degree of freedom on each side, and a sum of squares")
+    ratio = max(explained, 0) / model_degrees / (unexplained / error_degrees) if unexplained else math.inf
+    return ratio, float(fdtrc(model_degrees, error_degrees, ratio))
+
+
+def measure_fit(mean: Array, observed: Array, series: Array, noise: Noise, rank: int) -> Statistics:
+    count, freedom = len(observed), len(observed) - rank
+    squares, total = float(np.sum((observed - mean) ** 2)), _total_squares(observed, series)
+    log_likelihood, model_degrees = noise.log_likelihood(mean, observed), max(rank - 1, 1)
+    testable = rank > 0 and freedom > 0 and total > 0
+    return Statistics(
+        count,
+        squares,
+        math.sqrt(squares / count),
+        math.sqrt(squares / freedom) if freedom > 0 else math.nan,
+        1 - squares / total if total > 0 else math.nan,
+        log_likelihood,
+        2 * (rank + (noise.spread_name is not None)) - 2 * log_likelihood,
+        *(f_test(total - squares, squares, model_degrees, freedom) if testable else (math.nan, math.nan)),
+        model_degrees,
+        freedom,
+    )
+
+
+def _total_squares(observed: Array, series: Array) -> float:
+    return float(sum(np.var(observed[series == each]) * np.sum(series == each) for each in np.unique(series)))
+
+
+def series_scores(mean: Array, observed: Array) -> dict[str, float]:
+    errors, variance = observed - mean, float(np.var(observed))
+    return {
+        "observations": len(observed),
+        "rmse": root_mean_square(errors),
+        "mae": float(np.abs(errors).mean()),
+        "largest_residual": float(np.abs(errors).max()),
+        "r_squared": 1 - float(np.mean(errors**2)) / variance if variance > 0 else math.nan,
+    }
+
+
+def residual_warnings(study: Study, rows: Array, mean: Array, noise: Noise, freedom: int) -> list[str]:
+    """The ways in which the residuals of `rows` contradict the assumptions behind the intervals."""
+    observed, series, names = study.observed[rows], study.schedule.series[rows], study.series_names
+    if root_mean_square(mean - observed) <= 1e-5 * root_mean_square(observed):
+        return []
+    residuals = noise.residuals(mean, observed)[0]
+    each = {name: residuals[series == number] for number, name in enumerate(names)}
+    found = []
+    for number, name in enumerate(names):
+        own = series == number
+        if own.sum() > 3 and series_scores(mean[own], observed[own])["r_squared"] < -0.1:
+            found.append(f"the model follows {name} worse than a constant would")
+        if noise.name != "gaussian" and ((mean <= 0) & (observed > 0) & own).any():
+            found.append(f"the model gives zero where {name} is above zero, which {noise.name} noise rules out")
+    lagged = {name: float(r[1:] @ r[:-1] / (r @ r)) for name, r in each.items() if len(r) > 5 and r.any()}
+    if runs := [f"{name} {c:.2f}" for name, c in lagged.items() if c * math.sqrt(len(each[name])) > _ALARM_SCORE]:
+        found.append(
+            f"successive residuals are correlated ({', '.join(runs)}), as with cumulative counts or a model that "
+            "misses a trend: the intervals assume independent errors and are too narrow"
+        )
+    if noise.name == "poisson" and freedom > 0:
+        pearson = float(np.sum(((observed - mean) / noise.deviation(mean)) ** 2))
+        if chdtrc(freedom, pearson) < _ALARM:
+            found.append(
+                f"the counts vary {pearson / freedom:.3g} times as much as Poisson noise allows, so the intervals are "
+                "too narrow: use negative-binomial noise"
+            )
+    spreads = {name: root_mean_square(r) for name, r in each.items() if len(r) > 5}
+    if len(spreads) > 1 and not isinstance(noise, Poisson):
+        wide, narrow = max(spreads, key=spreads.__getitem__), min(spreads, key=spreads.__getitem__)
+        ratio = spreads[wide] / max(spreads[narrow], 1e-300)
+        if ratio > 2 and fdtrc(len(each[wide]), len(each[narrow]), min(ratio, 1e9) ** 2) < _ALARM / len(spreads) ** 2:
+            found.append(
+                f"{wide} scatters {ratio:.3g} times as widely as {narrow}, but {noise.name} noise gives all series "
+                "one spread: the intervals are rough"
+            )
+    return found

@@ -1,0 +1,1 @@
+"""Tables as people save them: cells, numbers, dates and headers. Shared by every reader of CSV and xlsx."""
