@@ -1,0 +1,1 @@
+"""Tables, plots and pages. Nothing numerical imports this package."""

@@ -1,0 +1,186 @@
+"""Write formulas as a modeller would: in the model file's language here, and typeset in subclasses.
+
+SymPy's printers sort factors by name (`I*S*beta`), show 0.0547 as 547/10000 and pass users' names into LaTeX as they
+are. One walk decides order, signs and brackets for every notation, and a notation supplies only the marks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+import sympy as sp
+
+from ocp.model.symbolic import RealAbs
+
+
+class At(sp.Function):
+    """A variable at a time: At(S, tf) is written S(tf)."""
+
+
+class Text:
+    """The expression language of model files. Within a product, the symbols in `last` come last, in that order."""
+
+    def __init__(self, last: Sequence[sp.Symbol] = ()) -> None:
+        self._ranks = {symbol: rank for rank, symbol in enumerate(last, 1)}
+
+    def __call__(self, formula: sp.Basic) -> str:
+        return self.row(self.pieces(formula))
+
+    def pieces(self, formula: sp.Basic) -> list[str]:
+        """The written formula, cut before each top-level sign or relation: where a long line may break."""
+        if isinstance(formula, sp.Rel):
+            first, *rest = self.pieces(formula.rhs)
+            return [*self.pieces(formula.lhs), self.operator(formula.rel_op) + first, *rest]
+        terms = [_signed(term) for term in sorted(sp.Add.make_args(sp.S(formula, strict=True)), key=self._term_order)]
+        if (lead := next((k for k, (negative, _) in enumerate(terms) if not negative), 0)) > 0:
+            terms.insert(0, terms.pop(lead))
+        signs = [self.operator("-" if negative else "+") for negative, _ in terms]
+        signs[0] = self.minus() if terms[0][0] else ""
+        return [sign + self._term(term) for sign, (_, term) in zip(signs, terms, strict=True)]
+
+    def _rank(self, formula: sp.Expr) -> int:
+        return max((self._ranks.get(symbol, 0) for symbol in formula.free_symbols), default=0)
+
+    def _term_order(self, term: sp.Expr) -> tuple[object, ...]:
+        ranks = sorted((self._ranks.get(symbol, 0) for symbol in term.free_symbols), reverse=True)
+        return (term.has(sp.Integral, sp.Sum), ranks, sorted(symbol.name for symbol in term.free_symbols))
+
+    def _factor_order(self, factor: sp.Expr) -> tuple[object, ...]:
+        base = factor.as_base_exp()[0]
+        name = base.name if base.is_Symbol else ""
+        return (not factor.is_number, self._rank(factor), not name, not name[:1].islower(), name)
+
+    def _term(self, term: sp.Expr) -> str:
+        coefficient, rest = term.as_coeff_Mul()
+        above, below = [], []
+        for factor in sorted(sp.Mul.make_args(rest) if rest != 1 else (), key=self._factor_order):
+            if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+                below.append(factor.base**-factor.exp)
+            else:
+                above.append(factor)
+        top, bottom = _digits(coefficient)
+        numerator = [self.number(top)] if top != "1" or not above else []
+        denominator = [self.number(bottom)] if bottom != "1" else []
+        if not denominator and not below:
+            return self.product(numerator + [self._factor(factor) for factor in above])
+
+        def side(numbers: list[str], factors: list[sp.Expr]) -> list[str]:
+            alone = not numbers and len(factors) == 1 and self.stacks_fractions
+            return numbers + [self(factor) if alone else self._factor(factor) for factor in factors]
+
+        return self.fraction(side(numerator, above), side(denominator, below))
+
+    def _factor(self, factor: sp.Expr) -> str:
+        if factor.is_Symbol:
+            return self.name(factor.name)
+        if factor is sp.pi:
+            return self.name("pi")
+        if factor is sp.E:
+            return self.call("exp", [self.number("1")])
+        if factor.is_Pow:
+            return self.root(self(factor.base)) if factor.exp == sp.S.Half else self._power(*factor.args)
+        if isinstance(factor, At):
+            return self.at(self(factor.args[0]), self(factor.args[1]))
+        if isinstance(factor, sp.Derivative):
+            return self.derivative(self(factor.expr), self(factor.variables[0]))
+        if isinstance(factor, sp.Integral | sp.Sum):
+            variable, low, high = map(self, factor.limits[0])
+            inner = self._factor(factor.function) if factor.function.is_Add else self(factor.function)
+            return self.total(isinstance(factor, sp.Sum), inner, variable, low, high)
+        if isinstance(factor, sp.Heaviside | sp.sign):
+            return self.jump(factor)
+        if isinstance(factor, RealAbs | sp.Abs):
+            return self.magnitude(self(factor.args[0]))
+        if isinstance(factor, sp.Function | sp.Min | sp.Max):
+            arguments = sorted(factor.args, key=sp.count_ops) if isinstance(factor, sp.Min | sp.Max) else factor.args
+            return self.call(type(factor).__name__.lower(), [self(argument) for argument in arguments])
+        if factor.is_Add or factor.is_Mul or factor.is_Number:
+            return self.brackets(self(factor))
+        return self.name(str(factor))
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> str:
+        def simple(part: sp.Expr) -> bool:
+            return part.is_Symbol or (part.is_Integer and part >= 0)
+
+        written = self(base) if simple(base) or isinstance(base, At) else self.brackets(self(base))
+        return self.power(written, self(exponent), simple(exponent))
+
+    stacks_fractions = False
+
+    def row(self, parts: Sequence[str]) -> str:
+        return "".join(parts)
+
+    def name(self, name: str) -> str:
+        return name
+
+    def words(self, words: str) -> str:
+        return words
+
+    def number(self, digits: str) -> str:
+        return digits
+
+    def operator(self, sign: str) -> str:
+        return f" {'=' if sign == '==' else sign} "
+
+    def minus(self) -> str:
+        return "-"
+
+    def brackets(self, inner: str) -> str:
+        return f"({inner})"
+
+    def product(self, factors: Sequence[str]) -> str:
+        return "*".join(factors)
+
+    def fraction(self, above: Sequence[str], below: Sequence[str]) -> str:
+        return f"{self.product(above)}/{below[0] if len(below) == 1 else self.brackets(self.product(below))}"
+
+    def power(self, base: str, exponent: str, simple: bool) -> str:
+        return f"{base}^{exponent if simple else self.brackets(exponent)}"
+
+    def root(self, inner: str) -> str:
+        return self.call("sqrt", [inner])
+
+    def magnitude(self, inner: str) -> str:
+        return self.call("abs", [inner])
+
+    def call(self, function: str, arguments: Sequence[str]) -> str:
+        return f"{function}({', '.join(arguments)})"
+
+    def jump(self, function: sp.Expr) -> str:
+        """The language has no sign or step, but away from the jump a quotient says the same."""
+        inner = function.args[0]
+        top = self.magnitude(self(inner)) if isinstance(function, sp.sign) else self.call("max", ["0", self(inner)])
+        return self.brackets(self.fraction([top], [self._factor(inner) if inner.is_Symbol else f"({self(inner)})"]))
+
+    def at(self, variable: str, time: str) -> str:
+        return variable + self.brackets(time)
+
+    def derivative(self, variable: str, by: str) -> str:
+        return f"d {variable}/d{by}"
+
+    def total(self, discrete: bool, inner: str, variable: str, low: str, high: str) -> str:
+        return f"{'sum' if discrete else 'integral'}({inner}, {variable} = {low} to {high})"
+
+
+def _signed(term: sp.Expr) -> tuple[bool, sp.Expr]:
+    coefficient, rest = term.as_coeff_Mul()
+    if not coefficient.is_extended_negative:
+        return False, term
+    return True, rest if coefficient == -1 else sp.Mul(-coefficient, *sp.Mul.make_args(rest), evaluate=False)
+
+
+def _digits(number: sp.Number) -> tuple[str, str]:
+    """Numerator and denominator. Halves, thirds and the like stay fractions; 547/10000 becomes 0.0547."""
+    if not number.is_Rational:
+        return f"{float(number):.15g}", "1"
+    if number.q in (2, 4, 8) and number.p < 10:
+        return str(number.p), str(number.q)
+    ends = 10 ** number.q.bit_length() % number.q == 0
+    if not ends and number.q < 10**6:
+        return str(number.p), str(number.q)
+    return f"{float(Decimal(number.p) / number.q):.15g}".replace("e-0", "e-").replace("e+", "e"), "1"
+
+
+def text(formula: sp.Basic, last: Sequence[sp.Symbol] = ()) -> str:
+    return Text(last)(formula)

@@ -1,0 +1,119 @@
+"""A report as one HTML file that needs no network and no script. Every string given to it is shown as text."""
+
+from __future__ import annotations
+
+import base64
+import os
+import platform
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any, Literal
+
+from ocp.files import write_atomically
+from ocp.report.tables import number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def versions() -> dict[str, str]:
+    """Of everything that can change a result."""
+    packages = {name: version(name) for name in ("epiocp", "casadi", "numpy", "scipy")}
+    return packages | {"Python": platform.python_version(), "system": f"{platform.system()} {platform.machine()}"}
+
+
+class Page:
+    """Blocks appear in the order in which they are added."""
+
+    def __init__(self, title: str, subtitle: str = "") -> None:
+        self._title, self._subtitle = title, subtitle
+        self._blocks: list[dict[str, Any]] = []
+
+    def _add(self, kind: str, **content: Any) -> None:
+        self._blocks.append({"kind": kind, **content})
+
+    def section(self, heading: str) -> None:
+        self._add("section", text=heading)
+
+    def subsection(self, heading: str) -> None:
+        self._add("subsection", text=heading)
+
+    def text(self, paragraph: str) -> None:
+        self._add("text", text=paragraph)
+
+    def bullets(self, lines: Iterable[str]) -> None:
+        if listed := list(lines):
+            self._add("bullets", lines=listed)
+
+    def banner(self, headline: str, text: str = "", tone: Literal["good", "warning", "bad"] = "good") -> None:
+        """The one thing that a reader must not miss."""
+        self._add("banner", headline=headline, text=text, tone=tone)
+
+    def facts(self, facts: Mapping[str, Any]) -> None:
+        """A few headline figures, side by side."""
+        self._add("facts", pairs=[(label, _shown(value)) for label, value in facts.items()])
+
+    def table(
+        self, header: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "", numeric_from: int = 1
+    ) -> None:
+        """Cells are text, numbers or None. Columns from `numeric_from` on are aligned to the right."""
+        cells = [[_shown(cell) for cell in row] for row in rows]
+        self._add("table", header=header, rows=cells, caption=caption, numeric_from=numeric_from)
+
+    def figure(self, figure: Figure, caption: str) -> None:
+        """Small figures that follow one another stand side by side where there is room."""
+        from ocp.report.style import render
+
+        if not self._blocks or self._blocks[-1]["kind"] != "figures":
+            self._add("figures", figures=[])
+        data = base64.b64encode(render(figure, "svg")).decode()
+        self._blocks[-1]["figures"].append({"data": data, "caption": caption, "wide": figure.get_figwidth() > 6})
+
+    def formula(self, formula: Any, name: str = "", remark: str = "", last: Sequence[Any] = ()) -> None:
+        """Typeset a SymPy expression or relation, as `name = formula` if a name is given."""
+        from ocp.report.mathml import MathML
+
+        notation = MathML(last)
+        pieces = notation.pieces(formula)
+        if name:
+            pieces[0] = notation.name(name) + notation.operator("==") + pieces[0]
+        self._add("formula", pieces=pieces, remark=remark)
+
+    def code(self, text: str) -> None:
+        self._add("code", text=text)
+
+    def calendar(self, months: Sequence[Any], caption: str) -> None:
+        """Months as `ocp.report.schedule.months` lays them out."""
+        self._add("calendar", months=months, caption=caption)
+
+    def provenance(
+        self, inputs: Mapping[str, Any], files: Mapping[str, str] | None = None, used: Mapping[str, str] | None = None
+    ) -> None:
+        """The closing section: inputs with all their digits, the text of input files, and the versions used."""
+        self.section("Inputs and versions")
+        if inputs:
+            self.table(["Input", "Value"], [(name, str(value)) for name, value in inputs.items()], numeric_from=2)
+        for name, text in (files or {}).items():
+            self.subsection(name)
+            self.code(text)
+        self.text("Computed with " + ", ".join(f"{name} {v}" for name, v in (used or versions()).items()) + ".")
+
+    def html(self) -> str:
+        return _template().render(title=self._title, subtitle=self._subtitle, blocks=self._blocks)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        write_atomically(path, self.html().encode(errors="replace"))
+
+
+def _shown(value: Any) -> str:
+    return number(value) if value is None or isinstance(value, float) else str(value)
+
+
+@cache
+def _template() -> Any:
+    import jinja2
+
+    loader = jinja2.PackageLoader("ocp.report")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    return environment.get_template("page.html")

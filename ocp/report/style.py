@@ -1,0 +1,108 @@
+"""The look of every figure: legible in print and to the colour-blind, with users' text taken literally."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from numpy.typing import ArrayLike
+
+from ocp.errors import InputError
+from ocp.files import write_atomically
+from ocp.numerics.arrays import Array
+
+# From the palette of Okabe and Ito. Each colour has its own dashes, for grey print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)))
+GREY = "#6b6b6b"
+_SETTINGS: Any = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "epiocp", "svg.fonttype": "path"}
+
+
+class Plot(Figure):
+    """A figure that pyplot does not know of. It shows itself in a notebook, and `show` opens a window."""
+
+    def draw(self, renderer: Any) -> None:
+        for axes in self.axes:
+            for axis in (axes.xaxis, axes.yaxis):
+                # The default labels of a logarithmic axis are mathtext.
+                if isinstance(axis.get_major_formatter(), ticker.LogFormatterMathtext):
+                    axis.set_major_formatter(_tick)
+                    axis.set_minor_formatter(ticker.LogFormatter())
+        with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+            for text in self.findobj(Text):
+                text.set(parse_math=False, usetex=False)
+            super().draw(renderer)
+
+    def show(self, warn: bool = True) -> None:
+        from matplotlib import pyplot
+
+        canvas = pyplot.figure(figsize=tuple(self.get_size_inches())).canvas
+        canvas.figure = self
+        self.set_canvas(canvas)
+        pyplot.show()
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=100)
+
+
+def panels(count: int = 1, columns: int = 2, size: tuple[float, float] = (4.8, 3.0)) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels, each of `size` inches, in reading order."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Plot(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    made = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    for axes in made:
+        axes.set_prop_cycle(color=COLOURS, linestyle=DASHES)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#e4e4e4", linewidth=0.6)
+        axes.set_axisbelow(True)
+        axes.tick_params(labelsize=9)
+        axes.ticklabel_format(useOffset=False, useMathText=False)
+        axes.yaxis.set_major_formatter(_tick)
+    return figure, made
+
+
+def _tick(value: float, _position: Any = None) -> str:
+    return f"{value:,.10g}" if 1e3 <= abs(value) < 1e9 else f"{value + 0.0:.10g}"
+
+
+def date_axis(axes: Axes) -> None:
+    """Label a horizontal axis of dates briefly, so that labels never overlap."""
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
+    zero_formats = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+    offsets = ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y"]
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, None, formats, offsets, zero_formats))
+
+
+def as_dates(days: ArrayLike, start_date: datetime.date) -> Array:
+    """The moments that lie so many days after the start of a date."""
+    return np.datetime64(start_date, "s") + np.round(np.asarray(days) * 86_400).astype("timedelta64[s]")
+
+
+def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
+    """The figure as "png", "svg" or "pdf". The same figure gives the same bytes."""
+    buffer = io.BytesIO()
+    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
+    with mpl.rc_context(_SETTINGS):
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    kind = Path(path).suffix[1:].lower()
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError(f"cannot write {path}: the name of a figure ends in .png, .svg or .pdf")
+    write_atomically(path, render(figure, kind))
