@@ -1,0 +1,104 @@
+"""How long does a shipment stay at or under its limit?"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from heat.ambient import Ambient, AmbientLike, as_ambient, journey
+from heat.grid import make_grid
+from heat.refinement import Accuracy, checked_tolerance, refine
+from heat.response import Response, ambient_response
+from heat.result import MEASURES, Result
+from heat.scanning import first_above, scan_times, shortest_time
+from heat.shipment import AMBIENT, INITIAL, LIMIT, TOLERANCE, Shipment, temperature
+from heat.stepping import steady
+from heat.volumes import Volumes
+
+
+@dataclass(frozen=True)
+class HoldTime(Result):
+    """Seconds until the centre, the mean and the warmest point of the contents first pass the limit, with errors.
+
+    None means that the limit is not passed within `horizon`: the length of the log, or inf for a constant ambient.
+    `accuracy` is None when the answer needed no grid.
+    """
+
+    hold_time: dict[str, float | None]
+    error: dict[str, float | None]
+    horizon: float
+    accuracy: Accuracy | None
+    shipment: Shipment
+    ambient: Ambient
+    initial: float
+    limit: float
+
+
+def _time_bound(shipment: Shipment, fraction: float) -> float:
+    """A time by which every point keeps less than `fraction` of its gap to a constant ambient.
+
+    No point keeps its heat for longer than `mean` on average, so by Markov's inequality each span of e * mean leaves at
+    most 1/e of the gap.
+    """
+    volumes = Volumes(shipment, make_grid(shipment, math.inf, 0))
+    mean = steady(volumes, volumes.capacity[volumes.free]).max()
+    return float(math.e * mean * (1 - math.log(fraction)))
+
+
+def _crossings(response: Response, times: np.ndarray, ambient: Ambient, initial: float, limit: float) -> np.ndarray:
+    values = response.measures(times, ambient, initial)
+
+    def crossing(column: int) -> float:
+        return first_above(
+            lambda t: response.measures(t, ambient, initial)[:, column], times, values[:, column], limit + 1e-10
+        )
+
+    crossings = np.array([crossing(column) for column in range(len(MEASURES))])
+    if response.touches_ambient and ambient.values[0] > limit:
+        crossings[2] = 0.0
+    return crossings
+
+
+def hold_time(
+    shipment: Shipment | None = None,
+    *,
+    initial: float = INITIAL,
+    ambient: AmbientLike = AMBIENT,
+    limit: float = LIMIT,
+    tol: float = TOLERANCE,
+) -> HoldTime:
+    """Find the hold times from a uniform start. `tol` is relative to each time, or to a second if that is longer."""
+    vial, outside, tol = shipment or Shipment(), as_ambient(ambient), checked_tolerance(tol)
+    initial, limit = temperature("the initial temperature", initial), temperature("the limit", limit)
+    horizon, first = outside.end, float(outside.values[0])
+
+    def plainly(time: float | None) -> HoldTime:
+        times = dict.fromkeys(MEASURES, time)
+        return HoldTime(times, dict(times), horizon, None, vial, outside, initial, limit)
+
+    if initial > limit or (initial == limit < first and any(vial.faces)):
+        return plainly(0.0)
+    if outside.values.max() <= limit or not any(vial.faces):
+        return plainly(None)
+
+    # A coarse run over all time scales shows which of them the grid has to resolve.
+    end = journey(outside, None)[1] if horizon < math.inf else _time_bound(vial, (first - limit) / (first - initial))
+    shortest = min(0.1, end * 1e-4)
+    pilot = ambient_response(vial, shortest, end, 0)
+    rough = _crossings(pilot, scan_times(outside, shortest, end), outside, initial, limit)
+    earliest = min(rough[rough > 0], default=end)
+    shortest = min(max(earliest / 2, shortest), shortest_time(outside, end))
+    if outside.constant:
+        end = min(end, max(3 * rough.max(), 4 * shortest))
+    times = scan_times(outside, shortest, end)
+
+    def answer(level: int) -> tuple[np.ndarray, Response]:
+        response = ambient_response(vial, shortest, end, level)
+        return _crossings(response, times, outside, initial, limit), response
+
+    found = refine(answer, lambda values: np.maximum(values, min(1.0, end)), tol, (0.0, end))
+    seconds = {name: float(x) if x < end else None for name, x in zip(MEASURES, found.values, strict=True)}
+    errors = {name: None if seconds[name] is None else float(x) for name, x in zip(MEASURES, found.errors, strict=True)}
+    return HoldTime(seconds, errors, horizon, found.accuracy, vial, outside, initial, limit)

@@ -1,0 +1,97 @@
+"""Temperatures under any ambient history, from one implicit run.
+
+The model is linear. So the response to a history is the response to a single step, superposed over all the history's
+changes (Duhamel's principle). Every reading of a log counts, however brief, and the time steps need not meet them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from heat.ambient import Signal
+from heat.grid import make_grid
+from heat.refinement import TooFine
+from heat.shipment import Shipment
+from heat.stepping import Schedule, march, schedule
+from heat.volumes import Volumes
+
+# Node values kept for one run (8 bytes each), and handled at once when a long log is scanned.
+_MOST_VALUES = 4e7
+_CHUNK_VALUES = 2e6
+
+
+class Response:
+    """How `field`, given at every node, dies away once the input that kept it up is removed."""
+
+    def __init__(self, volumes: Volumes, blocks: Schedule, field: np.ndarray) -> None:
+        self.volumes, self.field = volumes, field
+        steps = sum(count for _, count in blocks)
+        self.times, self.lost = np.zeros((2, steps + 1))
+        self.decay = np.zeros((steps + 1, field.size))
+        self.decay[0, volumes.free] = field[volumes.free]
+        for row, (time, left, lost) in enumerate(march(volumes, field[volumes.free, None], blocks), 1):
+            self.times[row], self.decay[row, volumes.free], self.lost[row] = time, left[:, 0], lost[0]
+        # Nodes on a held face give up their heat at once.
+        self.lost += volumes.capacity @ (field - self.decay[0])
+        self.contents_decay = self.decay[:, volumes.contents]
+
+    @property
+    def touches_ambient(self) -> bool:
+        """Whether part of the contents is held at the ambient temperature."""
+        return not np.isin(self.volumes.contents, self.volumes.free).all()
+
+    def interpolation(self, t: np.ndarray) -> np.ndarray:
+        """Weights (t, step) of the cubic through the four steps around each time."""
+        rows = np.clip(np.searchsorted(self.times, t) - 2, 0, self.times.size - 4)[:, None] + np.arange(4)
+        knots, weights = self.times[rows], np.zeros((t.size, self.times.size))
+        for own in range(4):
+            others = np.delete(knots, own, axis=1)
+            basis = np.prod((t[:, None] - others) / (knots[:, [own]] - others), axis=1)
+            weights[np.arange(t.size), rows[:, own]] = basis
+        return weights
+
+    def weights(self, t: np.ndarray, signal: Signal, before: float) -> np.ndarray:
+        """Weights (t, step) on `decay` of how far the field trails an input that stood at `before` until time 0."""
+        weights = (before - signal.values[0]) * self.interpolation(t)
+        if not signal.constant:
+            # The decay is linear over each step, so only the input's mean over each step matters.
+            means = -np.diff(signal.accumulated_change(t[:, None] - self.times), axis=1) / np.diff(self.times)
+            weights += np.diff(np.column_stack([signal(t) - signal.values[0], means, np.zeros(t.size)]), axis=1)
+        return weights
+
+    def contents(self, t: np.ndarray, signal: Signal, before: float) -> np.ndarray:
+        """Temperatures (t, node of the contents)."""
+        settled = np.outer(signal(t), self.field[self.volumes.contents])
+        return settled + self.weights(t, signal, before) @ self.contents_decay
+
+    def everywhere(self, t: np.ndarray, signal: Signal, before: float) -> np.ndarray:
+        """Temperatures (t, node)."""
+        return np.outer(signal(t), self.field) + self.weights(t, signal, before) @ self.decay
+
+    def in_chunks(self, function: Callable[[np.ndarray], np.ndarray], t: np.ndarray) -> np.ndarray:
+        """`function(t)`, a few times at once, so that a long log does not fill the memory."""
+        parts = int(t.size * max(self.contents_decay.shape) / _CHUNK_VALUES) + 1
+        return np.concatenate([function(part) for part in np.array_split(t, min(parts, t.size))])
+
+    def measures(self, t: np.ndarray, signal: Signal, before: float) -> np.ndarray:
+        """Centre, mean, warmest and coldest (t, 4) of the contents."""
+        return self.in_chunks(lambda part: self.volumes.measures(self.contents(part, signal, before)), t)
+
+
+def discretise(
+    shipment: Shipment, shortest: float, end: float, level: int, like: Shipment | None = None
+) -> tuple[Volumes, Schedule]:
+    """The volumes and time steps of one level, accurate between the times `shortest` and `end`."""
+    grid, blocks = make_grid(shipment, shortest, level, like), schedule(shortest, end, level)
+    if np.prod(grid.shape) * sum(count for _, count in blocks) > _MOST_VALUES:
+        raise TooFine
+    return Volumes(shipment, grid), blocks
+
+
+def ambient_response(
+    shipment: Shipment, shortest: float, end: float, level: int, like: Shipment | None = None
+) -> Response:
+    volumes, blocks = discretise(shipment, shortest, end, level, like)
+    return Response(volumes, blocks, np.ones(volumes.capacity.size))
