@@ -9,8 +9,7 @@ from pathlib import Path
 from ocp.errors import InputError
 
 
-def read_text(path: str | os.PathLike[str], limit: int) -> str:
-    """Read UTF-8, or UTF-16 with a byte-order mark, of at most `limit` bytes. Line ends become newlines."""
+def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
     try:
         with open(path, "rb") as file:
             raw = file.read(limit + 1)
@@ -18,6 +17,12 @@ def read_text(path: str | os.PathLike[str], limit: int) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(raw) > limit:
         raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB")
+    return raw
+
+
+def read_text(path: str | os.PathLike[str], limit: int) -> str:
+    """Read UTF-8, or UTF-16 with a byte-order mark, of at most `limit` bytes. Line ends become newlines."""
+    raw = read_bytes(path, limit)
     encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
         text = raw.decode(encoding)
