@@ -12,9 +12,10 @@ import numpy as np
 
 from fitting.data.reader import Source, read_data
 from fitting.data.table import Data
-from fitting.engine.dynamics import ModelPredictor, System
+from fitting.engine.dynamics import ModelPredictor
 from fitting.engine.noise import ACCURACY
 from fitting.engine.objective import Point
+from fitting.engine.system import System
 from fitting.inference import Settings, describe, infer, noise_named
 from fitting.result import Fit
 from fitting.study import Measure, Study, align, read_measure
@@ -38,7 +39,7 @@ def fit(
     seed: int = 0,
     shooting: str = "auto",
     confidence: float = 0.95,
-    profile: bool = False,
+    profile: bool | None = None,
     bootstrap: int = 0,
     holdout: int = 0,
     forecast: float = 0,
@@ -50,7 +51,8 @@ def fit(
 
     `observe` (column -> expression), `estimate` (parameter -> (low, high)) and `noise` replace the problem's own;
     `fix` names parameters that stay at their values. A state without an initial value has it estimated.
-    `profile` gives intervals by profile likelihood, and `bootstrap` is the number of refits for prediction bands.
+    `profile` gives intervals by profile likelihood; by default it does so where the curvature would mislead.
+    `bootstrap` is the number of refits for prediction bands.
     The last `holdout` times are forecast and not fitted; `forecast` carries the curves that far beyond the data.
     """
     settings = Settings(

@@ -30,6 +30,7 @@ from ocp.parallel import check_workers
 
 SHOOTING = ("auto", "single", "multiple")
 _MOST = 100_000
+_MOST_PROFILED = 12  # unknowns, unless profiles are asked for
 
 # Name -> first guess, lower bound, upper bound
 Unknowns = Mapping[str, tuple[float, float, float]]
@@ -41,7 +42,7 @@ class Settings:
     seed: int = 0
     shooting: str = "auto"
     confidence: float = 0.95
-    profile: bool = False
+    profile: bool | None = None
     bootstrap: int = 0
     holdout: int = 0
     forecast: float = 0
@@ -83,7 +84,7 @@ def infer(study: Study, unknowns: Unknowns, noise: Noise, settings: Settings) ->
     workers = Workers(settings.workers, settings.scheduler, settings.progress)
     searching, sampling = np.random.default_rng(settings.seed).spawn(2)
     found = search(objective, settings.starts or default_starts(len(names)), searching, settings.shooting, workers)
-    best, shape, profiles = _explore(objective, found.best, settings, workers)
+    best, shape, profiles = _explore(objective, found, settings, workers)
     visited = [point for sides in profiles.values() for side in sides for point in side.points]
     parameters, warnings = estimates(objective, best, shape, rivals_of(best, [*found.ends, *visited], shape), profiles)
     display = study.display(settings.forecast)
@@ -104,7 +105,7 @@ def infer(study: Study, unknowns: Unknowns, noise: Noise, settings: Settings) ->
         confidence=settings.confidence,
         parameters=parameters,
         warnings=warnings + _search_warnings(found, best, agreeing) + result.warnings,
-        correlation=_correlation(shape, names),
+        correlation=pd.DataFrame(shape.correlation, index=list(names), columns=list(names)),
         profiles={names[index]: _profile_table(index, best, sides) for index, sides in profiles.items()},
         profile_threshold=shape.threshold,
         replicates=pd.DataFrame(replicates.values, columns=list(names)) if replicates else pd.DataFrame(),
@@ -154,7 +155,7 @@ def describe(
     noise: dict[str, Any] = {"name": point.noise.name}
     if point.noise.spread_name:
         noise[point.noise.spread_name] = point.noise.spread
-    return Fit(study.name, study.source, noise, math.nan, {}, statistics, warnings, table, curves)
+    return Fit(study.name, study.source, noise, math.nan, {}, statistics, warnings, table, curves, study.time_name)
 
 
 def _fitted_rows(study: Study, holdout: int) -> Array:
@@ -166,13 +167,18 @@ def _fitted_rows(study: Study, holdout: int) -> Array:
 
 
 def _explore(
-    objective: Objective, best: Point, settings: Settings, workers: Workers
+    objective: Objective, found: Search, settings: Settings, workers: Workers
 ) -> tuple[Point, Curvature, dict[int, list[Side]]]:
-    """The curvature, and the profiles if they are wanted. A profile that finds a better fit starts them again."""
+    """The curvature, and profiles if asked for or if it would mislead. One that finds a better fit restarts them."""
+    best = found.best
+    shape = curvature(objective, best, settings.confidence)
+    wanted = settings.profile
+    if wanted is None and len(best.values) <= _MOST_PROFILED:
+        plain, _ = estimates(objective, best, shape, rivals_of(best, found.ends, shape), {})
+        wanted = objective.on_bounds(best).any() or not all(estimate.identifiable for estimate in plain.values())
+    if not wanted or math.isinf(shape.threshold):
+        return best, shape, {}
     for attempts_left in (2, 1, 0):
-        shape = curvature(objective, best, settings.confidence)
-        if not settings.profile:
-            return best, shape, {}
         reaches = shape.quantile * shape.standard_errors
         tasks = [(index, sign, reach, shape.threshold) for index, reach in enumerate(reaches) for sign in (-1, 1)]
         sides = workers.map(partial(_walk, objective, best), tasks, "profiles")
@@ -180,6 +186,7 @@ def _explore(
         if lowest.misfit > best.misfit - 0.02 or not attempts_left:
             break
         best = objective.finish(lowest)
+        shape = curvature(objective, best, settings.confidence)
     return best, shape, {index: sides[2 * index : 2 * index + 2] for index in range(len(reaches))}
 
 
@@ -191,11 +198,6 @@ def _profile_table(index: int, best: Point, sides: list[Side]) -> pd.DataFrame:
     points = [best, *sides[0].points, *sides[1].points]
     pairs = sorted((float(point.values[index]), point.misfit - best.misfit) for point in points)
     return pd.DataFrame(pairs, columns=["value", "rise"])
-
-
-def _correlation(shape: Curvature, names: tuple[str, ...]) -> pd.DataFrame:
-    errors = np.where(np.isfinite(shape.standard_errors), shape.standard_errors, np.nan)
-    return pd.DataFrame(shape.covariance / np.outer(errors, errors), index=list(names), columns=list(names))
 
 
 def _search_warnings(found: Search, best: Point, agreeing: int) -> list[str]:

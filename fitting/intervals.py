@@ -12,6 +12,8 @@ from fitting.engine.objective import Objective, Point
 from fitting.engine.profile import Side
 from fitting.engine.uncertainty import Curvature, determined_combination
 
+_TRADE_OFF = 0.9
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -43,41 +45,38 @@ def estimates(
     objective: Objective, best: Point, shape: Curvature, rivals: Sequence[Point], profiles: Mapping[int, Sequence[Side]]
 ) -> tuple[dict[str, Estimate], list[str]]:
     """Return the estimates, and warnings about them."""
-    found: dict[str, Estimate] = {}
-    vague, divided = [], []
-    for index, name in enumerate(objective.names):
-        value, error = float(best.values[index]), float(shape.standard_errors[index])
-        lower, upper = float(objective.lower[index]), float(objective.upper[index])
-        if math.isinf(error):
-            found[name] = Estimate(value, lower, upper, error, False, "bounds")
-            continue
-        reach = shape.quantile * error
-        low, high = max(value - reach, lower), min(value + reach, upper)
-        if index in profiles:
-            low, high = (side.limit for side in profiles[index])
-            reach = max(value - low, high - value)
-        elsewhere = [float(point.values[index]) for point in rivals]
-        low, high = min([low, *elsewhere]), max([high, *elsewhere])
-        # An estimate near zero is still well determined if its interval is small beside the values that were expected.
-        loose = max(abs(value), 0.1 * objective.typical[index])
-        distance = max(value - low, high - value)
-        if distance > max(2 * reach, 0.1 * abs(value)):
-            divided.append(name)
-        elif max(reach, distance) > loose or high - low >= 0.9 * (upper - lower):
-            vague.append(name)
-        identifiable = name not in (*vague, *divided)
-        found[name] = Estimate(value, low, high, error, identifiable, "profile" if index in profiles else "curvature")
-    warnings = _structure_warnings(objective, best, shape)
-    if undetermined := [name for name in objective.names if name in (*vague, *divided)]:
-        ranges = ", ".join(f"{name} from {found[name].low:.3g} to {found[name].high:.3g}" for name in undetermined)
-        warnings.append(
-            f"{in_words(undetermined)} {'are' if undetermined[1:] else 'is'} not determined by these data: "
-            f"very different values fit about as well ({ranges})"
+    names, values, errors = objective.names, best.values, shape.standard_errors
+    low = np.maximum(values - shape.quantile * errors, objective.lower)
+    high = np.minimum(values + shape.quantile * errors, objective.upper)
+    for index, sides in profiles.items():
+        low[index], high[index] = (side.limit for side in sides)
+    near = np.maximum(values - low, high - values)
+    low, high = np.min([low, *(p.values for p in rivals)], axis=0), np.max([high, *(p.values for p in rivals)], axis=0)
+    reach, structural = np.maximum(values - low, high - values), np.isinf(errors)
+    # An estimate near zero is still well determined if its interval is small beside the values that were expected.
+    loose = np.maximum(np.abs(values), 0.1 * objective.typical)
+    vague = (reach >= loose) | (high - low >= 0.9 * (objective.upper - objective.lower))
+    vague |= reach > np.maximum(2 * near, 0.1 * loose)
+    # An unknown that is open to a factor of two by trading off against an undetermined one is undetermined too.
+    trading = (np.abs(shape.correlation[:, vague]) > _TRADE_OFF).any(axis=1)
+    vague = ~structural & (vague | (trading & (high - low > np.minimum(np.abs(low), np.abs(high)))))
+    pinned = objective.on_bounds(best)
+    found = {}
+    for i, name in enumerate(names):
+        kind = "profile" if i in profiles else "bounds" if structural[i] else "curvature"
+        error = math.nan if profiles and pinned.any() and not structural[i] else float(errors[i])
+        found[name] = Estimate(
+            float(values[i]), float(low[i]), float(high[i]), error, not (vague | structural)[i], kind
         )
-    for name, value, lower, upper in zip(objective.names, best.values, objective.lower, objective.upper, strict=True):
-        if value in (lower, upper) and found[name].interval != "bounds":
-            side = "lower" if value == lower else "upper"
-            warnings.append(f"{name} is at its {side} bound of {value:g}: the bound sets it, not the data")
+    warnings = _structure_warnings(objective, best, shape)
+    if open_ones := np.flatnonzero(vague).tolist():
+        ranges = ", ".join(f"{names[i]} from {low[i]:.3g} to {high[i]:.3g}" for i in open_ones)
+        warnings.append(
+            f"{in_words([names[i] for i in open_ones])} {'are' if open_ones[1:] else 'is'} not determined by these "
+            f"data: very different values fit about as well ({ranges})"
+        )
+    if held := [f"{names[i]} = {values[i]:g}" for i in np.flatnonzero(pinned & ~structural)]:
+        warnings.append(f"{in_words(held)}: the best fit lies on {'these bounds' if held[1:] else 'this bound'}")
     return found, warnings
 
 
@@ -94,9 +93,9 @@ def _structure_warnings(objective: Objective, best: Point, shape: Curvature) -> 
             warnings.append(f"{names} is not determined: the other unknowns can make up for any change in it")
         elif combination := determined_combination(objective, best, group):
             text, value, gradient = combination
-            with np.errstate(invalid="ignore"):
-                reach = shape.quantile * math.sqrt(abs(gradient @ shape.covariance @ gradient))
-            warnings.append(f"{names} cannot be separated: the data determine only {text} = {value:.4g} ± {reach:.2g}")
+            reach = shape.quantile * math.sqrt(abs(gradient @ np.nan_to_num(shape.covariance) @ gradient))
+            margin = "" if objective.on_bounds(best).any() else f" ± {reach:.2g}"
+            warnings.append(f"{names} cannot be separated: the data determine only {text} = {value:.4g}{margin}")
         else:
             warnings.append(f"{names} cannot be separated: the data determine only a combination; fix one of them")
     return warnings

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fitting.data.table import time_text
+from fitting.data.table import plain_rows, time_text
 from fitting.intervals import Estimate
 from fitting.statistics import Statistics, series_scores
 from ocp.model.problem import Problem
@@ -35,6 +35,7 @@ class Fit:
     warnings: list[str]
     _table: pd.DataFrame
     _curves: pd.DataFrame
+    _time_name: str
     # Estimates for the states that the model gives no initial value.
     initial_states: Mapping[str, Estimate] = field(default_factory=dict)
     # The model with the fitted values, ready for `ocp.solve`; None for a plain curve.
@@ -80,6 +81,14 @@ class Fit:
             if "low" in later:
                 score["within_band"] = float(later["observed"].between(later["low"], later["high"]).mean())
         return scores
+
+    @property
+    def _unknowns(self) -> dict[str, Estimate]:
+        return {**self.parameters, **{f"{name}(0)": each for name, each in self.initial_states.items()}}
+
+    @property
+    def _forecast(self) -> pd.DataFrame:
+        return self._curves[self._curves["time"] > self._table["time"].max()]
 
     def table(self) -> pd.DataFrame:
         """A row for each observation: time, series, observed, fitted, residual, scaled_residual, held_out.
@@ -138,6 +147,7 @@ class Fit:
             "statistics": asdict(self.statistics),
             "series": self.series,
             "holdout": self.holdout,
+            "forecast": [dict(zip(self._curves, row, strict=True)) for row in plain_rows(self._forecast)],
             "correlation": self.correlation.to_dict(),
             "profiles": {name: profile.to_dict("list") for name, profile in self.profiles.items()},
             "bootstrap": {

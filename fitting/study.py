@@ -18,7 +18,7 @@ from fitting.engine.predictor import Predictor
 from ocp.errors import InputError, ModelError, suggestion
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array
-from ocp.tables.layout import find_column, listing
+from ocp.tables.layout import find_column, listing, match_column
 
 _COUNT_KEYS = ("rate", "change", "period")
 _CURVE_POINTS = 200
@@ -58,11 +58,12 @@ class Study:
         """The observations' own times and enough others to draw each series, up to `ahead` past the last."""
         known = self.schedule
         last = known.times.max()
-        grid = np.linspace(self.start, last + ahead, _CURVE_POINTS)
-        if self.discrete or (self.origin is not None and not (known.times % 1).any() and grid[-1] - grid[0] > 100):
-            grid = self.start + np.arange(math.floor(grid[-1] - self.start) + 1)
-        elif ahead <= _CURVE_POINTS:
-            grid = np.append(grid, last + np.arange(math.floor(ahead) + 1))
+        grid = np.linspace(self.start, last, _CURVE_POINTS)
+        if self.discrete or (self.origin is not None and not (known.times % 1).any() and last - self.start > 100):
+            grid = self.start + np.arange(math.floor(last - self.start) + 1)
+        # A forecast is given for whole days, unless that would be too few points or too many.
+        whole = self.discrete or (ahead % 1 == 0 and (self.origin is not None or 5 <= ahead <= 5 * _CURVE_POINTS))
+        grid = np.append(grid, last + (np.arange(math.floor(ahead) + 1) if whole else np.linspace(0, ahead, 21)))
         parts = []
         for series in range(len(self.series_names)):
             own = known[known.series == series]
@@ -102,7 +103,8 @@ def align(
     predictor_for: Callable[[Schedule], Predictor],
 ) -> Study:
     names = [name for name in data.frame.columns if name != data.time]
-    columns = [find_column(name, names, data.source) for name in measures]
+    totals = {name: _total_behind(name, measure, names) for name, measure in measures.items()}
+    columns = [totals[name] or find_column(name, names, data.source) for name in measures]
     for key in ("", *columns):
         if key in data._obstacles:
             raise InputError(f"{data.source}: {data._obstacles[key]}")
@@ -110,10 +112,13 @@ def align(
     times, origin = _model_times(model, data, warnings)
     labels = data.frame[data.time]
     parts = []
-    for series, (column, measure) in enumerate(zip(columns, measures.values(), strict=True)):
-        values = data.frame[column].to_numpy(dtype=float)
+    for series, (column, measure) in enumerate(measures.items()):
+        values = data.frame[columns[series]].to_numpy(dtype=float)
+        if totals[column]:
+            values, periods = _increments(values, times)
+        else:
+            periods = _periods(column, measure, times, ~np.isnan(values), model.discrete)
         keep = ~np.isnan(values) & (times >= model.start)
-        periods = _periods(column, measure, times, keep, model.discrete)
         for unfit, reason in (
             (times - periods < model.start - 1e-9, "its period begins before the model's start"),
             (~noise.usable(values), f"{noise.name} noise needs values that are {noise.requirement}"),
@@ -140,6 +145,24 @@ def align(
         model.discrete,
         tuple(warnings),
     )
+
+
+def _total_behind(name: str, measure: Measure, columns: list[str]) -> str | None:
+    """A count named `new_deaths` that the table lacks is taken from its cumulative column `deaths`."""
+    if measure.kind == "value" or not name.startswith("new_") or match_column(name, columns):
+        return None
+    total = match_column(name.removeprefix("new_"), columns)
+    if total and measure.period is not None:
+        raise ModelError(f"fit.observe.{name}.period: the rises of {total} have the periods between its rows")
+    return total
+
+
+def _increments(totals: Array, times: Array) -> tuple[Array, Array]:
+    """The rise since the last value that is present, and the time that it took."""
+    present = np.flatnonzero(~np.isnan(totals) & (np.diff(times, append=np.inf) > 0))
+    rises, periods = np.full(len(totals), np.nan), np.zeros(len(totals))
+    rises[present[1:]], periods[present[1:]] = np.diff(totals[present]), np.diff(times[present])
+    return rises, periods
 
 
 def _model_times(model: Model, data: Data, warnings: list[str]) -> tuple[Array, pd.Timestamp | None]:

@@ -63,3 +63,14 @@ def time_text(time: Any) -> str:
     if not hasattr(time, "isoformat"):
         return f"{time:.15g}"
     return time.isoformat().removesuffix("T00:00:00")
+
+
+def plain_rows(frame: pd.DataFrame) -> list[list[Any]]:
+    """Rows for CSV or JSON: dates as ISO text, whole numbers without a point, None where missing."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, float):
+            return None if value != value else int(value) if value.is_integer() and abs(value) < 1e15 else value
+        return time_text(value) if hasattr(value, "isoformat") else value
+
+    return [list(map(plain, row)) for row in frame.itertuples(index=False, name=None)]

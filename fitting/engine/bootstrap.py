@@ -14,7 +14,6 @@ from fitting.engine.workers import Workers
 from ocp.errors import OcpError
 from ocp.numerics.arrays import Array
 
-_EFFORT = Effort(1e-5, 1e-5, 50)
 _NOISE_DRAWS = 4000
 
 
@@ -42,7 +41,9 @@ def resample(
     mean = objective.predictor.values(best.values, best.level)
     inflation = _inflation(objective, best, mean, series, freedom, count, random)
     samples = [best.noise.sample(mean, random, row[series]) for row in inflation]
-    results = workers.map(partial(_refit, objective, best, display[0]), samples, "bootstrap")
+    results = workers.map(
+        partial(_refit, objective, best, objective.effort_near(best), display[0]), samples, "bootstrap"
+    )
     kept = [index for index, result in enumerate(results) if result is not None]
     if len(kept) < max(2, count / 2):
         raise OcpError(f"only {len(kept)} of {count} bootstrap refits could be followed to the end of the forecast")
@@ -68,7 +69,9 @@ def _inflation(
     return factors * shares
 
 
-def _refit(objective: Objective, best: Point, display: Predictor, sample: Array) -> tuple[Array, Array] | None:
-    point = replace(objective, observed=sample).descend(best.values, _EFFORT)
-    curve = None if point is None else display.accurate_values(point.values, _EFFORT.accuracy)
+def _refit(
+    objective: Objective, best: Point, effort: Effort, display: Predictor, sample: Array
+) -> tuple[Array, Array] | None:
+    point = replace(objective, observed=sample).descend(best.values, effort)
+    curve = None if point is None else display.accurate_values(point.values, effort.accuracy)
     return None if point is None or curve is None else (point.values, curve)

@@ -23,7 +23,7 @@ class Effort:
 
 
 ROUGH = Effort(1e-4, 1e-5, 60)
-CAREFUL = Effort(1e-6, 1e-8, 200)
+CAREFUL = Effort(1e-6, 1e-7, 200)
 FINAL = Effort(ACCURACY, 1e-13, 1000)
 
 
@@ -62,6 +62,15 @@ class Objective:
             noise = self.noise.tuned(mean, self.observed)
             misfit = -2 * noise.log_likelihood(mean, self.observed)
         return Point(values, misfit if math.isfinite(misfit) else math.inf, noise, level, converged)
+
+    def effort_near(self, best: Point) -> Effort:
+        """For refits, whose errors need only be small beside the noise."""
+        mean = self.predictor.values(best.values, best.level)
+        share = np.median(best.noise.deviation(mean) / np.maximum(np.abs(mean), 1e-100))
+        return Effort(float(np.clip(3e-3 * share, ACCURACY, ROUGH.accuracy)), 1e-3 / len(mean), 100)
+
+    def on_bounds(self, point: Point) -> Array:
+        return (point.values == self.lower) | (point.values == self.upper)
 
     def descend(self, start: Array, effort: Effort, held: int | None = None) -> Point | None:
         """Minimise over all unknowns but `held`. None if the model cannot be followed from `start`."""

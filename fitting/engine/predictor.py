@@ -25,6 +25,9 @@ class Predictor:
     def expression(self, unknowns: ca.MX, level: int) -> ca.MX:
         raise NotImplementedError
 
+    def derivative(self, unknowns: ca.MX, level: int) -> ca.MX:
+        return ca.jtimes(self.expression(unknowns, level), unknowns, ca.MX(np.eye(self.size)))
+
     def is_adaptive(self, level: int) -> bool:
         """Whether this level uses an adaptive integrator, whose second derivatives are slow and noisy."""
         return False
@@ -65,9 +68,7 @@ class Predictor:
     def _call(self, unknowns: Array, level: int, derivative: bool) -> Array:
         if (level, derivative) not in self._functions:
             symbols = ca.MX.sym("unknowns", self.size)
-            result = self.expression(symbols, level)
-            if derivative:
-                result = ca.jtimes(result, symbols, ca.MX(np.eye(self.size)))
+            result = (self.derivative if derivative else self.expression)(symbols, level)
             self._functions[level, derivative] = ca.Function("predict", [symbols], [ca.densify(result)])
         function = self._functions[level, derivative]
         if not self.is_adaptive(level):

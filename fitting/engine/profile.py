@@ -7,10 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitting.engine.objective import CAREFUL, Objective, Point
+from fitting.engine.objective import Objective, Point
 
 _MOST_STEPS = 30
 _REFINEMENTS = 8
+# A profile that is still flat this many times the estimate away is taken to stay so.
+_FAR = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +21,6 @@ class Side:
 
     points: list[Point]
     limit: float
-    closed: bool
 
 
 def walk(objective: Objective, best: Point, index: int, sign: int, reach: float, threshold: float) -> Side:
@@ -28,7 +29,8 @@ def walk(objective: Objective, best: Point, index: int, sign: int, reach: float,
     Steps are chosen on the root of the rise, which is linear in the unknown where the problem is.
     """
     bound = (objective.upper if sign > 0 else objective.lower)[index]
-    goal = math.sqrt(threshold)
+    goal, effort = math.sqrt(threshold), objective.effort_near(best)
+    size = max(abs(best.values[index]), objective.typical[index])
     points: list[Point] = []
 
     def height(point: Point) -> float:
@@ -41,16 +43,17 @@ def walk(objective: Objective, best: Point, index: int, sign: int, reach: float,
         starts = [np.clip(ahead, objective.lower, objective.upper), near.values.copy()]
         for start in starts:
             start[index] = value
-        point = objective.descend(min(starts, key=lambda s: objective.point(s, near.level).misfit), CAREFUL, held=index)
+        point = objective.descend(min(starts, key=lambda s: objective.point(s, near.level).misfit), effort, held=index)
         if point is not None:
             points.append(point)
         return point
 
-    step = min(reach, max(abs(best.values[index]), objective.typical[index])) / 4
+    step = min(reach, size) / 3
     before = inside = best
     outside = None
     for _ in range(_MOST_STEPS):
-        if inside.values[index] == bound or math.isinf(goal):
+        flat = abs(inside.values[index] - best.values[index]) > _FAR * size and height(inside) < goal / 10
+        if inside.values[index] == bound or math.isinf(goal) or (flat and math.isinf(bound)):
             break
         value = inside.values[index] + sign * step
         point = visit(min(value, bound) if sign > 0 else max(value, bound), inside, before)
@@ -60,18 +63,23 @@ def walk(objective: Objective, best: Point, index: int, sign: int, reach: float,
             outside = point
             break
         else:
-            step *= min(3, 0.3 * goal / max(height(point) - height(inside), 1e-12))
+            step *= min(4, 0.4 * goal / max(height(point) - height(inside), 1e-12))
             before, inside = inside, point
     if outside is None:
         beyond = [p for p in points if height(p) > goal and sign * (p.values[index] - inside.values[index]) > 0]
         outside = min(beyond, key=lambda p: sign * p.values[index], default=None)
     if outside is None:
-        return Side(points, bound, False)
+        return Side(points, float(bound))
+
+    def crossing(low: Point, high: Point) -> float:
+        share = (goal - height(low)) / (height(high) - height(low))
+        return float(low.values[index] + share * (high.values[index] - low.values[index]))
+
     for _ in range(_REFINEMENTS):
-        share = (goal - height(inside)) / (height(outside) - height(inside))
-        limit = inside.values[index] + share * (outside.values[index] - inside.values[index])
-        point = visit(limit, inside, outside)
-        if point is None or abs(height(point) - goal) < 1e-3:
+        if min(goal - height(inside), height(outside) - goal) < 0.02:
+            break
+        point = visit(crossing(inside, outside), inside, outside)
+        if point is None:
             break
         inside, outside = (inside, point) if height(point) > goal else (point, outside)
-    return Side(points, float(limit), True)
+    return Side(points, crossing(inside, outside))

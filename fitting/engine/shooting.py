@@ -23,20 +23,22 @@ def shoot(objective: Objective) -> Array | None:
     predictor = objective.predictor
     if not isinstance(predictor, ModelPredictor):
         return None
-    system, series = predictor.system, predictor.schedule.series
+    scheme, size, series = predictor.system.plain, predictor.size, predictor.schedule.series
     levels = range(max(predictor.finest, 1))
     mesh = predictor.mesh(next((level for level in levels if len(predictor.mesh(level)) > _STEPS), levels[-1]))
-    if len(mesh) * system.step.nnz_in(0) > _MOST_VARIABLES:
+    if len(mesh) * scheme.step.nnz_in(0) > _MOST_VARIABLES:
         return None
     guess = _states_on_data(objective, predictor, mesh)
     sizes = np.abs(guess).max(axis=0)
     sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-    scaled, scaled_states = ca.MX.sym("unknowns", system.size), ca.MX.sym("z", len(sizes), len(mesh))
+    scaled, scaled_states = ca.MX.sym("unknowns", size), ca.MX.sym("z", len(sizes), len(mesh))
     unknowns, states = scaled * objective.typical, ca.mtimes(ca.diag(sizes), scaled_states)
-    later = system.step.map(len(mesh) - 1)(states[:, :-1], np.array([mesh[:-1], np.diff(mesh)]), unknowns)
-    gaps = ca.mtimes(ca.diag(1 / sizes), ca.horzcat(system.initial(unknowns), later) - states)
+    later = scheme.step.map(len(mesh) - 1)(states[:, :-1], np.array([mesh[:-1], np.diff(mesh)]), unknowns)
+    gaps = ca.mtimes(ca.diag(1 / sizes), ca.horzcat(scheme.initial(unknowns), later) - states)
     weights = {each: 1 / (root_mean_square(objective.observed[series == each]) or 1) for each in np.unique(series)}
-    residuals = (predictor.read(mesh, states, unknowns) - objective.observed) * np.array([weights[s] for s in series])
+    residuals = (predictor.read(scheme, mesh, states, unknowns) - objective.observed) * np.array(
+        [weights[s] for s in series]
+    )
     open_ended = np.full(guess.size, np.inf)
     solution, _ = minimize(
         {"x": ca.vertcat(scaled, ca.vec(scaled_states)), "f": ca.sumsqr(residuals), "g": ca.vec(gaps)},
@@ -47,18 +49,18 @@ def shoot(objective: Objective) -> Array | None:
         lbg=0,
         ubg=0,
     )
-    values = np.clip(solution[: system.size] * objective.typical, objective.lower, objective.upper)
+    values = np.clip(solution[:size] * objective.typical, objective.lower, objective.upper)
     return values if np.isfinite(values).all() else None
 
 
 def _states_on_data(objective: Objective, predictor: ModelPredictor, mesh: Array) -> Array:
     """Simulate, but after each step put back on the data every state that a series measures by itself."""
-    system, schedule, guess = predictor.system, predictor.schedule, objective.guess
-    state = np.nan_to_num(vector(system.initial(guess)))
+    scheme, schedule, guess = predictor.system.plain, predictor.schedule, objective.guess
+    state = np.nan_to_num(vector(scheme.initial(guess)))
     z = ca.SX.sym("z", len(state))
-    readout = system.readout(mesh[0], z, guess)
+    readout = scheme.readout(mesh[0], z, guess)
     slopes = ca.Function("slopes", [z], [ca.jacobian(readout, z)])(state).full()
-    offsets = vector(system.readout(mesh[0], state, guess))
+    offsets = vector(scheme.readout(mesh[0], state, guess))
     measured = {}
     for series, uses in enumerate(pattern(readout, z)):
         rows = np.flatnonzero(schedule.series == series)
@@ -70,7 +72,7 @@ def _states_on_data(objective: Objective, predictor: ModelPredictor, mesh: Array
     states = [state]
     limit = 1e3 * max(np.abs(state).max(), np.abs(objective.observed).max())
     for edge in range(1, len(mesh)):
-        state = evaluate(system.step, states[-1][None], [mesh[edge - 1], mesh[edge] - mesh[edge - 1]], guess[None])[0][
+        state = evaluate(scheme.step, states[-1][None], [mesh[edge - 1], mesh[edge] - mesh[edge - 1]], guess[None])[0][
             0
         ]
         state = np.where(np.abs(state) < limit, state, states[-1])

@@ -35,6 +35,11 @@ class Curvature:
         errors[[index for group in self.tied for index in group]] = np.inf
         return errors
 
+    @property
+    def correlation(self) -> Array:
+        errors = np.where(np.isfinite(self.standard_errors), self.standard_errors, np.nan)
+        return self.covariance / np.outer(errors, errors)
+
 
 def curvature(objective: Objective, best: Point, confidence: float) -> Curvature:
     """Invert the Fisher information. An estimated spread costs degrees of freedom, and brings in Student's t."""

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ocp.errors import InputError, suggestion
+from ocp.files import read_bytes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,13 +57,7 @@ class Grid:
 
 def read_grids(path: Path, encoding: str | None = None, sheet: str | None = None) -> list[Grid]:
     """Return one grid for a text file, and one for each sheet in use of a workbook."""
-    try:
-        with open(path, "rb") as file:
-            raw = file.read(SIZE_LIMIT + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(raw) > SIZE_LIMIT:
-        raise InputError(f"{path} is larger than the limit of {SIZE_LIMIT / 1e6:g} MB")
+    raw = read_bytes(path, SIZE_LIMIT)
     if raw.startswith(b"PK\x03\x04"):
         return _workbook_grids(raw, str(path), sheet)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):

@@ -80,7 +80,7 @@ def find_table(grids: Sequence[Grid]) -> Table:
         if not grids[0].rows:
             raise InputError(f"{grids[0].source} is empty")
         raise InputError(
-            f"{grids[0].source}: found no table; expected a header row such as `date,cases` with rows of values under it"
+            f"{grids[0].source}: found no table; expected a header row such as `date,cases`, then rows of values"
         )
     found.sort(key=lambda each: not _is_wide(each[0].rows[each[1]]) and not _names_time(each[0].rows[each[1]]))
     grid, place = found[0]

@@ -1,0 +1,99 @@
+"""Figures of a fit. Each `draw_` function fills one panel."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fitting.result import Fit
+from ocp.errors import InputError
+from ocp.report.style import COLOURS, GREY, date_axis, panels
+
+Drawing = tuple[Callable[[Axes, Fit, str], None], str]
+
+
+def figure_of(fit: Fit, drawings: Sequence[Drawing], columns: int = 2) -> Figure:
+    figure, axes = panels(len(drawings), columns)
+    for panel, (draw, name) in zip(axes, drawings, strict=True):
+        draw(panel, fit, name)
+    return figure
+
+
+def fit_figure(fit: Fit) -> Figure:
+    return figure_of(fit, [(draw_series, name) for name in fit.series], 3 if len(fit.series) == 3 else 2)
+
+
+def residual_figure(fit: Fit) -> Figure:
+    return figure_of(fit, [(draw, name) for name in fit.series for draw in (draw_residuals, draw_histogram)])
+
+
+def profile_figure(fit: Fit) -> Figure:
+    if not fit.profiles:
+        raise InputError("this fit has no profiles: fit with profile=True")
+    return figure_of(fit, [(draw_profile, name) for name in fit.profiles], 3 if len(fit.profiles) > 4 else 2)
+
+
+def draw_series(axes: Axes, fit: Fit, name: str) -> None:
+    curve, rows = _of_series(fit._curves, name), _of_series(fit._table, name)
+    if "low" in curve:
+        for low, high, shade, label in (("low", "high", 0.15, "new data"), ("curve_low", "curve_high", 0.3, "curve")):
+            text = f"{100 * fit.confidence:g}% band, {label}"
+            axes.fill_between(curve["time"], curve[low], curve[high], color=COLOURS[0], alpha=shade, lw=0, label=text)
+    axes.plot(curve["time"], curve["fitted"], color=COLOURS[0], linestyle="-", label="model", zorder=3)
+    for held_out, colour, marker, label in ((False, "black", "o", "data"), (True, COLOURS[1], "D", "held out")):
+        if len(part := rows[rows["held_out"] == held_out]):
+            size = 3.5 if len(rows) < 80 else 2
+            axes.plot(part["time"], part["observed"], color=colour, marker=marker, ls="", ms=size, label=label)
+    axes.set_title(name, fontsize=10)
+    axes.legend(fontsize=8, frameon=False)
+    _time_axis(axes, fit)
+
+
+def draw_residuals(axes: Axes, fit: Fit, name: str) -> None:
+    rows = _of_series(fit._table[~fit._table["held_out"]], name)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.plot(rows["time"], rows["scaled_residual"], color=COLOURS[0], marker="o", ms=3, linestyle="-", linewidth=0.5)
+    axes.set_title(f"{name}: data minus model", fontsize=10)
+    axes.set_ylabel("standard deviations")
+    _time_axis(axes, fit)
+
+
+def draw_histogram(axes: Axes, fit: Fit, name: str) -> None:
+    residuals = _of_series(fit._table[~fit._table["held_out"]], name)["scaled_residual"]
+    spread = float(np.sqrt((residuals**2).mean())) or 1.0
+    edge = max(3 * spread, residuals.abs().max())
+    bins = np.linspace(-edge, edge, 2 * int(np.clip(np.sqrt(len(residuals)), 3, 15)) + 2)
+    axes.hist(residuals, bins.tolist(), color=COLOURS[5], edgecolor="white", linestyle="-")
+    grid = np.linspace(-edge, edge, 101)
+    height = len(residuals) * (bins[1] - bins[0]) / (spread * np.sqrt(2 * np.pi))
+    axes.plot(grid, height * np.exp(-((grid / spread) ** 2) / 2), color="black", linestyle="--", label="normal")
+    axes.set_title(f"{name}: residuals", fontsize=10)
+    axes.set(xlabel="standard deviations", ylabel="observations")
+    axes.legend(fontsize=8, frameon=False)
+
+
+def draw_profile(axes: Axes, fit: Fit, name: str) -> None:
+    profile, estimate = fit.profiles[name], fit._unknowns[name]
+    profile = profile[profile["rise"] <= 4 * fit.profile_threshold]
+    axes.plot(profile["value"], profile["rise"], color=COLOURS[0], marker="o", ms=3, linestyle="-")
+    axes.axhline(fit.profile_threshold, color=GREY, linestyle="--", label=f"{100 * fit.confidence:g}% limit")
+    axes.plot([estimate.value], [0], color=COLOURS[1], marker="D", linestyle="", label="estimate")
+    axes.set_title(name if estimate.identifiable else f"{name} (not determined)", fontsize=10)
+    axes.set(ylabel="rise of −2 log likelihood", ylim=(-0.1 * fit.profile_threshold, 2 * fit.profile_threshold))
+    axes.locator_params(axis="x", nbins=5)
+    axes.legend(fontsize=8, frameon=False, loc="upper center", ncols=2)
+
+
+def _of_series(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    return frame[frame["series"] == name]
+
+
+def _time_axis(axes: Axes, fit: Fit) -> None:
+    if fit._table["time"].dtype.kind == "M":
+        date_axis(axes)
+    else:
+        axes.set_xlabel(fit._time_name)
