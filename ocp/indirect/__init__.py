@@ -1,0 +1,1 @@
+"""Pontryagin's conditions and their solvers. Nothing here uses the direct method."""

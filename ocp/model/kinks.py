@@ -84,11 +84,15 @@ class _Remover:
     def lift(self, expression: ca.SX, variables: list[Variable], rows: list[Row]) -> ca.SX:
         while found := self.removable(expression, both_branches=False):
             kink, symbol, expression = found
+            sign, *branches = _branches(kink)
+            low, high = enclosure(sign * (branches[0] - branches[1]), self.ranges)
+            if low >= 0 or high <= 0:
+                expression = ca.substitute(expression, symbol, branches[0 if low >= 0 else 1])
+                continue
             twins = (v for v in variables if v.meaning is not None and ca.is_equal(v.meaning, kink, 20))
             if twin := next(twins, None):
                 expression = ca.substitute(expression, symbol, twin.symbol)
                 continue
-            sign, *branches = _branches(kink)
             variables.append(Variable(symbol, None, meaning=kink))
             rows += [Row(sign * (branch - symbol), False, symbol.name(), None) for branch in branches]
         return expression

@@ -1,0 +1,84 @@
+"""`ocp simulate`, and what it shares with `ocp solve`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ocp.cli.common import (
+    AtOption,
+    JsonOption,
+    ModelArgument,
+    OutOption,
+    SetOption,
+    parse_settings,
+    print_json,
+    print_table,
+)
+from ocp.errors import InputError
+from ocp.files import make_folder
+
+if TYPE_CHECKING:
+    from ocp.model.problem import Problem
+    from ocp.solution import Solution
+
+ParametersOption = Annotated[
+    Path | None, typer.Option("--parameters", metavar="FIT.json", help="Use the values that `ocp fit` found.")
+]
+
+
+def prepare(model: str, settings: list[str] | None, fit: Path | None, at: str | None, out: Path | None) -> Problem:
+    """Load the problem, and refuse bad options now and not after the work is done."""
+    from ocp.cli.fitted import apply_fit
+    from ocp.model.catalogue import load
+    from ocp.model.compiler import compile_problem
+    from ocp.solution import read_times
+
+    problem = load(model)
+    problem = (apply_fit(problem, fit) if fit else problem).with_values(parse_settings(settings))
+    if at is not None:
+        compiled = compile_problem(problem)
+        latest = compiled.z_bounds[1][-1] if compiled.free_end else compiled.end
+        for time in read_times(compiled, at.split(",")):
+            if not compiled.start <= time <= latest:
+                raise InputError(f"--at: {time:g} is outside the horizon, {compiled.start:g} to {latest:g}")
+    if out:
+        make_folder(out)
+    return problem
+
+
+def present(solution: Solution, at: str | None, out: Path | None, as_json: bool) -> None:
+    times = None if at is None else at.split(",")
+    if out:
+        solution.write(out)
+    if as_json:
+        print_json(solution.to_dict(times))
+        return
+    from ocp.report.terminal import print_summary
+
+    print_summary(solution)
+    if times:
+        sample = solution.to_dict(times)
+        series = sample["states"] | sample["controls"]
+        print()
+        print_table(
+            ["t", *(f"{t:g}" for t in sample["t"])], ([name, *(f"{v:.6g}" for v in series[name])] for name in series)
+        )
+    if out:
+        print(f"\nWrote {out / 'report.html'}, with its tables and figures.")
+
+
+def simulate(
+    model: ModelArgument,
+    settings: SetOption = None,
+    fit: ParametersOption = None,
+    at: AtOption = None,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a model with its controls at their defaults."""
+    from ocp import simulation
+
+    present(simulation.simulate(prepare(model, settings, fit, at, out)), at, out, as_json)

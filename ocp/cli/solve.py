@@ -1,0 +1,67 @@
+"""`ocp solve`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ocp
+from ocp.cli.common import AtOption, JsonOption, ModelArgument, OutOption, SetOption, print_json, progress
+from ocp.cli.simulate import ParametersOption, prepare, present
+from ocp.errors import SolveError
+
+MethodOption = Annotated[str, typer.Option(help="auto, collocation, shooting, indirect or sweep.")]
+TolOption = Annotated[float, typer.Option(help="Relative error to which meshes are refined.")]
+
+
+def solve(
+    model: ModelArgument,
+    method: MethodOption = "auto",
+    tol: TolOption = 1e-6,
+    settings: SetOption = None,
+    fit: ParametersOption = None,
+    guess: Annotated[Path | None, typer.Option(metavar="FILE", help="Start from a saved solution.")] = None,
+    starts: Annotated[int, typer.Option(help="Try this many starting points and keep the best.")] = 1,
+    seed: Annotated[int, typer.Option(help="Seed of the random starting points.")] = 0,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop, keeping the last iterate.")] = None,
+    at: AtOption = None,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the optimal plan two ways, and verify it."""
+    problem = prepare(model, settings, fit, at, out)
+    start = ocp.load_solution(guess) if guess else None
+    try:
+        with progress() as note:
+            solution = ocp.solve(
+                problem,
+                method=method,
+                tol=tol,
+                guess=start,
+                starts=starts,
+                seed=seed,
+                time_limit=time_limit,
+                progress=note,
+            )
+    except SolveError as error:
+        _report_failure(error, out, as_json)
+        raise typer.Exit(1) from None
+    present(solution, at, out, as_json)
+
+
+def _report_failure(error: SolveError, out: Path | None, as_json: bool) -> None:
+    print(f"error: {error.status}", *(f"  - {reason}" for reason in error.reasons), sep="\n", file=sys.stderr)
+    if error.solution and out:
+        error.solution.write(out)
+        print(f"The last iterate, which is not a solution, is in {out}.", file=sys.stderr)
+    if as_json and error.solution:
+        print_json(error.solution.to_dict())
+    elif as_json:
+        nothing: dict[str, object] = {key: {} for key in ("states", "controls", "costates", "switches", "methods")}
+        print_json(
+            {"status": error.status, "verdict": "unverified", "reasons": error.reasons, "objective": None, "t": []}
+            | nothing
+        )

@@ -1,0 +1,118 @@
+"""Read the likely structures from an approximate solution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.indirect.conditions import Conditions, Points
+from ocp.indirect.extremal import Extremal
+from ocp.indirect.labels import Labels, blank_labels, runs, to_structure
+from ocp.indirect.scales import Scales, reach, sizes_of
+from ocp.indirect.structure import Roles, Structure
+from ocp.numerics.arrays import Array, pattern
+
+
+@dataclass(frozen=True)
+class _Reading:
+    closeness: float  # to a bound, relative
+    shortest: tuple[float, float]  # believable share of the horizon for any arc, and for a singular one
+    least_price: float  # share of the cost that a state limit must be worth to count as active
+
+
+# From trusting the guess to forgiving it.
+_READINGS = (
+    _Reading(1e-5, (1e-5, 5e-3), 1e-7),
+    _Reading(1e-5, (1e-7, 1e-5), 1e-7),
+    _Reading(1e-3, (2e-3, 2e-2), 1e-5),
+    _Reading(2e-2, (1e-2, 5e-2), 1e-3),
+)
+
+
+def likely_structures(c: Conditions, guess: Extremal, scales: Scales) -> Iterator[Structure]:
+    points = guess.points(blank_labels(c, guess.edges).middles)
+    curvature = np.nan_to_num(c.stationarity(c.mixed_rows, points)[1], nan=1.0)
+    positive = (curvature > 0).mean(axis=0) > 0.9
+    convex = positive & (curvature >= -1e-6 * np.abs(curvature).max(axis=0)).all(axis=0)
+    seen = set()
+    for implicit in (convex | c.held, c.held):
+        for reading in _READINGS:
+            roles = _roles(c, convex, implicit)
+            labels = _read(c, guess, points, scales, reading)
+            structure = to_structure(c, labels, roles, guess, scales, reading.shortest)
+            if any(regime.singular for regime in structure.regimes):
+                # A singular control's law depends on which of the other controls are free.
+                structure = to_structure(c, labels, _roles(c, convex, c.held), guess, scales, reading.shortest)
+            if structure.signature not in seen:
+                seen.add(structure.signature)
+                yield structure
+
+
+def _roles(c: Conditions, convex: Array, implicit: Array) -> Roles:
+    return Roles(convex, implicit, c.mixed & ~(c.row_controls & ~implicit).any(axis=1))
+
+
+def _read(c: Conditions, guess: Extremal, points: Points, scales: Scales, reading: _Reading) -> Labels:
+    labels, (lower, upper) = blank_labels(c, guess.edges), c.model.u_bounds
+    margin = reading.closeness * np.minimum(upper - lower, scales.u)
+    labels.sides = np.where(points.u <= lower + margin, -1, np.where(points.u >= upper - margin, 1, 0))
+    if not c.limits:
+        return labels
+    values = c.row_values(points)
+    local = reach(c, "rows", lambda: c.rows, points, sizes_of(c, np.abs(points.x), np.abs(points.u), scales.z))
+    closeness = values / (local + 1e-2 * scales.rows)
+    labels.active = ((closeness >= -reading.closeness) & c.mixed) | c.equality
+    mass = guess.multipliers.integral()
+    worth = mass(labels.cuts) * scales.rows / scales.cost
+    for row in np.flatnonzero(~c.mixed & ~c.equality & (np.ptp(worth, axis=0) > reading.least_price)).tolist():
+        held = closeness[:, row] >= -10 * reading.closeness
+        if c.order(row) is not None:
+            held &= _is_steady(c, row, points, scales, reading)
+            for run in runs(held):
+                labels.active[run, row] = _worth_near(worth[:, row], run) > reading.least_price
+        for cell in _peaks(values[:, row]):
+            nearly = closeness[cell, row] >= -max(1e-2, 10 * reading.closeness)
+            if nearly and _worth_near(worth[:, row], slice(cell, cell + 1)) > reading.least_price:
+                note_touch(c, labels, cell, row)
+    return labels
+
+
+def _is_steady(c: Conditions, row: int, points: Points, scales: Scales, reading: _Reading) -> Array:
+    """Whether the controls are those that keep the limit constant."""
+    last = c.chain(row)[-1]
+    values = c.at(("adjoined", row), lambda: [last], points)[0][:, 0]
+    size = reach(c, ("adjoined", row), lambda: last, points, sizes_of(c, scales.x, scales.u, scales.z)).max()
+    return np.abs(values) <= min(300 * reading.closeness, 0.05) * size
+
+
+def _worth_near(worth: Array, run: slice) -> float:
+    # Point masses are spread over a neighbouring piece.
+    return float(worth[min(run.stop + 10, len(worth) - 1)] - worth[max(run.start - 10, 0)])
+
+
+def _peaks(values: Array) -> list[int]:
+    padded = np.concatenate([[-np.inf], values, [-np.inf]])
+    return np.flatnonzero((values > padded[:-2]) & (values >= padded[2:])).tolist()
+
+
+def note_touch(c: Conditions, labels: Labels, cell: int, row: int) -> None:
+    """Record that a limit peaks in this cell: at an end of the horizon or a breakpoint, if the cell has one."""
+    model, ends = c.model, labels.cuts[cell : cell + 2]
+    special = np.concatenate([labels.cuts[[0, -1]], model.fixed_edges(labels.cuts[-1])])
+    hits = special[np.abs(special[:, None] - ends).min(axis=1) <= 1e-9 * np.ptp(labels.cuts)]
+    time = float(hits[0] if len(hits) else ends.mean())
+    if not is_decided_at_end(c, row, time, labels.cuts[-1]):
+        labels.touches.append((time, row))
+
+
+def is_decided_at_end(c: Conditions, row: int, time: float, end: float) -> bool:
+    """Whether at this time a limit concerns only values that are given anyway, so that it needs no multiplier."""
+    model, expression = c.model, c.limits[row].expression
+    if model.start < time < end or c.row_controls[row].any():
+        return False
+    given, known = (model.initial, model.has_initial) if time <= model.start else (model.final, model.has_final)
+    used = pattern(expression, c.x)[0]
+    moved = pattern(expression, c.z).any() or pattern(given(c.p), c.z)[used].any()
+    return bool(known[used].all() and not moved)

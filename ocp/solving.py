@@ -1,0 +1,207 @@
+"""Solve a problem: directly, then indirectly, and judge the two."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from numbers import Integral, Real
+
+from ocp.errors import InputError, ModelError, SolveError, suggestion
+from ocp.indirect.methods import solve_by_sweep, solve_from, solve_unaided
+from ocp.integration import IntegrationError
+from ocp.model.compiler import compile_problem
+from ocp.model.model import Model
+from ocp.model.problem import Problem
+from ocp.model.standard import StandardForm, standard_form
+from ocp.monitor import MethodFailure, Monitor
+from ocp.solution import Solution
+from ocp.starting import starting_guess
+from ocp.switches import switches
+from ocp.trajectory import Trajectory
+from ocp.verify.check import complaints
+from ocp.verify.verdict import Judgement, disagreements, is_worse, judge_both, judge_direct, judge_indirect
+
+METHODS = ("auto", "collocation", "shooting", "indirect", "sweep")
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    tol: float = 1e-6,
+    guess: Solution | None = None,
+    starts: int = 1,
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Solution:
+    """Find a locally optimal plan, with a verdict on it.
+
+    `method` "auto" solves by collocation, then solves Pontryagin's conditions, and compares; "collocation", "shooting",
+    "indirect" and "sweep" use that method alone. `tol` is the relative error to which meshes are refined. `guess` is an
+    earlier solution or simulation to start from. With `starts` above 1 the direct method also tries random starts, drawn
+    from `seed`, and the best is returned. `time_limit` is in seconds. `progress` is called with short messages.
+
+    Raises SolveError, which carries the last iterate, if the problem is infeasible, or the solve fails or is stopped.
+    """
+    model = compile_problem(problem)
+    return solve_model(
+        model, method=method, tol=tol, guess=guess, starts=starts, seed=seed, time_limit=time_limit, progress=progress
+    )
+
+
+def solve_model(
+    model: Model,
+    *,
+    method: str = "auto",
+    tol: float = 1e-6,
+    guess: Solution | None = None,
+    starts: int = 1,
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Solution:
+    check_options(model, method, tol, starts, seed, time_limit)
+    run = Run(standard_form(model), tol, Monitor(progress, time_limit))
+    start = None if guess is None else run.form.lift(starting_guess(model, guess))
+    return run.solve(method, start, starts, seed)
+
+
+def check_options(
+    model: Model, method: str, tol: float, starts: int = 1, seed: int = 0, time_limit: float | None = None
+) -> None:
+    if not model.has_objective:
+        raise ModelError(
+            f"{model.name} has no objective, so there is nothing to optimise; simulate or analyse it instead"
+        )
+    rules = [
+        (
+            method in METHODS,
+            f"the method is one of {', '.join(METHODS)}, not {method!r}{suggestion(str(method), METHODS)}",
+        ),
+        (isinstance(tol, Real) and 1e-13 <= tol <= 0.1, f"tol must be between 1e-13 and 0.1, not {tol}"),
+        (isinstance(starts, Integral) and starts >= 1, f"starts must be a whole number from 1 up, not {starts}"),
+        (starts == 1 or method not in ("indirect", "sweep"), "several starts need a direct method"),
+        (isinstance(seed, Integral) and seed >= 0, f"seed must be a whole number from 0 up, not {seed}"),
+        (
+            time_limit is None or (isinstance(time_limit, Real) and time_limit > 0),
+            "the time limit must be above 0 seconds",
+        ),
+    ]
+    if faults := [message for holds, message in rules if not holds]:
+        raise InputError("; ".join(faults))
+
+
+@contextmanager
+def _stopping_on_ctrl_c(monitor: Monitor) -> Iterator[None]:
+    """Turn the first Ctrl-C into a request to stop, so that the iterate survives. A second one interrupts as usual."""
+    usual = signal.default_int_handler
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is not usual:
+        yield
+        return
+
+    def request_stop(*_: object) -> None:
+        monitor.interrupt()
+        signal.signal(signal.SIGINT, usual)
+
+    signal.signal(signal.SIGINT, request_stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
+class Run:
+    """One solve of a standard form. `found` holds each method's latest trajectory."""
+
+    def __init__(self, form: StandardForm, tol: float, monitor: Monitor) -> None:
+        self.form, self.tol, self.monitor = form, tol, monitor
+        self.found: dict[str, Trajectory] = {}
+        self.seconds: dict[str, float] = {}
+        self.optima: list[Trajectory] = []
+
+    def solve(self, method: str, start: Trajectory | None, starts: int = 1, seed: int = 0) -> Solution:
+        model = self.form.model
+        try:
+            with _stopping_on_ctrl_c(self.monitor):
+                if method in ("indirect", "sweep"):
+                    solver = solve_unaided if method == "indirect" else solve_by_sweep
+                    solved = self.timed(method, lambda: solver(model, start, self.tol, self.monitor))
+                    judgement = judge_indirect(self.form, solved)
+                else:
+                    name = "collocation" if method == "auto" else method
+                    solved = self.timed(name, lambda: self.direct(name, start, starts, seed))
+                    alone = [f"only {method} was asked for, so there is no indirect solution"]
+                    judgement = self.cross_check(solved) if method == "auto" else judge_direct(self.form, solved, alone)
+        except MethodFailure as failure:
+            raise self.error(failure) from None
+        return self.solution("optimal", judgement)
+
+    def timed(self, name: str, method: Callable[[], Trajectory]) -> Trajectory:
+        began = time.perf_counter()
+        try:
+            self.found[name] = method()
+        finally:
+            self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - began
+        return self.found[name]
+
+    def direct(self, name: str, start: Trajectory | None, starts: int = 1, seed: int = 0, tol: float = 0) -> Trajectory:
+        from ocp import direct
+
+        model, monitor = self.form.model, self.monitor
+        if starts == 1:
+            return direct.solve_direct(model, method=name, tol=tol or self.tol, guess=start, monitor=monitor)
+        self.optima = direct.multistart(model, method=name, tol=self.tol, starts=starts, seed=seed, monitor=monitor)
+        return self.optima[0]
+
+    def cross_check(self, direct: Trajectory) -> Judgement:
+        form, monitor, tol = self.form, self.monitor, min(self.tol, 1e-6)
+        try:
+            indirect = self.timed("indirect", lambda: solve_from(form.model, direct, tol, monitor))
+        except MethodFailure as failure:
+            if failure.status == "interrupted":
+                raise
+            return judge_direct(form, direct, [f"no indirect solution: {reason}" for reason in failure.reasons])
+        monitor.note("verifying")
+        agreement = disagreements(form, direct, indirect)
+        if complaints(agreement) and not is_worse(form.model, indirect, direct):
+            # The direct mesh may have been too coarse. On the indirect mesh the NLP must find the same minimum.
+            with suppress(MethodFailure):
+                direct = self.timed("collocation", lambda: self.direct("collocation", indirect, tol=tol / 10))
+                agreement = disagreements(form, direct, indirect)
+            monitor.check(indirect)
+        return judge_both(form, direct, indirect, agreement)
+
+    def error(self, failure: MethodFailure) -> SolveError:
+        last = failure.last or next(iter(self.found.values()), None)
+        if last is None:
+            return SolveError(failure.status, failure.reasons)
+        try:
+            plan = self.form.restore(last)
+        except IntegrationError:
+            plan = self.form.restore(last, passive=False)
+        solution = self.solution(failure.status, Judgement("unverified", failure.reasons, (), plan))
+        return SolveError(failure.status, failure.reasons, solution)
+
+    def solution(self, status: str, judgement: Judgement) -> Solution:
+        model = self.form.original
+        candidates = {name: self.form.restore(found, passive=False) for name, found in self.found.items()}
+        return Solution(
+            model,
+            judgement.plan,
+            model.u_bounds,
+            status,
+            judgement.verdict,
+            judgement.reasons,
+            switches(model, judgement.plan),
+            {
+                name: {"objective": found.objective, "seconds": self.seconds[name], "iterations": found.iterations}
+                for name, found in candidates.items()
+            },
+            judgement.checks,
+            tuple(optimum.objective * (-1 if model.maximize else 1) for optimum in self.optima),
+            candidates,
+        )

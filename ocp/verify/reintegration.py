@@ -1,0 +1,115 @@
+"""Apply the returned control to the model as the user wrote it, with an integrator that neither solver uses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.indirect.conditions import Conditions
+from ocp.indirect.extremal import from_trajectory
+from ocp.indirect.scales import Scales
+from ocp.integration import IntegrationError, integrate_with_totals
+from ocp.numerics.arrays import Array, vector
+from ocp.numerics.piecewise import gauss, merge_edges, spread
+from ocp.solution import Check
+from ocp.trajectory import Trajectory
+from ocp.verify.check import CONSTRAINT_LIMIT, OBJECTIVE_LIMIT, REINTEGRATION_LIMIT, Finding, complaints, finding
+from ocp.verify.comparison import objective_size
+
+_STATES = "re-integration reproduces the states"
+# A polynomial control may overshoot a bound a little between its nodes; the reported values are clipped.
+_OVERSHOOT_LIMIT = 1e-3
+
+
+@dataclass(frozen=True)
+class Reintegration:
+    findings: list[Finding]
+    notes: tuple[str, ...] = ()
+
+
+def reintegrate(c: Conditions, plan: Trajectory, scales: Scales) -> Reintegration:
+    whole = _findings(c, plan, scales, restart=False)
+    if not complaints(whole):
+        return Reintegration(whole)
+    piecewise = _findings(c, plan, scales, restart=True)
+    if complaints(piecewise):
+        return Reintegration(whole)
+    note = (
+        "the model magnifies tiny errors along this plan, so it was re-integrated interval by interval; "
+        "in practice the plan would need feedback"
+    )
+    return Reintegration(piecewise, (note,))
+
+
+def _findings(c: Conditions, plan: Trajectory, scales: Scales, restart: bool) -> list[Finding]:
+    model, p, edges = c.model, plan.parameters, plan.states.edges
+    x0 = np.where(model.has_initial, vector(model.initial(p)), plan.states(plan.start)[0])
+    try:
+        run, totals = integrate_with_totals(model, plan.controls, p=p, x0=x0, restarts=plan.states if restart else None)
+    except IntegrationError as error:
+        return [Finding(Check(_STATES, np.inf, REINTEGRATION_LIMIT), f"under the returned control {error}")]
+    fine = merge_edges(edges, run.states.edges)
+    t = edges if model.discrete else spread(fine, np.concatenate([[1e-7], gauss(15)[0], [1 - 1e-7]])).ravel()
+    errors = np.abs(run.states(t) - plan.states(t)) / scales.x
+    if restart:
+        # Each error is judged against the state's size at the time, as a few cases can regrow into an epidemic.
+        local = np.abs(plan.states.coefficients).sum(axis=1) + 1e-6 * scales.x
+        misses = np.abs(run.states(edges[1:], left=True) - plan.states(edges[1:]))
+        t_worst, errors = edges[1:], np.maximum(misses / local, np.cumsum(misses, axis=0) / scales.x * 10)
+    else:
+        t_worst = t
+    when, which = np.unravel_index(errors.argmax(), errors.shape)
+    where = f"{model.state_names[which]} at {model.moment(t_worst[when])}"
+    gap = abs(run.objective - plan.objective) / objective_size(plan, scales)
+    findings = [
+        finding(_STATES, errors.max(), REINTEGRATION_LIMIT, f"re-integration does not reproduce {where}"),
+        finding(
+            "re-integration reproduces the objective", gap, OBJECTIVE_LIMIT, "re-integration gives another objective"
+        ),
+    ]
+    if excesses := _excesses(c, run, totals, t, scales):
+        worst, what = max(excesses, key=lambda excess: np.nan_to_num(excess[0], nan=np.inf))
+        findings.append(
+            finding("re-integration keeps the constraints", max(worst, 0), CONSTRAINT_LIMIT, f"the plan breaks {what}")
+        )
+    return findings
+
+
+def _excesses(c: Conditions, run: Trajectory, totals: Array, t: Array, scales: Scales) -> list[tuple[float, str]]:
+    """For each constraint, by how much it is broken at worst, relative to its size."""
+    model, path = c.model, from_trajectory(c, run)
+    points, last = path.points(t), path.points(np.array([run.end]))
+    excesses = []
+
+    def over_time(values: Array, labels: list[str]) -> None:
+        for column, label in zip(values.T, labels, strict=True):
+            excesses.append((column.max(), f"{label} at {model.moment(t[column.argmax()])}"))
+
+    def once(values: Array, equality: Array, labels: list[str]) -> None:
+        excesses.extend(zip(np.where(equality, np.abs(values), values), labels, strict=True))
+
+    rows = c.row_values(points) / scales.rows
+    if model.discrete:
+        rows[-1, c.row_controls.any(axis=1)] = 0
+    over_time(np.where(c.equality, np.abs(rows), rows), [limit.label for limit in c.limits])
+    lower, upper = model.u_bounds
+    outside = np.maximum(lower - points.u, points.u - upper) / scales.u * CONSTRAINT_LIMIT / _OVERSHOOT_LIMIT
+    bounded = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
+    over_time(outside[:, bounded], [f"the bounds of {model.control_names[j]}" for j in bounded])
+    finals = [f"the final value of {model.state_names[i]}" for i in np.flatnonzero(model.has_final)]
+    once(
+        c.at("ends", lambda: [c.ends[0]], replace(last, p=run.parameters))[0][0] / scales.ends,
+        c.ends[1],
+        [*model.terminal.labels, *finals],
+    )
+    spent = (totals - vector(model.integral_limits(run.parameters))) / scales.integrals
+    once(spent, model.integral.equality, [f"the integral constraint {label}" for label in model.integral.labels])
+    for j in np.flatnonzero(np.isfinite(model.max_rate)):
+        # The most that the control has risen, or fallen, beyond what the rate allows since any earlier time.
+        times = model.hold_edges(j, run.end)[:-1] if model.hold[j] else t
+        u = run.controls(times + 0.5 * model.hold[j] * 1e-6)[:, j]
+        drifts = [sign * u - model.max_rate[j] * (times - times[0]) for sign in (1, -1)]
+        beyond = max((drift - np.minimum.accumulate(drift)).max() for drift in drifts)
+        excesses.append((beyond / scales.u[j], f"the max_rate of {model.control_names[j]}"))
+    return excesses
