@@ -4,14 +4,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ocp.analyzing import analyze
+    from ocp.derivation.result import derive
     from ocp.errors import InputError, ModelError, OcpError, SolveError
     from ocp.model.catalogue import load
     from ocp.model.problem import Problem
+    from ocp.saving import load_solution
     from ocp.simulation import simulate
     from ocp.solution import Solution
     from ocp.solving import solve
 
-__all__ = ["InputError", "ModelError", "OcpError", "Problem", "Solution", "SolveError", "load", "simulate", "solve"]
+__all__ = [
+    "InputError",
+    "ModelError",
+    "OcpError",
+    "Problem",
+    "Solution",
+    "SolveError",
+    "analyze",
+    "derive",
+    "load",
+    "load_solution",
+    "simulate",
+    "solve",
+]
 
 # Loaded on use, so that a command pays only for what it needs. No module may share its name with an export.
 _HOMES = {
@@ -20,10 +36,13 @@ _HOMES = {
     "OcpError": "errors",
     "SolveError": "errors",
     "Problem": "model.problem",
+    "analyze": "analyzing",
     "load": "model.catalogue",
     "Solution": "solution",
     "simulate": "simulation",
     "solve": "solving",
+    "derive": "derivation.result",
+    "load_solution": "saving",
 }
 
 

@@ -19,6 +19,8 @@ from ocp.trajectory import Trajectory
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ocp.model.standard import StandardForm
+
 
 @dataclass(frozen=True)
 class Check:
@@ -52,6 +54,8 @@ class Solution:
     local_optima: tuple[float, ...] = ()
     # Method -> its own trajectory. Only the controls and costates are sure to be filled in.
     _candidates: Mapping[str, Trajectory] = field(default_factory=dict)
+    # The standard form and the method's own trajectory of it, whose multipliers give the prices.
+    _solved: tuple[StandardForm, Trajectory] | None = None
 
     def __repr__(self) -> str:
         return f"<Solution of {self._model.name!r}: {self.status}, objective {self.objective:.9g}, {self.verdict}>"

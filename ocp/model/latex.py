@@ -40,7 +40,7 @@ _BUILT_IN = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "min", "
 
 def escape(words: str) -> str:
     """Users' text for LaTeX's text mode, on one line."""
-    return "".join(_ESCAPES.get(mark, mark) for mark in " ".join(words.split()) if mark.isprintable())
+    return "".join(_ESCAPES.get(mark, mark) for mark in re.sub(r"\s+", " ", words) if mark.isprintable())
 
 
 def split_name(name: str) -> tuple[str, list[str]]:
@@ -78,9 +78,9 @@ class Latex(Text):
     def operator(self, sign: str) -> str:
         return super().operator({"<=": r"\le", ">=": r"\ge"}.get(sign, sign))
 
-    def brackets(self, inner: str) -> str:
+    def marks(self, inner: str) -> tuple[str, str]:
         tall = any(command in inner for command in (r"\frac", r"\int", r"\sum"))
-        return rf"\left({inner}\right)" if tall else f"({inner})"
+        return (r"\biggl(", r"\biggr)") if tall else ("(", ")")
 
     def product(self, factors: Sequence[str]) -> str:
         written = factors[0]

@@ -14,6 +14,10 @@ import sympy as sp
 from ocp.model.symbolic import RealAbs
 
 
+# A line may break inside the brackets of a sum with more operations than this.
+_LONG = 10
+
+
 class At(sp.Function):
     """A variable at a time: At(S, tf) is written S(tf)."""
 
@@ -21,14 +25,16 @@ class At(sp.Function):
 class Text:
     """The expression language of model files. Within a product, the symbols in `last` come last, in that order."""
 
+    stacks_fractions = False
+
     def __init__(self, last: Sequence[sp.Symbol] = ()) -> None:
         self._ranks = {symbol: rank for rank, symbol in enumerate(last, 1)}
 
     def __call__(self, formula: sp.Basic) -> str:
-        return self.row(self.pieces(formula))
+        return "".join(self.pieces(formula))
 
     def pieces(self, formula: sp.Basic) -> list[str]:
-        """The written formula, cut before each top-level sign or relation: where a long line may break."""
+        """The written formula, cut before those signs at which a long line may break."""
         if isinstance(formula, sp.Rel):
             first, *rest = self.pieces(formula.rhs)
             return [*self.pieces(formula.lhs), self.operator(formula.rel_op) + first, *rest]
@@ -37,7 +43,8 @@ class Text:
             terms.insert(0, terms.pop(lead))
         signs = [self.operator("-" if negative else "+") for negative, _ in terms]
         signs[0] = self.minus() if terms[0][0] else ""
-        return [sign + self._term(term) for sign, (_, term) in zip(signs, terms, strict=True)]
+        written = [self._term(term) for _, term in terms]
+        return [piece for sign, (first, *rest) in zip(signs, written, strict=True) for piece in (sign + first, *rest)]
 
     def _rank(self, formula: sp.Expr) -> int:
         return max((self._ranks.get(symbol, 0) for symbol in formula.free_symbols), default=0)
@@ -49,9 +56,10 @@ class Text:
     def _factor_order(self, factor: sp.Expr) -> tuple[object, ...]:
         base = factor.as_base_exp()[0]
         name = base.name if base.is_Symbol else ""
-        return (not factor.is_number, self._rank(factor), not name, not name[:1].islower(), name)
+        rank = self._rank(factor)
+        return (not factor.is_number, rank > 0 and base.is_Add, rank, not name, not name[:1].islower(), name)
 
-    def _term(self, term: sp.Expr) -> str:
+    def _term(self, term: sp.Expr) -> list[str]:
         coefficient, rest = term.as_coeff_Mul()
         above, below = [], []
         for factor in sorted(sp.Mul.make_args(rest) if rest != 1 else (), key=self._factor_order):
@@ -59,17 +67,22 @@ class Text:
                 below.append(factor.base**-factor.exp)
             else:
                 above.append(factor)
-        top, bottom = _digits(coefficient)
+        top, bottom = _digits(coefficient, alone=rest == 1)
         numerator = [self.number(top)] if top != "1" or not above else []
         denominator = [self.number(bottom)] if bottom != "1" else []
         if not denominator and not below:
-            return self.product(numerator + [self._factor(factor) for factor in above])
+            if not (above and above[-1].is_Add and sp.count_ops(above[-1]) > _LONG):
+                return [self.product(numerator + [self._factor(factor) for factor in above])]
+            inner = self.pieces(above.pop())
+            left, right = self.marks("".join(inner))
+            inner[-1] += right
+            return [self.product([*numerator, *map(self._factor, above), left + inner[0]]), *inner[1:]]
 
         def side(numbers: list[str], factors: list[sp.Expr]) -> list[str]:
             alone = not numbers and len(factors) == 1 and self.stacks_fractions
             return numbers + [self(factor) if alone else self._factor(factor) for factor in factors]
 
-        return self.fraction(side(numerator, above), side(denominator, below))
+        return [self.fraction(side(numerator, above), side(denominator, below))]
 
     def _factor(self, factor: sp.Expr) -> str:
         if factor.is_Symbol:
@@ -81,12 +94,18 @@ class Text:
         if factor.is_Pow:
             return self.root(self(factor.base)) if factor.exp == sp.S.Half else self._power(*factor.args)
         if isinstance(factor, At):
-            return self.at(self(factor.args[0]), self(factor.args[1]))
+            step, time = factor.args[1].as_coeff_Add()
+            when = self(time) + self.operator("+") + self(step) if step > 0 and time != 0 else self(factor.args[1])
+            return self(factor.args[0]) + self.brackets(when)
         if isinstance(factor, sp.Derivative):
             return self.derivative(self(factor.expr), self(factor.variables[0]))
         if isinstance(factor, sp.Integral | sp.Sum):
             variable, low, high = map(self, factor.limits[0])
-            inner = self._factor(factor.function) if factor.function.is_Add else self(factor.function)
+            inner = (
+                self._factor(factor.function)
+                if factor.function.is_Add and self.stacks_fractions
+                else self(factor.function)
+            )
             return self.total(isinstance(factor, sp.Sum), inner, variable, low, high)
         if isinstance(factor, sp.Heaviside | sp.sign):
             return self.jump(factor)
@@ -103,13 +122,8 @@ class Text:
         def simple(part: sp.Expr) -> bool:
             return part.is_Symbol or (part.is_Integer and part >= 0)
 
-        written = self(base) if simple(base) or isinstance(base, At) else self.brackets(self(base))
+        written = self(base) if simple(base) or isinstance(base, sp.Function) else self.brackets(self(base))
         return self.power(written, self(exponent), simple(exponent))
-
-    stacks_fractions = False
-
-    def row(self, parts: Sequence[str]) -> str:
-        return "".join(parts)
 
     def name(self, name: str) -> str:
         return name
@@ -126,8 +140,12 @@ class Text:
     def minus(self) -> str:
         return "-"
 
+    def marks(self, inner: str) -> tuple[str, str]:
+        """Brackets of the right height, which may stand on different lines."""
+        return "(", ")"
+
     def brackets(self, inner: str) -> str:
-        return f"({inner})"
+        return inner.join(self.marks(inner))
 
     def product(self, factors: Sequence[str]) -> str:
         return "*".join(factors)
@@ -136,7 +154,7 @@ class Text:
         return f"{self.product(above)}/{below[0] if len(below) == 1 else self.brackets(self.product(below))}"
 
     def power(self, base: str, exponent: str, simple: bool) -> str:
-        return f"{base}^{exponent if simple else self.brackets(exponent)}"
+        return f"{base}**{exponent if simple else self.brackets(exponent)}"
 
     def root(self, inner: str) -> str:
         return self.call("sqrt", [inner])
@@ -153,11 +171,8 @@ class Text:
         top = self.magnitude(self(inner)) if isinstance(function, sp.sign) else self.call("max", ["0", self(inner)])
         return self.brackets(self.fraction([top], [self._factor(inner) if inner.is_Symbol else f"({self(inner)})"]))
 
-    def at(self, variable: str, time: str) -> str:
-        return variable + self.brackets(time)
-
     def derivative(self, variable: str, by: str) -> str:
-        return f"d {variable}/d{by}"
+        return f"d({variable})/d{by}"
 
     def total(self, discrete: bool, inner: str, variable: str, low: str, high: str) -> str:
         return f"{'sum' if discrete else 'integral'}({inner}, {variable} = {low} to {high})"
@@ -170,11 +185,11 @@ def _signed(term: sp.Expr) -> tuple[bool, sp.Expr]:
     return True, rest if coefficient == -1 else sp.Mul(-coefficient, *sp.Mul.make_args(rest), evaluate=False)
 
 
-def _digits(number: sp.Number) -> tuple[str, str]:
-    """Numerator and denominator. Halves, thirds and the like stay fractions; 547/10000 becomes 0.0547."""
+def _digits(number: sp.Number, alone: bool) -> tuple[str, str]:
+    """Numerator and denominator. u/2 and 1/3 stay fractions; 547/10000 becomes 0.0547."""
     if not number.is_Rational:
         return f"{float(number):.15g}", "1"
-    if number.q in (2, 4, 8) and number.p < 10:
+    if number.q in (2, 4, 8) and number.p < 10 and not alone:
         return str(number.p), str(number.q)
     ends = 10 ** number.q.bit_length() % number.q == 0
     if not ends and number.q < 10**6:

@@ -29,6 +29,11 @@ class RealAbs(sp.Function):
         return sp.sign(self.args[0])
 
 
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    # With an exact exponent, SymPy would work out every digit of the 2**1e9 in (2*x)**1e9.
+    return base ** (sp.Float(exponent) if exponent.is_Rational and abs(exponent) > 1000 else exponent)
+
+
 _SAME_NAME = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh")
 _SAME_NAME_TOO = ("asinh", "acosh", "atanh", "erf", "sign", "floor")
 _OPERATIONS: dict[int, Callable[..., sp.Expr]] = {
@@ -41,8 +46,8 @@ _OPERATIONS: dict[int, Callable[..., sp.Expr]] = {
     ca.OP_INV: lambda a: 1 / a,
     ca.OP_SQ: lambda a: a**2,
     ca.OP_TWICE: lambda a: 2 * a,
-    ca.OP_POW: lambda a, b: a**b,
-    ca.OP_CONSTPOW: lambda a, b: a**b,
+    ca.OP_POW: _power,
+    ca.OP_CONSTPOW: _power,
     ca.OP_FABS: RealAbs,
     ca.OP_FMIN: sp.Min,
     ca.OP_FMAX: sp.Max,
@@ -102,6 +107,19 @@ class Converter:
         """What a name stands for, in terms of the other names."""
         number = self._named[name]
         return self._build(number) if self._formula(number) == sp.Symbol(name) else self._formula(number)
+
+    def is_table(self, name: str) -> bool:
+        """Whether a name's own expression makes comparisons, as a tabulated input does. Converts nothing."""
+        root, named = self._named[name], set(self._named.values())
+        stack, seen = [root], {root}
+        while stack:
+            operation, *parts = self._shapes[stack.pop()]
+            if operation == ca.OP_LT:
+                return True
+            if operation not in (ca.OP_CONST, ca.OP_PARAMETER):
+                stack += [part for part in parts if part not in seen and part not in named]
+                seen.update(parts)
+        return False
 
     def _register(self, roots: list[ca.SX]) -> list[int]:
         found: dict[int, int] = {}

@@ -26,9 +26,6 @@ class MathML(Text):
         written = f"<mn>{base}</mn>" if base.isdigit() else f"<mi>{escape(base)}</mi>"
         return _tag("msub", written, "<mo>,</mo>".join(map(self.name, subscripts))) if subscripts else written
 
-    def words(self, words: str) -> str:
-        return f"<mtext>{escape(words)}</mtext>"
-
     def number(self, digits: str) -> str:
         mantissa, _, exponent = digits.partition("e")
         if not exponent:
@@ -42,9 +39,9 @@ class MathML(Text):
     def minus(self) -> str:
         return '<mo form="prefix" lspace="0" rspace="0">−</mo>'
 
-    def brackets(self, inner: str, marks: str = "()") -> str:
-        left, right = (f'<mo stretchy="{str("<mfrac>" in inner).lower()}">{mark}</mo>' for mark in marks)
-        return f"<mrow>{left}{inner}{right}</mrow>"
+    def marks(self, inner: str) -> tuple[str, str]:
+        size = 'stretchy="true" symmetric="true" minsize="2em"' if "<mfrac>" in inner else 'stretchy="false"'
+        return f'<mo form="prefix" {size}>(</mo>', f'<mo form="postfix" {size}>)</mo>'
 
     def product(self, factors: Sequence[str]) -> str:
         numeric = ("<mn>", "<msup><mrow><mn>")
@@ -60,7 +57,7 @@ class MathML(Text):
         return _tag("msqrt", inner)
 
     def magnitude(self, inner: str) -> str:
-        return self.brackets(inner, "||")
+        return _tag("mrow", f'<mo lspace="0" rspace="0">|</mo>{inner}<mo lspace="0" rspace="0">|</mo>')
 
     def call(self, function: str, arguments: Sequence[str]) -> str:
         return f"<mi>{escape(function)}</mi>" + self.brackets("<mo>,</mo>".join(arguments))

@@ -39,8 +39,9 @@ class Page:
     def subsection(self, heading: str) -> None:
         self._add("subsection", text=heading)
 
-    def text(self, paragraph: str) -> None:
-        self._add("text", text=paragraph)
+    def text(self, *parts: Any, last: Sequence[Any] = ()) -> None:
+        """A paragraph of strings, perhaps with SymPy formulas between them."""
+        self._add("text", parts=_inline(parts, last))
 
     def bullets(self, lines: Iterable[str]) -> None:
         if listed := list(lines):
@@ -70,7 +71,7 @@ class Page:
         data = base64.b64encode(render(figure, "svg")).decode()
         self._blocks[-1]["figures"].append({"data": data, "caption": caption, "wide": figure.get_figwidth() > 6})
 
-    def formula(self, formula: Any, name: str = "", remark: str = "", last: Sequence[Any] = ()) -> None:
+    def formula(self, formula: Any, name: str = "", remark: str | Sequence[Any] = "", last: Sequence[Any] = ()) -> None:
         """Typeset a SymPy expression or relation, as `name = formula` if a name is given."""
         from ocp.report.mathml import MathML
 
@@ -78,7 +79,7 @@ class Page:
         pieces = notation.pieces(formula)
         if name:
             pieces[0] = notation.name(name) + notation.operator("==") + pieces[0]
-        self._add("formula", pieces=pieces, remark=remark)
+        self._add("formula", pieces=pieces, remark=_inline([remark] if isinstance(remark, str) else remark, last))
 
     def code(self, text: str) -> None:
         self._add("code", text=text)
@@ -100,10 +101,23 @@ class Page:
         self.text("Computed with " + ", ".join(f"{name} {v}" for name, v in (used or versions()).items()) + ".")
 
     def html(self) -> str:
-        return _template().render(title=self._title, subtitle=self._subtitle, blocks=self._blocks)
+        return _template("page.html").render(title=self._title, subtitle=self._subtitle, blocks=self._blocks)
+
+    def fragment(self) -> str:
+        """The blocks alone, without the style sheet, for a notebook."""
+        return _template("blocks.html").render(blocks=self._blocks)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         write_atomically(path, self.html().encode(errors="replace"))
+
+
+def _inline(parts: Sequence[Any], last: Sequence[Any]) -> list[str | list[str]]:
+    """Strings as they are, and each formula as its pieces of MathML."""
+    if all(isinstance(part, str) for part in parts):
+        return [part for part in parts if part]
+    from ocp.report.mathml import MathML
+
+    return [part if isinstance(part, str) else MathML(last).pieces(part) for part in parts]
 
 
 def _shown(value: Any) -> str:
@@ -111,9 +125,9 @@ def _shown(value: Any) -> str:
 
 
 @cache
-def _template() -> Any:
+def _template(name: str) -> Any:
     import jinja2
 
     loader = jinja2.PackageLoader("ocp.report")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    return environment.get_template("page.html")
+    return environment.get_template(name)

@@ -1,0 +1,117 @@
+"""`derive`, and what it returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from ocp.derivation import document, rendering
+from ocp.derivation.checking import Mismatch, compare
+from ocp.derivation.conditions import Conditions, equation
+from ocp.derivation.laws import Law, control_law
+from ocp.errors import ModelError
+from ocp.model.compiler import compile_problem
+from ocp.model.latex import Latex
+from ocp.model.model import Model
+from ocp.model.notation import Text
+from ocp.model.problem import Problem
+
+
+def derive(problem: Problem) -> Derivation:
+    """Pontryagin's conditions for a problem, in its own names."""
+    model = compile_problem(problem)
+    if not model.has_objective:
+        raise ModelError("objective: the model has none, so there are no conditions to derive")
+    return Derivation(model)
+
+
+class Derivation:
+    """Formulas are SymPy expressions. In discrete time, a costate in them is that of the next step."""
+
+    def __init__(self, model: Model) -> None:
+        self._conditions = Conditions(model)
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_html_(self) -> str:
+        from ocp.report.page import Page
+        from ocp.report.typeset import add_formulas
+
+        page = Page(self._conditions.model.name)
+        add_formulas(page, self)
+        return page.fragment()
+
+    @property
+    def hamiltonian(self) -> sp.Expr:
+        return self._conditions.hamiltonian
+
+    @property
+    def adjoint(self) -> dict[str, sp.Expr]:
+        """State -> the right-hand side of its adjoint equation."""
+        return dict(zip(self._conditions.model.state_names, self._conditions.adjoint, strict=True))
+
+    @property
+    def control_law(self) -> dict[str, str]:
+        """Control -> its law as text: an expression if there is a closed form, or else the conditions on it."""
+        return {law.control.name: self._summary(law, self._notation()) for law in self._laws}
+
+    def text(self) -> str:
+        return rendering.as_text(self._sections, self._notation())
+
+    def latex(self) -> str:
+        """To paste into a paper that loads amsmath."""
+        return rendering.as_latex(self._sections, self._notation(latex=True))
+
+    def check(self, equations: Mapping[str, Any] | str | os.PathLike[str]) -> dict[str, Mismatch]:
+        """The wrong ones among adjoint equations, given as state -> text or as a file with the table [adjoint]."""
+        return compare(self._conditions, equations).mismatches
+
+    def to_dict(self, latex: bool = False) -> dict[str, Any]:
+        """What `--json` prints."""
+        conditions, calculus = self._conditions, self._conditions.calculus
+        write = self._notation(latex)
+        ends = [item.formula for item in document.transversality(conditions) if isinstance(item, document.Display)]
+        rows = (*conditions.path, *conditions.integral, *conditions.terminal)
+        switching = [law for law in self._laws if law.kind in ("linear", "concave", "threshold")]
+        singular = {law.control.name: -law.singular.offset / law.singular.gain for law in switching if law.singular}
+        used = calculus.definitions_in([self.hamiltonian, *self.adjoint.values(), *ends])
+        return {
+            "hamiltonian": write(self.hamiltonian),
+            "adjoint": {state: write(right) for state, right in self.adjoint.items()},
+            "transversality": [write(formula) for formula in ends],
+            "control_law": {law.control.name: self._summary(law, write) for law in self._laws},
+            "switching_functions": {law.control.name: write(law.formula) for law in switching},
+            "singular_controls": {name: write(formula) for name, formula in singular.items()},
+            "multipliers": {row.multiplier.name: row.label for row in rows},
+            "definitions": {s.name: write(calculus.meaning(s.name)) for s in used if s not in calculus.tables},
+        }
+
+    def _notation(self, latex: bool = False) -> Text:
+        return (Latex if latex else Text)(self._conditions.order)
+
+    @cached_property
+    def _laws(self) -> list[Law]:
+        return [control_law(self._conditions, index) for index in range(self._conditions.model.nu)]
+
+    @cached_property
+    def _sections(self) -> dict[str, list[document.Item]]:
+        return document.sections(self._conditions, self._laws)
+
+    def _summary(self, law: Law, write: Text) -> str:
+        if law.kind in ("fixed", "closed"):
+            return write(law.formula)
+        if law.kind == "idle":
+            return write.words("any value")
+        if law.kind in ("held", "stationary"):
+            period = " on average over each period" if law.kind == "held" else ""
+            return write(equation(law.slope, 0)) + write.words(f"{period} between the bounds")
+        branches = document.branches(self._conditions, law, law.formula)
+        cases = [write(bound) + write.words(" where ") + write(test) for bound, test in branches]
+        if law.kind == "linear":
+            cases.append(write.words("singular where ") + write(equation(law.formula, 0)))
+        return "; ".join([*cases, write.words("otherwise 0")] if law.kind == "threshold" else cases)
