@@ -1,0 +1,1 @@
+"""Reproduction numbers, equilibria, stability and thresholds of compartment models."""

@@ -1,0 +1,72 @@
+"""Check what [epidemic] declares, and say where the reproduction number needs care."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from ocp.analysis.disease_free import DiseaseFree
+from ocp.analysis.reproduction import NextGeneration
+from ocp.analysis.system import System
+from ocp.errors import ModelError
+from ocp.numerics.arrays import pattern
+
+
+def check_declaration(system: System) -> None:
+    if not system.infected.any():
+        raise ModelError(
+            'epidemic.infected: missing; an analysis needs an [epidemic] section with infected = ["E", "I"] or the like'
+        )
+    infections = system.equations.timed_infections
+    entered = np.array([not infections[k].is_zero() for k in range(system.model.nx)])
+    if not entered.any():
+        raise ModelError(
+            "epidemic: no new infections are named; mark their flows with infection = true, "
+            'or give infections = { I = "beta * S * I / N" } or the like under [epidemic]'
+        )
+    if (unlisted := entered & ~system.infected).any():
+        raise ModelError(f"epidemic.infected: new infections enter {system.named(unlisted)}, which is not listed")
+
+
+def check_infected_are_complete(system: System, free: DiseaseFree) -> None:
+    change, jacobian = system.linearise(free.state)
+    feeding = np.nan_to_num(jacobian[system.infected & (change == 0)]).any(axis=0) & ~system.infected
+    if feeding.any():
+        raise ModelError(
+            f"epidemic.infected: cases arise from {system.named(feeding)} even when all the listed states are 0; "
+            "list every infected state, also the latent and the infectious"
+        )
+
+
+def caveats(system: System, free: DiseaseFree, generation: NextGeneration) -> list[str]:
+    model, equations, states = system.model, system.equations, generation.states
+    found = []
+    if free.reason:
+        found.append(f"{free.reason}; the reproduction number is taken at the start, before the disease arrives")
+    if (imported := system.infected & (system.changes(free.state)[0] != 0)).any():
+        found.append(
+            f"cases enter {system.named(imported)} even when nobody is infected, so there is no disease-free "
+            "equilibrium; the reproduction number leaves those cases out"
+        )
+    if (timed := pattern(ca.densify(equations.timed_change), equations.t)[:, 0]).any():
+        found.append(
+            f"the equations of {system.named(timed)} change with time; the equilibria and the reproduction number "
+            f"are those of the rates at {model.moment(model.start)}"
+        )
+    if np.isinf(generation.number):
+        found.append("the reproduction number is infinite: some who are infectious never stop being so")
+    if (negative := (generation.F < 0).any(axis=1)).any():
+        found.append(f"the new infections of {system.named(states[negative])} are negative; check their sign")
+    elif (generation.V - np.diag(np.diag(generation.V)) > 1e-12 * np.abs(generation.V).max(initial=0)).any():
+        found.append(
+            "an infected state is drained by another, so the named infections do not match the equations; "
+            "go by the eigenvalues, not by the reproduction number"
+        )
+    elif not generation.F.any():
+        found.append("a few cases cause no new ones in the disease-free state, so the reproduction number is 0")
+    if model.discrete and (overdrawn := np.diag(generation.V) > 1 + 1e-12).any():
+        found.append(
+            f"more than all of {system.named(states[overdrawn])} leaves in one step, so the reproduction number "
+            "need not decide stability; go by the eigenvalues"
+        )
+    return found

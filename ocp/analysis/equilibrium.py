@@ -1,0 +1,67 @@
+"""An equilibrium and its linear stability."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ocp.analysis.system import System
+from ocp.numerics.arrays import Array
+
+# Rates this far below the fastest one count as zero.
+NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """`kind` is "disease-free" or "endemic"; `stability` is "stable", "unstable" or "marginal".
+
+    `eigenvalues` are those of the Jacobian, the most dangerous first. An equilibrium that is not `isolated` lies in a
+    family, such as one for each size of a closed population. Along the family the eigenvalues are 0 (1 in discrete
+    time), and stability is judged across it. Counters, which feed back into nothing, do not count for either;
+    those that keep `growing` are left out of `state`.
+    """
+
+    kind: str
+    state: dict[str, float]
+    eigenvalues: Array
+    stability: str
+    isolated: bool
+    growing: tuple[str, ...]
+
+    @property
+    def stable(self) -> bool:
+        return self.stability == "stable"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "state": self.state,
+            "stable": self.stable,
+            "stability": self.stability,
+            "eigenvalues": [[value.real, value.imag] for value in self.eigenvalues.tolist()],
+            "isolated": self.isolated,
+            "growing": list(self.growing),
+        }
+
+
+def classify(system: System, x: Array, passive: Array, sizes: Array, neutral: int) -> Equilibrium:
+    """`neutral` counts the zero eigenvalues that the family of equilibria accounts for, passive states aside."""
+    model = system.model
+    change, jacobian = system.linearise(x)
+    values = np.linalg.eigvals(jacobian[np.ix_(~passive, ~passive)]).astype(complex)
+    across = values[np.argsort(np.abs(values))[neutral:]]
+    values = np.concatenate([across, np.zeros(model.nx - len(across))])
+    growth = np.abs(1 + values) - 1 if model.discrete else values.real
+    worst, margin = growth[: len(across)].max(initial=-np.inf), NEGLIGIBLE * np.abs(values).max()
+    growing = passive & (np.abs(change) > 1e-13 * (np.abs(jacobian) @ sizes + model.discrete * sizes))
+    return Equilibrium(
+        kind="endemic" if x[system.infected].any() else "disease-free",
+        state={name: float(x[k]) + 0.0 for k, name in enumerate(model.state_names) if not growing[k]},
+        eigenvalues=(values + model.discrete)[np.lexsort((-values.imag, -growth))],
+        stability="unstable" if worst > margin else "stable" if worst < -margin else "marginal",
+        isolated=neutral == 0,
+        growing=tuple(name for k, name in enumerate(model.state_names) if growing[k]),
+    )

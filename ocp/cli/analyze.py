@@ -1,0 +1,144 @@
+"""`ocp analyze`."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ocp.cli.common import (
+    AtOption,
+    JsonOption,
+    ModelArgument,
+    OutOption,
+    SetOption,
+    print_json,
+    print_table,
+)
+from ocp.cli.simulate import ParametersOption, prepare
+from ocp.errors import InputError
+
+if TYPE_CHECKING:
+    from ocp.analyzing import Analysis
+
+_MOST_ROWS = 15
+
+
+def analyze(
+    model: ModelArgument,
+    settings: SetOption = None,
+    fit: ParametersOption = None,
+    threshold: Annotated[
+        str | None, typer.Option(metavar="PARAMETER", help="Find its value at which the reproduction number is 1.")
+    ] = None,
+    bifurcation: Annotated[
+        str | None, typer.Option(metavar="NAME[=LOW:HIGH]", help="Follow the equilibria as this parameter varies.")
+    ] = None,
+    phase: Annotated[str | None, typer.Option(metavar="X,Y", help="The states of the phase portrait in --out.")] = None,
+    optimal: Annotated[
+        bool, typer.Option("--optimal", help="Solve, and take the effective number along the optimal plan.")
+    ] = False,
+    at: AtOption = None,
+    network: Annotated[
+        str | None, typer.Option(metavar="PEOPLE|FILE", help="Run stochastic outbreaks on a contact network.")
+    ] = None,
+    contacts: Annotated[float, typer.Option(help="Mean contacts per person in a random network.")] = 10,
+    cases: Annotated[int, typer.Option(help="First cases of each outbreak.")] = 1,
+    runs: Annotated[int, typer.Option(help="Number of outbreaks.")] = 20,
+    seed: Annotated[int, typer.Option(help="Seed of the network and the outbreaks.")] = 0,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the reproduction number, equilibria, stability and thresholds of an epidemic model."""
+    import ocp
+    from ocp.integration import IntegrationError
+
+    problem = prepare(model, settings, fit, at, out)
+    analysis = ocp.analyze(problem)
+    more: dict[str, Any] = {}
+    if phase is not None:
+        if out is None:
+            raise InputError("--phase draws a figure, so it needs --out DIR")
+        more["phase"] = analysis._phase_axes(*_two_states(phase, analysis._model.state_names))
+    if threshold is not None:
+        more["threshold"] = analysis.threshold(threshold)
+    if bifurcation is not None:
+        more["bifurcation"] = analysis.bifurcation(*_range(bifurcation))
+    elif out is not None and threshold is not None and analysis._model.nx <= 20:
+        more["bifurcation"] = analysis.bifurcation(threshold)
+    if network is not None:
+        people = int(network) if network.lstrip("-").isdecimal() else network
+        more["outbreak"] = analysis.outbreak(people, contacts=contacts, cases=cases, runs=runs, seed=seed)
+    if optimal:
+        more["solution"] = ocp.solve(problem)
+    try:
+        t, numbers = analysis._effective(more.get("solution"), None if at is None else at.split(","))
+        effective = {"t": t, "values": numbers}
+    except IntegrationError:
+        effective = {}  # the warnings say why
+    if out is not None:
+        analysis.write(out, **more)
+    if as_json:
+        print_json(_as_dict(analysis, effective, more))
+    else:
+        _print(analysis, effective, more, every_time=at is not None)
+        if out is not None:
+            print(f"\nWrote {out / 'report.html'}")
+
+
+def _two_states(text: str, names: tuple[str, ...]) -> tuple[str, str]:
+    """The name of a stratified state may itself hold a comma."""
+    cuts = [(text[:k].strip(), text[k + 1 :].strip()) for k, mark in enumerate(text) if mark == ","]
+    if not cuts or not all(cuts[0]):
+        raise InputError(f"--phase {text}: expected two states, such as S,I")
+    return next((cut for cut in cuts if cut[0] in names), cuts[0])
+
+
+def _range(text: str) -> tuple[str, float | None, float | None]:
+    name, given, span = text.partition("=")
+    try:
+        low, high = map(float, span.replace("−", "-").split(":")) if given else (None, None)
+    except ValueError:
+        raise InputError(f"--bifurcation {text}: expected NAME or NAME=LOW:HIGH, such as beta=0:2") from None
+    return name.strip(), low, high
+
+
+def _as_dict(analysis: Analysis, effective: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
+    result = analysis.to_dict() | {"effective_number": effective or None, "threshold": None}
+    if found := more.get("threshold"):
+        result |= {"threshold": found.value, "threshold_side": found.side, "threshold_formula": found.formula}
+        result["warnings"] = [*analysis.warnings, *filter(None, [found.remark])]
+    return result | {key: more[key].to_dict() for key in ("bifurcation", "outbreak") if key in more}
+
+
+def _print(analysis: Analysis, effective: dict[str, Any], more: dict[str, Any], every_time: bool) -> None:
+    from ocp.report import analysis_wording as words
+    from ocp.report.tables import number
+
+    model = analysis._model
+    print(f"Reproduction number: {number(analysis.reproduction_number, 7)}; {words.meaning(analysis)}")
+    print(f"Formula: {analysis.formula or words.NO_FORMULA}")
+    if model.nu:
+        print(f"Controls held at: {words.held_controls(analysis)}")
+    for key, title, sentence in [
+        ("threshold", "Threshold", words.threshold_sentence),
+        ("bifurcation", "Bifurcations", words.bifurcation_sentence),
+        ("outbreak", "Network", words.outbreak_sentence),
+    ]:
+        if key in more:
+            print(f"{title}: {sentence(more[key])}")
+    print("\nEquilibria" + ("" if analysis.equilibria else ": none found"))
+    if analysis.equilibria:
+        print_table(*words.equilibrium_table(model.state_names[:_MOST_ROWS], analysis.equilibria))
+    if indices := analysis.sensitivities:
+        print("\nSensitivity: % change of the reproduction number for a rise of 1%")
+        print_table(["", "index"], [(name, f"{index:+.4g}") for name, index in list(indices.items())[:_MOST_ROWS]])
+    if max(model.nx, len(indices or ())) > _MOST_ROWS:
+        print(f"Tables show {_MOST_ROWS} rows at most; --json and --out give all.")
+    if effective:
+        print(f"\nEffective reproduction number along the {'optimal plan' if 'solution' in more else 'simulation'}")
+        rows = [(model.moment(t), number(value)) for t, value in zip(*effective.values(), strict=True)]
+        print_table(["time", "number"], rows if every_time else rows[:: max(1, (len(rows) - 1) // 5)])
+    for warning in analysis.warnings:
+        print(f"warning: {warning}", file=sys.stderr)

@@ -1,0 +1,118 @@
+"""Write an analysis to a folder: report.html, tables and figures."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
+
+from ocp.errors import InputError
+from ocp.integration import IntegrationError
+from ocp.report import analysis_wording as words
+from ocp.report.analysis_figures import effective_figure
+from ocp.report.flow_diagram import flow_table
+from ocp.report.page import Page
+from ocp.report.style import save_figure
+from ocp.report.tables import number, write_csv
+
+if TYPE_CHECKING:
+    from ocp.analysis.bifurcation import Bifurcation
+    from ocp.analysis.outbreak import Outbreak
+    from ocp.analysis.threshold import Threshold
+    from ocp.analyzing import Analysis
+    from ocp.solution import Solution
+
+
+class AnalysisReport:
+    """Each method adds a section to the page, and writes that section's files."""
+
+    def __init__(self, analysis: Analysis, folder: Path) -> None:
+        self.analysis, self.model, self.folder = analysis, analysis._model, folder
+        self.page = Page(f"Analysis of {self.model.name}", self.model.description)
+
+    def overview(self, threshold: Threshold | None) -> None:
+        analysis, page = self.analysis, self.page
+        headline = f"The reproduction number is {number(analysis.reproduction_number)}: {words.meaning(analysis)}."
+        held = f"The controls are held at {words.held_controls(analysis)}." if self.model.nu else ""
+        page.banner(headline, held, tone="good" if words.meaning(analysis) == "a few cases die out" else "warning")
+        if analysis._formula is None:
+            page.text(f"For the reproduction number {words.NO_FORMULA}.")
+        else:
+            page.formula(analysis._formula, name="R0")
+        if threshold is not None:
+            page.text(f"Threshold: {words.threshold_sentence(threshold)}.")
+        if analysis.warnings:
+            page.section("Warnings")
+            page.bullets(analysis.warnings)
+
+    def flows(self) -> None:
+        try:
+            flows = flow_table(self.model)
+        except InputError:
+            return
+        self.page.section("Flows")
+        self._figure(self.analysis.plot_flows(), "flows", "Infected states and infections are in orange.")
+        rows = [(k, a or "outside", b or "outside", rate) for k, (a, b, _, rate) in enumerate(flows, 1)]
+        self.page.table(["Flow", "From", "To", "Rate"], rows, numeric_from=4)
+
+    def equilibria(self, phase: tuple[str, str] | None) -> None:
+        equilibria, names = self.analysis.equilibria, self.model.state_names
+        self.page.section("Equilibria")
+        if equilibria:
+            self.page.table(*words.equilibrium_table(names, equilibria), "The most dangerous eigenvalues come first.")
+        else:
+            self.page.text("None was found.")
+        rows = [[e.kind, e.stability, *map(e.state.get, names)] for e in equilibria]
+        write_csv(self.folder / "equilibria.csv", ["kind", "stability", *names], rows)
+        if phase or 2 <= len(names) <= 20:
+            self._figure(self.analysis.plot_phase(*phase or ()), "phase", "Trajectories from several initial states.")
+
+    def sensitivities(self) -> None:
+        if indices := self.analysis.sensitivities:
+            self.page.section("What the reproduction number depends on")
+            self._figure(self.analysis.plot_sensitivities(), "sensitivities", "Normalised sensitivity indices.")
+            write_csv(self.folder / "sensitivities.csv", ["name", "index"], indices.items())
+
+    def effective(self, solution: Solution | None) -> None:
+        try:
+            simulated = self.analysis._effective()
+        except IntegrationError:
+            return
+        planned = None if solution is None else self.analysis._effective(solution)
+        self.page.section("The effective reproduction number")
+        figure = effective_figure(self.model, simulated, planned)
+        self._figure(figure, "effective", "Infections per case if all stayed as it is at each time.")
+        write_csv(self.folder / "effective.csv", ["t", "effective_number"], zip(*planned or simulated, strict=True))
+
+    def bifurcation(self, bifurcation: Bifurcation) -> None:
+        self.page.section(f"Equilibria as {bifurcation.parameter} varies")
+        self.page.text(f"Bifurcations: {words.bifurcation_sentence(bifurcation)}.")
+        self._figure(self.analysis.plot_bifurcation(bifurcation), "bifurcation", "Bifurcation diagram.")
+        names = self.model.state_names
+        rows = [
+            [k, value, e.kind, e.stability, *map(e.state.get, names)]
+            for k, branch in enumerate(bifurcation.branches, 1)
+            for value, e in zip(branch.values, branch.equilibria, strict=True)
+        ]
+        write_csv(self.folder / "bifurcation.csv", ["branch", bifurcation.parameter, "kind", "stability", *names], rows)
+
+    def outbreak(self, outbreak: Outbreak) -> None:
+        self.page.section("Outbreaks on a contact network")
+        self.page.text(f"{words.outbreak_sentence(outbreak)}.")
+        self._figure(self.analysis.plot_outbreak(outbreak), "outbreak", "Seeded stochastic runs.")
+        rows = (
+            [run, t, *counts]
+            for run, table in enumerate(outbreak.counts.tolist(), 1)
+            for t, counts in zip(outbreak.t, table, strict=True)
+        )
+        write_csv(self.folder / "outbreak.csv", ["run", "t", *outbreak.state_names], rows)
+
+    def finish(self) -> None:
+        values = dict(zip(self.model.parameter_names, self.model.p.tolist(), strict=False))
+        self.page.provenance(values, files={"Model file": self.model.text} if self.model.text else None)
+        self.page.write(self.folder / "report.html")
+
+    def _figure(self, figure: Figure, name: str, caption: str) -> None:
+        save_figure(figure, self.folder / f"{name}.png")
+        self.page.figure(figure, caption)
