@@ -21,7 +21,18 @@ from heat.refinement import Accuracy, Refined, refine
 from heat.response import Response
 from heat.result import HISTORIES, Result
 from heat.scanning import peak, scan_times, shortest_time
-from heat.shipment import ABSOLUTE_ZERO, AMBIENT, INITIAL, LIMIT, MARGIN, Shipment, number, positive, temperature
+from heat.shipment import (
+    ABSOLUTE_ZERO,
+    AMBIENT,
+    INITIAL,
+    LIMIT,
+    MARGIN,
+    Shipment,
+    as_shipment,
+    number,
+    positive,
+    temperature,
+)
 from ocp.errors import InputError, SolveError
 
 EFFORTS = ("squared", "energy")
@@ -157,7 +168,7 @@ def least_cooling(
     `effort` is "squared", the integral of the squared power, or "energy", the heat removed. The plan aims `margin`
     kelvin under the limit, or more if the full grid shows the need. `method` and `progress` go to `ocp.solve`.
     """
-    vial = shipment or Shipment()
+    vial = as_shipment(shipment)
     outside, seconds = journey(ambient, duration)
     initial, limit = temperature("the initial temperature", initial), temperature("the limit", limit)
     margin = positive("the margin", margin, "K", 0.01, 100)

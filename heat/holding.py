@@ -9,13 +9,15 @@ import numpy as np
 
 from heat.ambient import Ambient, AmbientLike, as_ambient, journey
 from heat.grid import make_grid
-from heat.refinement import Accuracy, checked_tolerance, refine
+from heat.refinement import Accuracy, Refined, checked_tolerance, refine
 from heat.response import Response, ambient_response
 from heat.result import MEASURES, Result
 from heat.scanning import first_above, scan_times, shortest_time
-from heat.shipment import AMBIENT, INITIAL, LIMIT, TOLERANCE, Shipment, temperature
+from heat.shipment import AMBIENT, INITIAL, LIMIT, TOLERANCE, Shipment, as_shipment, temperature
 from heat.stepping import steady
 from heat.volumes import Volumes
+
+_ALL = list(range(len(MEASURES)))
 
 
 @dataclass(frozen=True)
@@ -47,18 +49,30 @@ def _time_bound(shipment: Shipment, fraction: float) -> float:
     return float(math.e * mean * (1 - math.log(fraction)))
 
 
-def _crossings(response: Response, times: np.ndarray, ambient: Ambient, initial: float, limit: float) -> np.ndarray:
+def _crossings(
+    response: Response, times: np.ndarray, ambient: Ambient, initial: float, limit: float, columns: list[int]
+) -> np.ndarray:
     values = response.measures(times, ambient, initial)
 
     def crossing(column: int) -> float:
+        if MEASURES[column] == "warmest" and response.touches_ambient and ambient.values[0] > limit:
+            return 0.0
         return first_above(
             lambda t: response.measures(t, ambient, initial)[:, column], times, values[:, column], limit + 1e-10
         )
 
-    crossings = np.array([crossing(column) for column in range(len(MEASURES))])
-    if response.touches_ambient and ambient.values[0] > limit:
-        crossings[2] = 0.0
-    return crossings
+    return np.array([crossing(column) for column in columns])
+
+
+def _of_like_size(times: np.ndarray) -> list[list[int]]:
+    """Group the measures. A wall may warm in seconds and the centre in days: two grids cost less than one for both."""
+    groups: list[list[int]] = []
+    for column in np.argsort(-times).tolist():
+        if groups and 16 * times[column] >= times[groups[-1][0]]:
+            groups[-1].append(column)
+        else:
+            groups.append([column])
+    return groups
 
 
 def hold_time(
@@ -70,9 +84,10 @@ def hold_time(
     tol: float = TOLERANCE,
 ) -> HoldTime:
     """Find the hold times from a uniform start. `tol` is relative to each time, or to a second if that is longer."""
-    vial, outside, tol = shipment or Shipment(), as_ambient(ambient), checked_tolerance(tol)
+    vial, outside, tol = as_shipment(shipment), as_ambient(ambient), checked_tolerance(tol)
     initial, limit = temperature("the initial temperature", initial), temperature("the limit", limit)
     horizon, first = outside.end, float(outside.values[0])
+    endless = math.isinf(horizon)
 
     def plainly(time: float | None) -> HoldTime:
         times = dict.fromkeys(MEASURES, time)
@@ -84,21 +99,31 @@ def hold_time(
         return plainly(None)
 
     # A coarse run over all time scales shows which of them the grid has to resolve.
-    end = journey(outside, None)[1] if horizon < math.inf else _time_bound(vial, (first - limit) / (first - initial))
+    end = _time_bound(vial, (first - limit) / (first - initial)) if endless else journey(outside, None)[1]
     shortest = min(0.1, end * 1e-4)
     pilot = ambient_response(vial, shortest, end, 0)
-    rough = _crossings(pilot, scan_times(outside, shortest, end), outside, initial, limit)
-    earliest = min(rough[rough > 0], default=end)
-    shortest = min(max(earliest / 2, shortest), shortest_time(outside, end))
-    if outside.constant:
-        end = min(end, max(3 * rough.max(), 4 * shortest))
-    times = scan_times(outside, shortest, end)
+    rough = _crossings(pilot, scan_times(outside, shortest, end), outside, initial, limit, _ALL)
 
-    def answer(level: int) -> tuple[np.ndarray, Response]:
-        response = ambient_response(vial, shortest, end, level)
-        return _crossings(response, times, outside, initial, limit), response
+    def refined(columns: list[int], shortest: float, end: float) -> Refined:
+        times = scan_times(outside, shortest, end)
 
-    found = refine(answer, lambda values: np.maximum(values, min(1.0, end)), tol, (0.0, end))
-    seconds = {name: float(x) if x < end else None for name, x in zip(MEASURES, found.values, strict=True)}
-    errors = {name: None if seconds[name] is None else float(x) for name, x in zip(MEASURES, found.errors, strict=True)}
-    return HoldTime(seconds, errors, horizon, found.accuracy, vial, outside, initial, limit)
+        def answer(level: int) -> tuple[np.ndarray, Response]:
+            response = ambient_response(vial, shortest, end, level)
+            return _crossings(response, times, outside, initial, limit, columns), response
+
+        return refine(answer, lambda values: np.maximum(values, min(1.0, end)), tol, (0.0, end))
+
+    seconds, errors, accuracies = dict.fromkeys(MEASURES), dict.fromkeys(MEASURES), []
+    for columns in _of_like_size(rough) if endless else [_ALL]:
+        expected = rough[columns]
+        earliest = min(max(min(expected[expected > 0], default=end) / 2, shortest), shortest_time(outside, end))
+        latest = max(2 * min(expected.max(), end), 4 * earliest) if endless else end
+        found = refined(columns, earliest, latest)
+        if endless and found.values.max() >= latest:
+            found, latest = refined(columns, earliest, 2 * end), 2 * end
+        accuracies.append(found.accuracy)
+        for column, time, error in zip(columns, found.values, found.errors, strict=True):
+            if time < latest:
+                seconds[MEASURES[column]], errors[MEASURES[column]] = float(time), float(error)
+    worst = max(accuracies, key=lambda accuracy: accuracy.relative_error)
+    return HoldTime(seconds, errors, horizon, worst, vial, outside, initial, limit)

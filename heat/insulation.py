@@ -24,6 +24,7 @@ from heat.shipment import (
     Material,
     Shipment,
     as_material,
+    as_shipment,
     length,
     temperature,
 )
@@ -86,7 +87,7 @@ def least_insulation(
     The layer starts as cold as the contents. `tol` is relative to the thickness, or to 1 mm if that is more.
     Raises `ocp.SolveError` if no thickness up to `max_thickness` is enough.
     """
-    vial, stuff = shipment or Shipment(), as_material(material)
+    vial, stuff = as_shipment(shipment), as_material(material)
     outside, seconds = journey(ambient, duration)
     initial, limit = temperature("the initial temperature", initial), temperature("the limit", limit)
     tol, most = checked_tolerance(tol), length("the largest thickness", max_thickness)

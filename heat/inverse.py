@@ -23,7 +23,17 @@ from heat.refinement import Accuracy, checked_tolerance, refine
 from heat.response import Response, ambient_response
 from heat.result import HISTORIES, Maps, Result
 from heat.scanning import shortest_time
-from heat.shipment import AMBIENT, LIMIT, LIQUID_NITROGEN, REGULARISATION, TOLERANCE, Shipment, positive, temperature
+from heat.shipment import (
+    AMBIENT,
+    LIMIT,
+    LIQUID_NITROGEN,
+    REGULARISATION,
+    TOLERANCE,
+    Shipment,
+    as_shipment,
+    positive,
+    temperature,
+)
 from heat.stepping import march, schedule
 from heat.volumes import Volumes
 from ocp.errors import InputError, SolveError
@@ -94,7 +104,7 @@ def starting_field(
     By default no part starts above the target. `tol` is relative to the range of the start and the ambient, and
     applies to the arrival and its misfits.
     """
-    vial, tol = shipment or Shipment(), checked_tolerance(tol)
+    vial, tol = as_shipment(shipment), checked_tolerance(tol)
     outside, seconds = journey(ambient, duration)
     target = temperature("the target", target)
     coldest = temperature("the coldest start", coldest)

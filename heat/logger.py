@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from collections import Counter
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
@@ -17,11 +16,12 @@ from heat.units import SECONDS, readable
 from ocp.errors import InputError, suggestion
 from ocp.tables.dates import ORDERS, is_date, read_dates
 from ocp.tables.grid import Cell, Grid, Row, read_grids
+from ocp.tables.layout import DATE_NAMES, as_text, find_table
 from ocp.tables.numerals import is_missing, is_number, proven_mark, to_number
 
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(\s*[ap]\.?m\.?)?", re.IGNORECASE)
 _OFFSET = re.compile(r":\d\d(?:[.,]\d+)?\s*(?:UTC|GMT)?([-+])(\d\d):?(\d\d)?$")
-_TIME_WORDS = {"t", "time", "timestamp", "elapsed", "duration", "zeit", "temps", "tempo", "tiempo"}
+_TIME_WORDS = {*DATE_NAMES, "t", "time", "elapsed", "duration", "zeit", "temps", "tempo", "tiempo"}
 _TEMPERATURE = re.compile(r"temp(?!s\b|o\b)|ambient|celsius|fahrenheit|kelvin|[°º℃℉]|deg|[(\[_ ][cfk][)\]]?$")
 _NOT_A_READING = re.compile(r"alarm|limit|threshold|dew|humid|set ?point")
 _UNITS = {"f": "F", "degf": "F", "fahrenheit": "F", "k": "K", "kelvin": "K"}
@@ -36,55 +36,41 @@ def _bare(cell: Cell) -> Cell:
     return _DEGREES.sub("", cell) if isinstance(cell, str) else cell
 
 
+def _is_value(cell: Cell) -> bool:
+    return is_number(_bare(cell)) or is_date(cell) or bool(_CLOCK.fullmatch(str(cell)))
+
+
 def _is_reading(row: Row) -> bool:
-    kinds = [is_number(_bare(cell)) or is_date(cell) or bool(_CLOCK.fullmatch(str(cell))) for cell in row.cells]
-    return sum(kinds) >= 2
+    return sum(map(_is_value, row.cells)) >= 2
 
 
 class _Table:
-    """The rows from the first reading to the last, under the row before them. Notes above and below are left out."""
+    """The readings and their headings. Notes above and below them are left out."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grids: list[Grid]) -> None:
+        grid = max(grids, key=lambda grid: len(grid.rows))
         self.source = grid.source
         readings = [index for index, row in enumerate(grid.rows) if _is_reading(row)]
         if len(readings) < 2:
             raise InputError(f"{self.source}: expected at least two rows with a time and a temperature")
-        first, last = readings[0], readings[-1]
-
-        def width(row: Row) -> int:
-            return sum(cell != "" for cell in row.cells)
-
-        def is_header(row: Row) -> bool:
-            return width(row) >= 2 and not any(is_number(cell) or is_date(cell) for cell in row.cells)
-
-        # The header is the last one before the bulk of the readings: a summary above it may hold numbers too.
-        above = [index for index in range(readings[len(readings) // 2]) if is_header(grid.rows[index])]
-        header: list[Cell] = []
-        if above:
-            # A line of units may follow the names, and the names may be repeated on every page.
-            top = next(index for index in above if grid.rows[index].cells == grid.rows[above[-1]].cells)
-            header, first = grid.rows[top].cells, top + 1
-            if top - 1 in above and all(len(str(cell)) <= 6 for cell in header) and "time" not in header:
-                names = grid.rows[top - 1].cells
-                header = [f"{name} {unit}" for name, unit in zip(names, header + [""] * len(names), strict=False)]
-        self.rows = [row for row in grid.rows[first : last + 1] if not above or row.cells != grid.rows[top].cells]
-        # A last row with a time but no usable temperature is a damaged reading, not a note.
-        for row in grid.rows[last + 1 :]:
-            if not (is_number(row.cells[0]) or is_date(row.cells[0])):
-                break
-            self.rows.append(row)
-        usual = Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
-        self.names = [str(name) for name in header] or [f"column {index + 1}" for index in range(usual)]
-        self.named = bool(header)
-        for row in self.rows:
-            if any(is_number(cell) for cell in row.cells[len(self.names) :]):
-                raise self.fault(row, f"more values than the {len(self.names)} columns; is a decimal comma unquoted?")
+        # A row that starts with a time is a reading, even a damaged one. Other rows at the end are notes.
+        while len(grid.rows) > readings[-1] + 1 and not _is_value(grid.rows[-1].cells[0]):
+            grid.rows.pop()
+        if readings[0] == 0:
+            if any(len(row.cells) > 2 for row in grid.rows):
+                raise InputError(f"{self.source}: add a first row that names the columns, such as time_s,temperature")
+            grid.rows.insert(0, Row(0, ["time", "temperature"]))
+        table = find_table([grid])
+        self.names, self.rows = [as_text(cell) for cell in table.header], table.rows
+        if len(self.rows) > 2 and not any(map(_is_value, self.rows[0].cells)):
+            units = self.rows.pop(0).cells
+            self.names = [f"{name} {unit}".strip() for name, unit in zip(self.names, units, strict=True)]
 
     def fault(self, row: Row, problem: str) -> InputError:
         return InputError(f"{self.source}, line {row.line}: {problem}")
 
     def cells(self, column: int) -> list[Cell]:
-        return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]
+        return [row.cells[column] for row in self.rows]
 
     def mostly(self, column: int, test: Callable[[Cell], object]) -> bool:
         sample = [cell for cell in self.cells(column)[:200] if not is_missing(cell)]
@@ -134,6 +120,13 @@ def _clock_seconds(table: _Table, column: int) -> np.ndarray:
     return np.array(seconds) + 86400 * midnights
 
 
+def _unlabelled_seconds(values: np.ndarray) -> tuple[np.ndarray, str]:
+    """Seconds, unless the numbers are plainly one of the two usual ways to write a date as a number."""
+    if values.min() > 30_000 and values.max() < 80_000 and np.median(abs(np.diff(values))) < 1:
+        return np.round(values * 86400), "a spreadsheet's day numbers"
+    return (values / 1e3, "milliseconds since 1970") if values.min() > 1e11 else (values, "seconds")
+
+
 def _times(table: _Table, order: str | None) -> tuple[np.ndarray, set[int | None], list[str]]:
     """Seconds, the columns that they came from, and remarks."""
     columns = range(len(table.names))
@@ -145,17 +138,17 @@ def _times(table: _Table, order: str | None) -> tuple[np.ndarray, set[int | None
     if clock is not None:
         return _clock_seconds(table, clock), {clock}, []
     named = [column for column in columns if set(_words(table.names[column])) & (_TIME_WORDS | set(SECONDS))]
-    if not named and len(table.names) > 2:
+    if not named:
         raise InputError(f"{table.source}: no column holds the time; name it such as time_s, time_min or time_h")
-    column = named[0] if named else 0
+    column = named[0]
     units = [word for word in _words(table.names[column]) if word in SECONDS]
-    if not named and table.named:
-        raise InputError(f"{table.source}: is {table.names[0]!r} the time? Name it such as time_s, time_min or time_h")
     values = table.numbers(column, "time")
     for index in np.flatnonzero(np.isnan(values)):
         raise table.fault(table.rows[index], "the time is missing")
-    remarks = [] if units else ["times were read as seconds; for another unit, name the column time_min or time_h"]
-    return values * (SECONDS[units[0]] if units else 1), {column}, remarks
+    if units:
+        return values * SECONDS[units[0]], {column}, []
+    seconds, remark = _unlabelled_seconds(values)
+    return seconds, {column}, [f"times were read as {remark}; to set a unit, name the column such as time_s or time_h"]
 
 
 def _temperature_column(table: _Table, taken: set[int | None], wanted: str | None) -> int:
@@ -200,7 +193,7 @@ def read_logger(path: str | os.PathLike[str], *, column: str | None = None, date
     """
     if dates is not None and dates not in ORDERS:
         raise InputError(f"the order of dates must be one of {', '.join(ORDERS)}, not {dates!r}")
-    table = _Table(max(read_grids(Path(path)), key=lambda grid: len(grid.rows)))
+    table = _Table(read_grids(Path(path)))
     seconds, taken, remarks = _times(table, dates)
     values, conversion = _celsius(table, _temperature_column(table, taken, column))
     remarks += conversion

@@ -11,7 +11,7 @@ from heat.refinement import Accuracy, checked_tolerance, refine
 from heat.response import Response, ambient_response
 from heat.result import MEASURES, Result
 from heat.scanning import peak, scan_times, shortest_time
-from heat.shipment import ABSOLUTE_ZERO, AMBIENT, HOTTEST, LIMIT, TOLERANCE, Shipment, temperature
+from heat.shipment import ABSOLUTE_ZERO, AMBIENT, HOTTEST, LIMIT, TOLERANCE, Shipment, as_shipment, temperature
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def precool(
     tol: float = TOLERANCE,
 ) -> Precooling:
     """Find the starting temperatures. `tol` is relative to the largest gap between start and ambient."""
-    vial = shipment or Shipment()
+    vial = as_shipment(shipment)
     outside, seconds = journey(ambient, duration)
     limit, tol = temperature("the limit", limit), checked_tolerance(tol)
     shortest = shortest_time(outside, seconds)

@@ -37,14 +37,14 @@ class Result:
 
         return as_dict(self)
 
-    def plot(self) -> Figure:
-        """The main figure of the report."""
-        from heat.reports import figures
+    def plot(self, kind: str | None = None) -> Figure:
+        """Draw the "histories" or the "maps"; by default the first that this result has."""
+        from heat.reports import plot
 
-        return next(iter(figures(self).values()))
+        return plot(self, kind)
 
-    def save(self, folder: str | os.PathLike[str]) -> Path:
+    def write(self, folder: str | os.PathLike[str]) -> Path:
         """Write what `--out` writes: JSON, CSV tables, figures and report.html. Return the folder."""
-        from heat.reports import save
+        from heat.reports import write
 
-        return save(self, folder)
+        return write(self, folder)

@@ -178,3 +178,9 @@ class Shipment:
         ends = self.transfer if self.ends == "exposed" else 0.0
         bottom = ends if self.bottom_transfer is None else self.bottom_transfer
         return self.transfer, bottom, ends if self.top_transfer is None else self.top_transfer
+
+
+def as_shipment(shipment: Shipment | None) -> Shipment:
+    if shipment is not None and not isinstance(shipment, Shipment):
+        raise InputError(f"expected a heat.Shipment, not {type(shipment).__name__}; give other arguments by name")
+    return shipment or Shipment()

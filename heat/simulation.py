@@ -12,7 +12,7 @@ from heat.refinement import Accuracy, checked_tolerance, refine
 from heat.response import Response, ambient_response
 from heat.result import HISTORIES, Maps, Result
 from heat.scanning import peak, scan_times, shortest_time
-from heat.shipment import AMBIENT, INITIAL, LIMIT, TOLERANCE, Shipment, temperature
+from heat.shipment import AMBIENT, INITIAL, LIMIT, TOLERANCE, Shipment, as_shipment, temperature
 from ocp.errors import InputError
 
 _MOST_MAPS = 12
@@ -78,7 +78,7 @@ def simulate(
     `at` gives the times of the histories and, if they are at most 12, of the maps.
     `limit` is only marked in plots and summaries.
     """
-    vial = shipment or Shipment()
+    vial = as_shipment(shipment)
     outside, seconds = journey(ambient, duration)
     initial, limit = temperature("the initial temperature", initial), temperature("the limit", limit)
     tol, t = checked_tolerance(tol), _report_times(at, outside, seconds)

@@ -10,7 +10,7 @@ import numpy as np
 
 from heat.ambient import Ambient
 from heat.result import HISTORIES, MEASURES, Result
-from heat.shipment import ABSOLUTE_ZERO, HOTTEST, Shipment
+from heat.shipment import ABSOLUTE_ZERO, HOTTEST, Material, Shipment
 from heat.units import readable
 
 LABELS = {"centre": "Centre", "mean": "Volume mean", "warmest": "Warmest point", "coldest": "Coldest point"}
@@ -157,21 +157,18 @@ def summarise(result: Any) -> Summary:
     return summary
 
 
-def describe(shipment: Shipment) -> list[list[str]]:
-    """Rows of name and value."""
-    parts = [
-        ("Contents", f"radius {1e3 * shipment.radius:g} mm, height {1e3 * shipment.height:g} mm", shipment.contents)
-    ]
+def describe(shipment: Shipment) -> dict[str, str]:
+    def properties(material: Material) -> str:
+        return f"{material.conductivity:g} W/(m K), {material.density:g} kg/m³, {material.specific_heat:g} J/(kg K)"
+
+    size = f"radius {1e3 * shipment.radius:g} mm, height {1e3 * shipment.height:g} mm"
+    parts = {"Contents": f"{size}; {properties(shipment.contents)}"}
     for index, layer in enumerate(shipment.layers, 1):
-        parts.append((f"Layer {index}", f"{layer.material.name}, {1e3 * layer.thickness:.5g} mm", layer.material))
-    rows = [
-        [name, f"{size}; {stuff.conductivity:g} W/(m K), {stuff.density:g} kg/m³, {stuff.specific_heat:g} J/(kg K)"]
-        for name, size, stuff in parts
-    ]
+        parts[f"Layer {index}"] = f"{layer.material.name}, {1e3 * layer.thickness:.5g} mm; {properties(layer.material)}"
     special = {0.0: "insulated", math.inf: "held at the ambient temperature"}
     for face, transfer in zip(("Side", "Bottom", "Top"), shipment.faces, strict=True):
-        rows.append([face, special.get(transfer, f"heat transfer coefficient {transfer:g} W/(m² K)")])
-    return rows
+        parts[face] = special.get(transfer, f"heat transfer coefficient {transfer:g} W/(m² K)")
+    return parts
 
 
 def _exported(value: Any) -> Any:

@@ -99,7 +99,7 @@ def _output(as_json: JsonOption = False, out: OutOption = None) -> Callable[[Res
         from heat.summaries import summarise
 
         if folder:
-            result.save(folder)
+            result.write(folder)
         if as_json:
             return print_json(result.to_dict())
         summary = summarise(result)
