@@ -23,11 +23,15 @@ def bundled_models() -> dict[str, Path]:
 
 def load(model: str | os.PathLike[str]) -> Problem:
     """Read a model file, given by its path or by a bundled name. Raises ModelError with all its faults."""
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"expected the path or the name of a model, not {type(model).__name__}")
     if os.path.exists(model) and not os.path.isdir(model):
         return read_model_file(Path(model))
     bundled = bundled_models()
     if str(model) in bundled:
         return read_model_file(bundled[str(model)])
+    if os.path.isdir(model):
+        raise InputError(f"{model} is a folder; give a model file, or a name from `ocp list`")
     nearby = [str(path) for path in Path(model).parent.glob("*.toml")] if os.path.isdir(Path(model).parent) else []
     hint = suggestion(str(model), [*bundled, *nearby]) or "; `ocp list` shows the bundled models"
     raise InputError(f"no model file or bundled model {str(model)!r}{hint}")

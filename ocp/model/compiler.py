@@ -3,33 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from ocp.errors import ModelError, suggestion
-from ocp.model.declarations import NOISE_MODELS, Decision, Declarations, Expression
-from ocp.model.model import Constraints, Epidemic, Model, Observations
+from ocp.errors import suggestion
+from ocp.model.calendar import as_date, model_time
+from ocp.model.compartments import compile_dynamics
+from ocp.model.constraints import Row, at_end, compile_constraints
+from ocp.model.declarations import NOISE_MODELS, Decision, Declarations
+from ocp.model.model import Model, Observations
 from ocp.model.problem import Problem, declarations_of
-from ocp.model.scope import ANYTHING, CONSTANT, FINAL, STATIC, Scope
-from ocp.model.validation import numeric_faults
-
-# g, whether it is an equality, and its label
-_Row = tuple[ca.SX, bool, str]
+from ocp.model.scope import CONSTANT, FINAL, STATIC, Scope
+from ocp.model.tokens import shown, written
 
 
 def compile_problem(problem: Problem, earlier_faults: Sequence[str] = ()) -> Model:
     declared = declarations_of(problem)
-    scope = Scope(declared)
-    scope.faults[:0] = earlier_faults
-    if isinstance(declared.start, bool) or not isinstance(declared.start, int | float):
-        scope.faults.append("time.start: expected a number")
-    else:
-        scope.start = float(declared.start)
-    scope.resolve_definitions()
-    path = _rows(scope, declared.path_constraints, "path", ANYTHING)
+    if problem._compiled is None or not declared.is_same_as(problem._compiled[0]):
+        problem._compiled = declared.copy(), _compile(declared, earlier_faults)
+    return problem._compiled[1]
+
+
+def _compile(declared: Declarations, earlier_faults: Sequence[str]) -> Model:
+    scope = Scope(declared, earlier_faults)
+    varying_bounds: list[Row] = []
     model = Model(
         name=declared.name,
         description=declared.description,
@@ -48,17 +48,14 @@ def compile_problem(problem: Problem, earlier_faults: Sequence[str] = ()) -> Mod
         definition_names=tuple(scope.defined),
         definitions=scope.function("definitions", "txup", scope.defined.values()),
         **_statics(scope, declared),
-        **_states(scope, declared, path),
-        **_controls(scope, declared, path),
-        **_dynamics(scope, declared),
+        **_states(scope, declared, varying_bounds),
+        **_controls(scope, declared, varying_bounds),
+        **compile_dynamics(scope),
         **_objective(scope, declared),
-        **_integrals(scope, declared),
-        path=_constraints(scope, "path", "txup", path),
-        terminal=_terminal(scope, declared),
+        **compile_constraints(scope, varying_bounds),
         observations=_observations(scope, declared),
     )
-    if faults := scope.faults or numeric_faults(model):
-        raise ModelError(dict.fromkeys(faults), declared.source)
+    scope.faults.finish(model, declared)
     return model
 
 
@@ -66,7 +63,7 @@ def _statics(scope: Scope, declared: Declarations) -> dict[str, Any]:
     """The vector p, and which of its entries are free."""
     free = {f"decisions.{name}": decision for name, decision in declared.decisions.items()}
     if isinstance(declared.end, Decision):
-        free["time.end"] = declared.end
+        free["time.end"] = Decision(*(_time(scope, value) for value in vars(declared.end).values()))
     lower, upper, guesses = [], [], []
     for where, decision in free.items():
         least = scope.start if where == "time.end" else -math.inf
@@ -78,7 +75,7 @@ def _statics(scope: Scope, declared: Declarations) -> dict[str, Any]:
         guesses.append(min(max(scope.number(decision.guess, f"{where}.guess", guess), low), high))
     horizon = declared.tf
     if not isinstance(declared.end, Decision):
-        given = scope.expression(declared.end, "time.end", CONSTANT)
+        given = scope.expression(_time(scope, declared.end), "time.end", CONSTANT)
         guesses.append(scope.number(given, "time.end"))
         horizon = horizon if given.is_constant() else given
     return {
@@ -87,6 +84,17 @@ def _statics(scope: Scope, declared: Declarations) -> dict[str, Any]:
         "free_bounds": scope.function("free_bounds", "p", lower, upper),
         "horizon": scope.function("horizon", "p", [horizon]),
     }
+
+
+def _time(scope: Scope, given: Any) -> Any:
+    """A date as model time. Anything else is left as it is."""
+    if isinstance(given, ca.SX) or as_date(given) is None:
+        return given
+    try:
+        return model_time(given, scope.start, scope.declared.start_date)
+    except ValueError as error:
+        scope.faults.add("time.end", str(error))
+        return scope.start + 1
 
 
 def _end_guess(start: float, low: float, high: float) -> float:
@@ -100,7 +108,7 @@ def _decision_guess(low: float, high: float) -> float:
     return (low + high) / 2 if math.isfinite(high - low) else 0.0
 
 
-def _bounds(scope: Scope, section: str, records: dict[str, Any], path: list[_Row]) -> tuple[list[ca.SX], list[ca.SX]]:
+def _bounds(scope: Scope, section: str, records: dict[str, Any], path: list[Row]) -> tuple[list[ca.SX], list[ca.SX]]:
     """Constant bounds. One that varies, such as a supply that changes by the day, is added to the path constraints."""
     lower: list[ca.SX] = []
     upper: list[ca.SX] = []
@@ -109,7 +117,7 @@ def _bounds(scope: Scope, section: str, records: dict[str, Any], path: list[_Row
             given = getattr(record, key)
             bound = scope.expression(sign * math.inf if given is None else given, f"{section}.{name}.{key}")
             if not scope.within(bound, CONSTANT):
-                path.append((sign * (scope.names[name] - bound), False, f"{name} {relation} {given}"))
+                path.append((sign * (scope.names[name] - bound), False, f"{name} {relation} {written(given)}"))
                 bound = ca.SX(sign * math.inf)
             bounds.append(bound)
     return lower, upper
@@ -119,17 +127,18 @@ def _guesses(scope: Scope, section: str, records: dict[str, Any]) -> np.ndarray:
     rows = []
     for name, record in records.items():
         where = f"{section}.{name}.guess"
-        ends = list(record.guess) if isinstance(record.guess, list | tuple | np.ndarray) else [record.guess] * 2
+        guess = record.guess.tolist() if isinstance(record.guess, np.ndarray) else record.guess
+        ends = list(guess) if isinstance(guess, list | tuple) else [guess] * 2
         if len(ends) != 2:
-            scope.faults.append(f"{where}: expected a number or [first, last]")
+            scope.faults.add(where, "expected a number or [first, last]")
             ends = [None, None]
         rows.append([scope.number(end, where) for end in ends])
     return np.array(rows).reshape(-1, 2)
 
 
-def _states(scope: Scope, declared: Declarations, path: list[_Row]) -> dict[str, Any]:
-    if not declared.states:
-        scope.faults.append("states: the model has no states")
+def _states(scope: Scope, declared: Declarations, path: list[Row]) -> dict[str, Any]:
+    if not declared.states and not declared.broken:
+        scope.faults.add("states", "the model has no states")
     parts: dict[str, Any] = {}
     for key in ("initial", "final"):
         given = {name: getattr(state, key) for name, state in declared.states.items()}
@@ -140,7 +149,7 @@ def _states(scope: Scope, declared: Declarations, path: list[_Row]) -> dict[str,
     return parts | {"state_guess": _guesses(scope, "states", declared.states)}
 
 
-def _controls(scope: Scope, declared: Declarations, path: list[_Row]) -> dict[str, Any]:
+def _controls(scope: Scope, declared: Declarations, path: list[Row]) -> dict[str, Any]:
     lower, upper = _bounds(scope, "controls", declared.controls, path)
     controls = {f"controls.{name}": control for name, control in declared.controls.items()}
     defaults = [
@@ -156,132 +165,40 @@ def _controls(scope: Scope, declared: Declarations, path: list[_Row]) -> dict[st
     }
 
 
-def _known_states(scope: Scope, where: str, names: Iterable[str | None]) -> bool:
-    states = scope.declared.states
-    unknown = [name for name in names if name is not None and name not in states]
-    scope.faults += [f"{where}: {name!r} is not a state{suggestion(str(name), states)}" for name in unknown]
-    return not unknown
-
-
-def _dynamics(scope: Scope, declared: Declarations) -> dict[str, Any]:
-    _known_states(scope, "dynamics", declared.dynamics)
-    rates = {name: scope.expression(rate, f"dynamics.{name}") for name, rate in declared.dynamics.items()}
-    entering = dict.fromkeys(declared.states, ca.SX(0))
-    net: dict[str, ca.SX] = {}
-    flow_rates = []
-    for number, flow in enumerate(declared.flows, 1):
-        where = f"flows[{number}]"
-        flow_rates.append(scope.expression(flow.rate, f"{where}.rate"))
-        if flow.source == flow.target:
-            scope.faults.append(f"{where}: a flow needs a `from` or a `to`, and they must differ")
-        if flow.infection and flow.target is None:
-            scope.faults.append(f"{where}: an infection needs a `to`")
-        for state, sign in ((flow.source, -1), (flow.target, 1)):
-            if _known_states(scope, where, [state]) and state is not None:
-                net[state] = net.get(state, 0) + sign * flow_rates[-1]
-                if flow.infection and sign > 0:
-                    entering[state] = entering[state] + flow_rates[-1]
-    for name in declared.states:
-        if name in net and name in rates:
-            scope.faults.append(f"dynamics.{name}: this state also has flows; give one or the other")
-        elif name in net:
-            rates[name] = scope.names[name] + net[name] if declared.discrete else net[name]
-        elif name not in rates:
-            scope.faults.append(f"dynamics: no equation for the state {name}")
-    _known_states(scope, "epidemic.infected", declared.infected)
-    if _known_states(scope, "epidemic.infections", declared.infections):
-        entering |= {n: scope.expression(rate, f"epidemic.infections.{n}") for n, rate in declared.infections.items()}
-    epidemic = Epidemic(
-        tuple(dict.fromkeys(declared.infected)),
-        scope.function("infections", "txup", entering.values()),
-        tuple((flow.source, flow.target, flow.infection) for flow in declared.flows),
-        scope.function("flow_rates", "txup", flow_rates),
-    )
-    return {
-        "dynamics": scope.function("dynamics", "txup", [rates.get(name, 0) for name in declared.states]),
-        "epidemic": epidemic if declared.infected or declared.flows else None,
-    }
-
-
-def _at_end(scope: Scope, expression: ca.SX) -> ca.SX:
-    return ca.substitute(expression, scope.t, scope.declared.tf)
-
-
 def _objective(scope: Scope, declared: Declarations) -> dict[str, Any]:
     running = scope.expression(0 if declared.running is None else declared.running, "objective.running")
     terminal = scope.expression(0 if declared.terminal is None else declared.terminal, "objective.terminal", FINAL)
     return {
         "running": scope.function("running", "txup", [running]),
-        "terminal_cost": scope.function("terminal_cost", "xp", [_at_end(scope, terminal)]),
+        "terminal_cost": scope.function("terminal_cost", "xp", [at_end(scope, terminal)]),
         "has_objective": declared.running is not None or declared.terminal is not None,
     }
 
 
-def _label(constraint: Expression) -> str:
-    text = " ".join(str(constraint).split())
-    text = text if isinstance(constraint, str) else text.removeprefix("(").removesuffix(")")
-    return text if len(text) <= 80 else f"{text[:45]} ... {text[-30:]}"
-
-
-def _rows(scope: Scope, given: list[Expression], kind: str, allowed: frozenset[str]) -> list[_Row]:
-    rows = []
-    for number, constraint in enumerate(given, 1):
-        where = f"constraints.{kind}[{number}]"
-        if (parts := scope.relation(constraint, where)) is not None:
-            left, relation, right = parts
-            excess = right - left if relation == ">=" else left - right
-            if scope.check(excess, where, allowed):
-                rows.append((excess, relation == "==", _label(constraint)))
-    return rows
-
-
-def _constraints(scope: Scope, name: str, arguments: str, rows: list[_Row]) -> Constraints:
-    function = scope.function(name, arguments, [row[0] for row in rows])
-    return Constraints(function, np.array([row[1] for row in rows], dtype=bool), tuple(row[2] for row in rows))
-
-
-def _terminal(scope: Scope, declared: Declarations) -> Constraints:
-    rows = _rows(scope, declared.terminal_constraints, "terminal", FINAL)
-    return _constraints(scope, "terminal", "xp", [(_at_end(scope, g), equal, label) for g, equal, label in rows])
-
-
-def _integrals(scope: Scope, declared: Declarations) -> dict[str, Any]:
-    rows, limits = [], []
-    for number, constraint in enumerate(declared.integral_constraints, 1):
-        where = f"constraints.integral[{number}]"
-        if (parts := scope.relation(constraint, where)) is None:
-            continue
-        integrand, relation, limit = parts
-        sign = -1 if relation == ">=" else 1
-        # Python hands over `u >= 1` as `1 <= u`.
-        if scope.within(integrand, STATIC) and not scope.within(limit, STATIC):
-            integrand, limit, sign = limit, integrand, 1 if relation == "==" else -sign
-        if scope.check(limit, f"{where}: the limit of an integral", STATIC):
-            rows.append((sign * integrand, relation == "==", _label(constraint)))
-            limits.append(sign * limit)
-    return {
-        "integral": _constraints(scope, "integrands", "txup", rows),
-        "integral_limits": scope.function("integral_limits", "p", limits),
-    }
-
-
 def _observations(scope: Scope, declared: Declarations) -> Observations | None:
-    if declared.noise not in NOISE_MODELS:
+    if not isinstance(declared.noise, str) or declared.noise not in NOISE_MODELS:
         hint = suggestion(str(declared.noise), NOISE_MODELS)
-        scope.faults.append(f"fit.noise: {declared.noise!r} is not one of {', '.join(NOISE_MODELS)}{hint}")
+        scope.faults.add("fit.noise", f"{shown(declared.noise)} is not one of {', '.join(NOISE_MODELS)}{hint}")
+    lows = scope.by_scalar({name: bounds.min for name, bounds in declared.estimated.items()}, "fit.estimate")
+    highs = scope.by_scalar({name: bounds.max for name, bounds in declared.estimated.items()}, "fit.estimate")
     estimated = {}
-    for name, bounds in declared.estimated.items():
+    for name in lows:
         where = f"fit.estimate.{name}"
-        if name not in scope.values:
+        if name not in scope.values and name not in declared.broken:
             hint = "; write its initial value as a parameter" if name in declared.states else ""
-            scope.faults.append(f"{where}: not a parameter with a number{hint or suggestion(name, scope.values)}")
-        low, high = scope.number(bounds.min, f"{where}.min", -np.inf), scope.number(bounds.max, f"{where}.max", np.inf)
+            scope.faults.add(where, f"not a parameter with a number{hint or suggestion(name, scope.values)}")
+        low, high = scope.number(lows[name], f"{where}.min", -np.inf), scope.number(highs[name], f"{where}.max", np.inf)
         if low >= high:
-            scope.faults.append(f"{where}: min ({low:g}) must be below max ({high:g})")
+            scope.faults.add(where, f"min ({low:g}) must be below max ({high:g})")
         estimated[name] = (low, high)
-    measured = [scope.expression(value, f"fit.observe.{name}") for name, value in declared.observed.items()]
+    measured = [scope.expression(_measured(v), f"fit.observe.{name}") for name, v in declared.observed.items()]
     if not measured and not estimated:
         return None
     return Observations(
         declared.noise, tuple(declared.observed), scope.function("observed", "txup", measured), estimated
     )
+
+
+def _measured(entry: Any) -> Any:
+    """Of a count per period, what is counted. Fitting reads the rest of the entry."""
+    return entry.get("rate", entry.get("change", 1)) if isinstance(entry, Mapping) else entry

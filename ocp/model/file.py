@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import re
-import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +11,10 @@ from ocp.errors import ModelError, suggestion
 from ocp.files import read_text
 from ocp.model.compiler import compile_problem
 from ocp.model.problem import Problem, declarations_of
+from ocp.model.sheets import OPTIONS
+from ocp.model.tokens import shown
+from ocp.model.toml import parse_toml
+from ocp.model.validation import Faults
 
 FORMAT = 1
 MAX_BYTES = 5_000_000
@@ -24,81 +26,84 @@ _FLAG: _Kind = ((bool,), "true or false")
 _NUMBER: _Kind = ((int, float), "a number")
 _VALUE: _Kind = ((int, float, str), "a number, or an expression in quotes")
 _GUESS: _Kind = ((int, float, str, list), "a number or [first, last]")
+_EACH: _Kind = ((int, float, str, list, dict), "a number, an expression in quotes, or a list or table of them")
+_TIME_VALUE: _Kind = ((int, float, str, datetime.date), "a number or a date")
 _LIST: _Kind = ((list,), "a list")
 _TEXTS: _Kind = ((list, str), "a list of texts in quotes")
 _TABLE: _Kind = ((dict,), "a table")
 
-_CAPTION = {"label": _TEXT, "unit": _TEXT}
+_COMMON = {"label": _TEXT, "unit": _TEXT, "over": _TEXTS}
+_FILE = {"file": _TEXT} | dict.fromkeys(OPTIONS, _TEXT) | {"where": _TABLE}
 _RANGE = {"min": _VALUE, "max": _VALUE}
 _SECTIONS = ("time", "parameters", "decisions", "states", "controls", "inputs", "definitions", "dynamics", "objective")
 _TOP = {"format": _NUMBER, "name": _TEXT, "description": _TEXT, "flows": ((list,), "tables headed [[flows]]")}
-_TOP |= dict.fromkeys((*_SECTIONS, "constraints", "epidemic", "fit"), _TABLE)
+_TOP |= dict.fromkeys((*_SECTIONS, "groups", "constraints", "epidemic", "fit"), _TABLE)
 _TIME: dict[str, _Kind] = {
     "start": _NUMBER,
-    "end": ((int, float, str, dict), "a number, or { min = ..., max = ... }"),
+    "end": ((int, float, str, dict, datetime.date), "a number, a date, or { min = ..., max = ... }"),
     "discrete": _FLAG,
     "start_date": ((datetime.date, datetime.datetime, str), "a date such as 2020-11-01"),
     "unit": _TEXT,
 }
 # Section -> the Problem's method, the key that a bare value stands for, and the keys of an entry.
 _DECLARATIONS: dict[str, tuple[str, str | None, dict[str, _Kind]]] = {
-    "parameters": ("parameter", "value", {"value": _VALUE}),
+    "parameters": ("parameter", "value", {"value": _VALUE} | _FILE),
     "decisions": ("decision", None, _RANGE | {"guess": _VALUE}),
     "states": ("state", "initial", _RANGE | {"initial": _VALUE, "final": _VALUE, "guess": _GUESS}),
     "controls": ("control", None, _RANGE | {"guess": _GUESS} | dict.fromkeys(("default", "hold", "max_rate"), _VALUE)),
-    "inputs": ("input", None, {"times": _LIST, "values": _LIST, "interpolation": _TEXT}),
+    "inputs": ("input", None, {"times": _LIST, "values": _LIST, "interpolation": _TEXT} | _FILE),
     "definitions": ("define", "expression", {"expression": _VALUE}),
 }
-# Stand-ins for missing required keys, so that the name is still declared and does not cause further faults.
-_REQUIRED: dict[str, Any] = {"value": 1, "expression": 1, "times": [0], "values": [1]}
+_ESSENTIAL = ("over", "value", "expression", "times", "values", *_FILE)
+_COUNT = {"rate": _VALUE, "change": _VALUE, "period": _NUMBER}
+# Keys that other tools use, and what to write here.
+_INSTEAD = {
+    **dict.fromkeys(("lower", "lb", "low", "minimum"), "min"),
+    **dict.fromkeys(("upper", "ub", "high", "maximum"), "max"),
+    **dict.fromkeys(("init", "x0", "value", "start"), "initial"),
+    **dict.fromkeys(("equations", "odes", "ode", "rhs"), "dynamics"),
+    **dict.fromkeys(("compartments", "variables"), "states"),
+    **dict.fromkeys(("constants", "params"), "parameters"),
+    **dict.fromkeys(("tf", "T", "horizon", "stop", "final", "duration"), "end"),
+    **dict.fromkeys(("lagrange", "integrand", "cost"), "running"),
+    **dict.fromkeys(("sets", "strata", "indices"), "groups"),
+    **{"source": "from", "target": "to", "mayer": "terminal", "t0": "start", "expression": "value"},
+}
 
 
 def read_model_file(path: Path) -> Problem:
     text = read_text(path, MAX_BYTES)
-    reader = _Reader()
-    problem = reader.problem(parse_toml(text, str(path)), path.stem)
+    reader = _Reader(path)
+    problem = reader.problem(parse_toml(text, str(path)))
     declared = declarations_of(problem)
     declared.source, declared.text = str(path), text
-    compile_problem(problem, reader.faults)
+    compile_problem(problem, list(reader.faults))
     return problem
 
 
-def parse_toml(text: str, source: str) -> dict[str, Any]:
-    """Parse TOML, allowing what modellers type: bare keys in any alphabet, and a pasted minus sign before a number."""
-    try:
-        return tomllib.loads(_LENIENT.sub(_standard_toml, text))
-    except RecursionError:
-        raise ModelError("lists or tables are nested too deeply", source) from None
-    except ValueError as error:
-        hint = (
-            "; expressions and other text need quotes" if re.match("Invalid value|Expected newline", str(error)) else ""
-        )
-        raise ModelError(f"not valid TOML: {error}{hint}", source) from None
-
-
-# Strings and comments are matched first so that they stay as they are.
-_LENIENT = re.compile(
-    r'''"""(?:[^\\]|\\.)*?"{3,5}|\'\'\'.*?'{3,5}|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#[^\n]*'''
-    r"|(?P<word>[\w\u0300-\u036f]++)|(?P<minus>[−–])|(?P<space>\u00a0)",
-    re.DOTALL,
-)
-
-
-def _standard_toml(match: re.Match[str]) -> str:
-    if match["word"] and not match["word"].isascii():
-        return f'"{match["word"]}"'
-    return "-" if match["minus"] else " " if match["space"] else match[0]
+def _hint(key: str, kinds: Mapping[str, _Kind]) -> str:
+    if "maximize" in kinds and key.lower().startswith("min"):
+        return '; the objective, given as running = "..." or terminal = "...", is minimised unless maximize = true'
+    if kinds is _TOP and key in _TIME:
+        return "; it belongs under [time]"
+    if _INSTEAD.get(key) in kinds:
+        return f" (did you mean {_INSTEAD[key]!r}?)"
+    return suggestion(key, kinds) or f" (the keys are {', '.join(kinds)})"
 
 
 class _Reader:
-    def __init__(self) -> None:
-        self.faults: list[str] = []
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.faults = Faults(str(path))
 
     def fits(self, value: Any, where: str, kind: _Kind) -> bool:
         if type(value) is int and abs(value) > 1e308:
-            self.faults.append(f"{where}: the number is too large")
+            self.faults.add(where, "the number is too large")
         elif type(value) not in kind[0]:
-            self.faults.append(f"{where}: expected {kind[1]}, not {str(value)[:60]!r}")
+            hint = "; a date belongs in start_date" if where == "time.start" and type(value) is datetime.date else ""
+            if kind is _VALUE and isinstance(value, list) and where.startswith(("parameters", "states")):
+                hint = "; for a value per member, declare it `over` a group"
+            self.faults.add(where, f"expected {kind[1]}, not {shown(value)}{hint}")
         else:
             return True
         return False
@@ -110,35 +115,36 @@ class _Reader:
         prefix = f"{where}." if where else ""
         for key in given:
             if key not in kinds:
-                hint = suggestion(key, kinds) or f" (the keys are {', '.join(kinds)})"
-                self.faults.append(f"{prefix}{key}: unknown key{hint}")
+                self.faults.add(prefix + key, f"unknown key{_hint(key, kinds)}")
         return {
             key: value for key, value in given.items() if key in kinds and self.fits(value, prefix + key, kinds[key])
         }
 
     def expressions(self, given: dict[str, Any], where: str) -> dict[str, Any]:
-        return {name: value if self.fits(value, f"{where}.{name}", _VALUE) else 1 for name, value in given.items()}
+        return {name: value if self.fits(value, f"{where}.{name}", _EACH) else 1 for name, value in given.items()}
 
     def attempt(self, declare: Callable[..., Any], *arguments: Any, **keys: Any) -> Any:
+        if "file" in keys:
+            keys["file"] = self.path.parent / keys["file"].replace("\\", "/")
         try:
             return declare(*arguments, **keys)
         except ModelError as error:
-            self.faults += error.faults
+            self.faults.extend(error.faults)
             return None
 
-    def problem(self, document: dict[str, Any], default_name: str) -> Problem:
+    def problem(self, document: dict[str, Any]) -> Problem:
+        if type(version := document.get("format", FORMAT)) is int and FORMAT < version < 1e6:
+            message = f"this file has format {version}, and this epiocp reads {FORMAT}; upgrade epiocp"
+            raise ModelError(message, str(self.path))
         top = self.table(document, "", _TOP)
         if top.get("format", FORMAT) != FORMAT:
-            raise ModelError(f"this file has format {top['format']}, and this epiocp reads {FORMAT}; upgrade epiocp")
-        time = self.table(top.get("time", {}), "time", _TIME)
-        if "end" not in time:
-            self.faults.append("time.end: missing; give the final time under [time]")
-        time = {"end": time.get("start", 0) + 1, "time_unit": time.pop("unit", "")} | time
-        name, description = top.get("name", default_name), top.get("description", "")
-        problem = self.attempt(Problem, name, description=description, **time) or Problem(name, end=1)
+            self.faults.add("format", f"expected {FORMAT}, not {shown(top['format'])}")
+        problem = self.horizon(top)
+        for name, entry in top.get("groups", {}).items():
+            self.group(problem, name, entry)
         for section in _DECLARATIONS:
-            for key, entry in top.get(section, {}).items():
-                self.declare(problem, section, key, entry)
+            for name, entry in top.get(section, {}).items():
+                self.declare(problem, section, name, entry)
         problem.dynamics(self.expressions(top.get("dynamics", {}), "dynamics"))
         for number, entry in enumerate(top.get("flows", []), 1):
             self.flow(problem, entry, f"flows[{number}]")
@@ -153,26 +159,54 @@ class _Reader:
         self.fit(problem, top.get("fit", {}))
         return problem
 
+    def horizon(self, top: dict[str, Any]) -> Problem:
+        time = self.table(top.get("time", {}), "time", _TIME)
+        if "end" not in top.get("time", {}):
+            self.faults.add("time.end", "missing; give the final time under [time]")
+        if isinstance(time.get("end"), dict):
+            time["end"] = self.table(time["end"], "time.end", dict.fromkeys(("min", "max", "guess"), _TIME_VALUE))
+        time = {"end": 1, "time_unit": time.pop("unit", "")} | time
+        name, description = top.get("name", self.path.stem), top.get("description", "")
+        problem = self.attempt(Problem, name, description=description, **time)
+        return Problem(name, end=1, start_date="2000-01-01") if problem is None else problem
+
+    def group(self, problem: Problem, name: str, entry: Any) -> None:
+        keys = self.table(entry, f"groups.{name}", _FILE) if isinstance(entry, dict) else {"members": entry}
+        if self.attempt(problem.group, name, **keys) is None:
+            declarations_of(problem).broken.add(name)
+
     def declare(self, problem: Problem, section: str, name: str, entry: Any) -> None:
         method, bare, kinds = _DECLARATIONS[section]
-        where = f"{section}.{name}"
+        declared, where = declarations_of(problem), f"{section}.{name}"
         if bare and not isinstance(entry, dict):
-            keys = {bare: entry if self.fits(entry, where, _VALUE) else 1}
+            entry, keys = {bare: entry}, {bare: entry} if self.fits(entry, where, _VALUE) else {}
         else:
-            keys = self.table(entry, where, kinds | _CAPTION)
-        if missing := [key for key in kinds if key in _REQUIRED and key not in keys]:
-            self.faults.append(f"{where}: needs {' and '.join(missing)}")
-            keys = {key: _REQUIRED[key] for key in kinds if key in _REQUIRED}
-        self.attempt(getattr(problem, method), name, **keys)
+            if isinstance(entry, dict) and "over" in entry:
+                kinds = {key: _EACH if kind in (_VALUE, _GUESS) else kind for key, kind in kinds.items()}
+            keys = self.table(entry, where, kinds | _COMMON)
+        groups = keys.get("over", [])
+        # Whatever follows from a fault that is already listed is not listed again.
+        unread = not isinstance(entry, dict) or any(key in entry and key not in keys for key in _ESSENTIAL)
+        unread |= any(str(group) in declared.broken for group in (groups if isinstance(groups, list) else [groups]))
+        if section == "definitions" and not unread and "expression" not in keys:
+            self.faults.add(where, "needs an expression")
+            unread = True
+        failed = unread or self.attempt(getattr(problem, method), name, **keys) is None
+        if failed and not (name in declared.symbols or name in declared.families or name in declared.groups):
+            declared.broken.add(name)
 
     def flow(self, problem: Problem, entry: Any, where: str) -> None:
         flow = self.table(entry, where, {"from": _TEXT, "to": _TEXT, "rate": _VALUE, "infection": _FLAG})
-        if "rate" not in flow:
-            self.faults.append(f"{where}: needs a rate")
+        if isinstance(entry, dict) and "rate" not in entry:
+            self.faults.add(where, "needs a rate")
         problem.flow(flow.get("from"), flow.get("to"), flow.get("rate", 1), infection=flow.get("infection", False))
 
     def fit(self, problem: Problem, section: dict[str, Any]) -> None:
         fit = self.table(section, "fit", {"noise": _TEXT, "observe": _TABLE, "estimate": _TABLE})
-        problem.observe(self.expressions(fit.get("observe", {}), "fit.observe"), noise=fit.get("noise"))
+        observed = self.expressions(fit.get("observe", {}), "fit.observe")
+        for name, entry in observed.items():
+            if isinstance(entry, dict):
+                observed[name] = self.table(entry, f"fit.observe.{name}", _COUNT)
+        problem.observe(observed, noise=fit.get("noise"))
         for name, entry in fit.get("estimate", {}).items():
-            problem.estimate(name, **self.table(entry, f"fit.estimate.{name}", _RANGE))
+            problem.estimate(name, **self.table(entry, f"fit.estimate.{name}", dict.fromkeys(_RANGE, _EACH)))

@@ -2,13 +2,43 @@
 
 from __future__ import annotations
 
+import datetime
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
 import casadi as ca
 
+from ocp.errors import suggestion
+from ocp.model.calendar import model_time
+from ocp.model.declarations import Input, as_number
+from ocp.model.tokens import ExpressionError, shown
+
 INTERPOLATIONS = ("step", "linear", "smooth")
 MAX_ROWS = 10_000
+
+
+def read_times(table: Input, start: float, start_date: datetime.date | None) -> list[float]:
+    """The model times of a table. Raises ExpressionError with whatever is wrong with it."""
+    if len(table.times) > MAX_ROWS:
+        raise ExpressionError(f"a table has at most {MAX_ROWS:,} rows, not {len(table.times):,}")
+    faults = []
+    if not isinstance(table.interpolation, str) or table.interpolation not in INTERPOLATIONS:
+        hint = suggestion(str(table.interpolation), INTERPOLATIONS)
+        faults.append(f"interpolation is step, linear or smooth, not {shown(table.interpolation)}{hint}")
+    if len(table.times) != len(table.values):
+        faults.append(f"{len(table.times)} times, but {len(table.values)} values")
+    if not all(math.isfinite(as_number(value) or 0) for value in table.values):
+        faults.append("a value is missing or not finite")
+    try:
+        times = [model_time(time, start, start_date) for time in table.times]
+    except ValueError as error:
+        raise ExpressionError(*faults, str(error)) from None
+    if not all(map(math.isfinite, times)) or any(a >= b for a, b in pairwise(times)):
+        faults.append("the times must be finite and increase")
+    if faults:
+        raise ExpressionError(*faults)
+    return times
 
 
 def interpolate(t: ca.SX, times: Sequence[float], values: Sequence[ca.SX], interpolation: str) -> ca.SX:

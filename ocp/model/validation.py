@@ -1,18 +1,88 @@
-"""Faults that show only in a model's numbers."""
+"""The list of a model's faults, and those that show only in its numbers."""
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
+from ocp.errors import ModelError
+from ocp.model.calendar import model_time
+from ocp.model.declarations import Declarations
 from ocp.model.model import Model
 from ocp.numerics.arrays import vector
 
+MAX_FAULTS = 50
 MAX_STEPS = 1_000_000
 MAX_HOLDS = 10_000
 
 
-def numeric_faults(model: Model) -> list[str]:
-    return [*_time_faults(model), *_bound_faults(model), *_control_faults(model)]
+class Faults:
+    """Each fault once, with the key at which it lies. Too many end the checking early."""
+
+    def __init__(self, source: str, earlier: Iterable[str] = ()) -> None:
+        self.source = source
+        self._found: dict[str, str] = {}
+        self._entries: set[str] = set()
+        self.extend(earlier)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._found.values())
+
+    def add(self, where: str, *faults: str) -> None:
+        """With no `faults`, this notes that the entry failed through another's fault."""
+        self._entries.add(_entry(where))
+        self.extend(f"{where}: {fault}" for fault in faults)
+
+    def extend(self, faults: Iterable[str]) -> None:
+        for fault in faults:
+            text = fault if len(fault) <= 600 else f"{fault[:400]} ... {fault[-150:]}"
+            text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+            self._entries.add(_entry(text))
+            # What is wrong with every member of a group is said once.
+            self._found.setdefault(re.sub(r"^(\w+\.[\w.]+)\[[^\]]*\]", r"\1", text), text)
+            if len(self._found) >= MAX_FAULTS:
+                raise ModelError([*self, "there may be more; mend these first"], self.source)
+
+    def finish(self, model: Model, declared: Declarations) -> None:
+        """Add the faults in the numbers, except where they may stem from a stand-in, and raise if there are any."""
+        spoilt = set(self._entries)
+        if not any(entry.startswith("time") for entry in spoilt):
+            self.extend(_time_faults(model) or _coverage_faults(model, declared))
+        numeric = [*_parameter_faults(model, declared), *_bound_faults(model), *_control_faults(model)]
+        self.extend(fault for fault in numeric if _entry(fault) not in spoilt)
+        if self._found:
+            raise ModelError(self, self.source)
+
+
+def _entry(fault: str) -> str:
+    return ".".join(re.split(r"[:\[]", fault)[0].split(".")[:2])
+
+
+def _parameter_faults(model: Model, declared: Declarations) -> list[str]:
+    values = vector(model.definitions(model.start, 0, 0, model.p))
+    return [
+        f"parameters.{name}: the value is {value}, not a finite number"
+        for name, value in zip(model.definition_names, values, strict=True)
+        if not np.isfinite(value) and (name in declared.parameters or name.partition("[")[0] in declared.parameters)
+        # One that uses a decision has no value yet.
+        if not model.free
+    ]
+
+
+def _coverage_faults(model: Model, declared: Declarations) -> list[str]:
+    """A file that misses the horizon altogether has the wrong year, or times of another kind."""
+    faults = []
+    for name, table in declared.inputs.items():
+        if table.file and len(table.times) > 1 and name in model.definition_names and not model.free_end:
+            first, last = (model_time(table.times[k], model.start, model.start_date) for k in (0, -1))
+            if first > model.end or last < model.start:
+                faults.append(
+                    f"inputs.{name}: {table.file} runs from {table.times[0]} to {table.times[-1]}, "
+                    f"outside the horizon, {model.moment(model.start)} to {model.moment(model.end)}"
+                )
+    return faults
 
 
 def _time_faults(model: Model) -> list[str]:
@@ -41,6 +111,13 @@ def _bound_faults(model: Model) -> list[str]:
         for where, low, high in zip(places, *bounds, strict=True)
         if not (low <= high and low < np.inf and high > -np.inf)
     ]
+    for section, names, guesses in (
+        ("states", model.state_names, model.state_guess),
+        ("controls", model.control_names, model.control_guess),
+        ("decisions", model.parameter_names, model.p[:-1]),
+    ):
+        infinite = [name for name, guess in zip(names, guesses, strict=True) if np.isinf(guess).any()]
+        faults += [f"{section}.{name}.guess: expected a finite number" for name in infinite]
     for key, function in (("initial", model.initial), ("final", model.final)):
         values = zip(model.state_names, vector(function(model.p)), strict=True)
         faults += [
