@@ -53,14 +53,14 @@ def estimates(
     near = np.maximum(values - low, high - values)
     low, high = np.min([low, *(p.values for p in rivals)], axis=0), np.max([high, *(p.values for p in rivals)], axis=0)
     reach, structural = np.maximum(values - low, high - values), np.isinf(errors)
-    # An estimate near zero is still well determined if its interval is small beside the values that were expected.
-    loose = np.maximum(np.abs(values), 0.1 * objective.typical)
+    pinned = objective.on_bounds(best)
+    # Where zero is an ordinary value, an interval around it is narrow if it is small beside the first guess.
+    loose = np.maximum(np.abs(values), 0.1 * objective.typical * (pinned | (objective.lower < 0)))
     vague = (reach >= loose) | (high - low >= 0.9 * (objective.upper - objective.lower))
     vague |= reach > np.maximum(2 * near, 0.1 * loose)
     # An unknown that is open to a factor of two by trading off against an undetermined one is undetermined too.
     trading = (np.abs(shape.correlation[:, vague]) > _TRADE_OFF).any(axis=1)
     vague = ~structural & (vague | (trading & (high - low > np.minimum(np.abs(low), np.abs(high)))))
-    pinned = objective.on_bounds(best)
     found = {}
     for i, name in enumerate(names):
         kind = "profile" if i in profiles else "bounds" if structural[i] else "curvature"

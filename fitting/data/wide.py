@@ -13,7 +13,7 @@ from fitting.data.long import decimal_marks, read_numbers, without_clock
 from fitting.data.table import Data, Note, Spellings, time_text
 from ocp.errors import InputError
 from ocp.tables.dates import is_date, read_dates
-from ocp.tables.grid import read_grids
+from ocp.tables.grid import Row, read_grids
 from ocp.tables.layout import Table, Where, as_text, column_key, find_table, listing, match_column, select_rows
 from ocp.tables.numerals import is_number
 
@@ -77,12 +77,22 @@ def read_folder(folder: Path, where: Where, spellings: Spellings) -> Data:
 def _read_block(table: Table, where: Where, spellings: Spellings) -> _Block:
     source = table.grid.source
     dated = [place for place, cell in enumerate(table.header) if is_date(cell)]
-    if stray := [as_text(cell) for cell in table.header[dated[0] :] if not is_date(cell)]:
+    among = [as_text(cell) for cell in table.header[dated[0] :] if not is_date(cell)]
+    if stray := [heading for heading in among if heading[:1].isdigit()]:
         raise InputError(f"{source}: the heading {stray[0]!r} stands among dates but is not one")
     days, remarks = read_dates([as_text(table.header[place]) for place in dated], spellings.dates, source)
     days, notes = without_clock(days), list(map(Note, remarks))
-    table.rows = [row for row in table.rows if any(row.cells[dated[0] :]) or 0.0 in row.cells]
-    rows = select_rows(table, where)
+    labelled = {name: place for place, name in enumerate(table.names) if not is_date(table.header[place])}
+    country = match_column("country", list(labelled))
+    table.rows = [row for row in table.rows if any(is_number(row.cells[place]) for place in dated)]
+    if country:
+        nameless = [row for row in table.rows if column_key(as_text(row.cells[labelled[country]])) in ("", "total")]
+        table.rows = [row for row in table.rows if row not in nameless]
+        if nameless:
+            notes.append(
+                Note(f"{source}: left out for want of a country: line {listing(str(r.line) for r in nameless)}")
+            )
+    rows = _distinct_rows(select_rows(table, where), list(labelled.values()), source, notes)
     series = [["" if as_text(row.cells[p]) in spellings.missing else row.cells[p] for p in dated] for row in rows]
     values = []
     for row, cells, mark in zip(
@@ -92,33 +102,30 @@ def _read_block(table: Table, where: Where, spellings: Spellings) -> _Block:
         if fault:
             raise InputError(f"{source}, {fault}")
         values.append(numbers)
-    country = match_column("country", table.names[: dated[0]])
-    keys = []
+    keys: list[tuple[str, str]] = []
     for row in rows:
-        labels = dict(zip(table.names, row.cells[: dated[0]], strict=False))
+        labels = {name: row.cells[place] for name, place in labelled.items()}
         nation = as_text(labels.pop(country)) if country else ""
         words = [as_text(cell) for cell in labels.values() if cell not in ("", nation) and not is_number(cell)]
-        keys.append((nation, " ".join(words)))
+        key = (nation, " ".join(words))
+        keys.append((nation, f"{key[1]} line {row.line}".strip()) if key in keys else key)
     if not keys:
         raise InputError(f"{source} has no values under its dates")
     index = pd.DatetimeIndex([days[as_text(table.header[place])] for place in dated])
     frame = pd.DataFrame(np.array(values).T, index=index, columns=pd.MultiIndex.from_tuples(keys))
-    if country:
-        frame = _without_repeats(frame, source, notes)
+    if country and frame.index.has_duplicates:
+        repeated = listing(map(time_text, frame.index[frame.index.duplicated()]))
+        notes.append(Note(f"duplicate dates in {source}: {repeated}; the last column of each was kept"))
+        frame = frame[~frame.index.duplicated(keep="last")]
     return _Block(frame.sort_index(kind="stable"), bool(country), notes)
 
 
-def _without_repeats(frame: pd.DataFrame, source: str, notes: list[Note]) -> pd.DataFrame:
+def _distinct_rows(rows: list[Row], labels: list[int], source: str, notes: list[Note]) -> list[Row]:
     """A repeated row would be counted twice in its country's total."""
-    if frame.index.has_duplicates:
-        days = listing(map(time_text, frame.index[frame.index.duplicated()]))
-        notes.append(Note(f"duplicate dates in {source}: {days}; the last column of each was kept"))
-        frame = frame[~frame.index.duplicated(keep="last")]
-    if frame.columns.has_duplicates:
-        places = listing(" ".join(key).strip() for key in frame.columns[frame.columns.duplicated()])
-        notes.append(Note(f"duplicate rows in {source}: {places}; the last of each was kept"))
-        frame = frame.loc[:, ~frame.columns.duplicated(keep="last")]
-    return frame
+    last = {tuple(row.cells[place] for place in labels) or row.line: row for row in rows}
+    if dropped := sorted({row.line for row in rows} - {row.line for row in last.values()}):
+        notes.append(Note(f"duplicate rows in {source}: line {listing(map(str, dropped))} gave way to a later one"))
+    return list(last.values())
 
 
 def _country_totals(blocks: dict[str, _Block], source: str) -> Data:

@@ -49,9 +49,16 @@ def resample(
         raise OcpError(f"only {len(kept)} of {count} bootstrap refits could be followed to the end of the forecast")
     values, curves = (np.array([results[index][part] for index in kept]) for part in (0, 1))
     rows = np.arange(max(_NOISE_DRAWS, len(kept))) % len(kept)
-    noisy = best.noise.sample(curves[rows], random, inflation[kept][rows][:, display[1]])
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
-    return Replicates(values, np.quantile(curves, tails, axis=0), np.quantile(noisy, tails, axis=0))
+    # The same draws at every time make the edges of the band smooth.
+    seed, spreads = random.integers(2**63), inflation[kept][rows]
+    edges = [
+        np.quantile(best.noise.sample(curve[rows], np.random.default_rng(seed), spreads[:, each]), tails)
+        for curve, each in zip(curves.T, display[1], strict=True)
+    ]
+    # Gaussian noise would forecast fewer than no cases.
+    least = 0 if (objective.observed >= 0).all() and (curves >= 0).all() else -np.inf
+    return Replicates(values, np.quantile(curves, tails, axis=0), np.maximum(np.transpose(edges), least))
 
 
 def _inflation(

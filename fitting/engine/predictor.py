@@ -76,7 +76,9 @@ class Predictor:
         try:
             with quiet():
                 return function(unknowns).full().ravel(order="F")
-        except RuntimeError:
+        except RuntimeError as error:
+            if "KeyboardInterrupt" in str(error):
+                raise KeyboardInterrupt from None
             return np.full(function.nnz_out(0), np.nan)
 
 

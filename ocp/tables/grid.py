@@ -34,6 +34,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\x1a"))
 
 # A float was stored as a number; text still has to be read in the file's own conventions.
@@ -77,7 +78,8 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
     """An index counts as a column if it has a name or holds anything but row numbers."""
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":
         repeated = frame.index.name is not None and frame.index.name in frame.columns
-        frame = frame.reset_index(drop=repeated)
+        unnamed_dates = frame.index.dtype.kind == "M" and frame.index.name is None and "date" not in frame.columns
+        frame = frame.reset_index(drop=repeated, names="date" if unnamed_dates else None, allow_duplicates=True)
     values = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
     rows = enumerate([tuple(frame.columns), *values])
     return Grid("the DataFrame", _tidy(Row(line, [_cell(value) for value in row]) for line, row in rows))
@@ -97,8 +99,14 @@ def _decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, list[st
     except UnicodeError:
         if encoding or marked:
             raise InputError(f"{source} is not {chosen} text; name its encoding with --encoding") from None
-        text = raw.decode("cp1252", errors="replace")
-        remarks.append("the text is not UTF-8 and was read as Windows-1252; if names look wrong, use --encoding")
+        # A file joined from two sources can hold both encodings.
+        text = raw.decode("utf-8", errors="surrogateescape")
+        strays = len(_STRAY_BYTE.findall(text))
+        if sum(not character.isascii() for character in text) > 2 * strays:
+            text = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+        else:
+            text = raw.decode("cp1252", errors="replace")
+        remarks.append("text that is not UTF-8 was read as Windows-1252; if names look wrong, use --encoding")
     if re.search(r"[\x00-\x08]", text):
         raise InputError(f"{source} is not a table: expected CSV, TSV or xlsx")
     return text, remarks

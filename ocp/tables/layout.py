@@ -103,10 +103,7 @@ def find_table(grids: Sequence[Grid]) -> Table:
 
 
 def _is_wide(row: Row) -> bool:
-    dates = sum(map(is_date, row.cells))
-    return (
-        dates >= 2 and not any(is_number(cell) and not is_date(cell) for cell in row.cells) and is_date(row.cells[-1])
-    )
+    return not any(is_number(cell) and not is_date(cell) for cell in row.cells) and sum(map(is_date, row.cells)) >= 2
 
 
 def _names_time(row: Row) -> bool:
@@ -124,14 +121,17 @@ def time_rank(name: str) -> int:
 def _find_header(rows: Sequence[Row]) -> int | None:
     """The header is a full row of names with values close under it. A title is shorter, or has no such rows."""
     head = rows[:_SEARCHED_ROWS]
-    values = [sum(is_number(cell) or is_date(cell) for cell in row.cells) for row in head]
+    values = [any(is_number(cell) or is_date(cell) for cell in row.cells) for row in head]
     filled = [sum(cell != "" for cell in row.cells) for row in head]
     scores = {}
     for place, row in enumerate(head):
         if len(row.cells) < 2 or not any(values[place + 1 : place + 4]):
             continue
-        if _is_wide(row) and not is_date(head[place + 1].cells[-1]) and not any(map(_is_wide, head[:place])):
-            if not any(score[0] for score in scores.values()):
+        if _is_wide(row):
+            # A title may give a period by two dates; the table's own header or dates then follow.
+            below = head[place + 1 : place + 4]
+            dated = any(is_date(cell) and not is_number(cell) for each in below for cell in each.cells)
+            if not dated and (values[place + 1] or not _names_time(below[0])) and 2 * filled[place] >= max(filled):
                 return place
         elif not values[place] or (_names_time(row) and not any(map(is_date, row.cells)) and not scores):
             full = 2 * filled[place] >= max(filled)
@@ -163,7 +163,8 @@ def select_rows(table: Table, where: Where) -> list[Row]:
             key = _comparable(str(value).strip())
             if key not in present.values():
                 known = sorted(as_text(cell) for cell in present if not is_missing(cell))
-                near = [each for each in known if str(value).casefold() in each.casefold()]
+                words = column_key(str(value)).split("_")
+                near = [each for each in known if all(word in column_key(each) for word in words)]
                 hint = f" (did you mean {listing(map(repr, near))}?)" if near else suggestion(str(value), known)
                 raise InputError(
                     f"{table.grid.source}: no row has {table.names[index]} = {value!r}"
