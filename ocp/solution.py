@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ocp.errors import InputError
 from ocp.model.calendar import model_time
-from ocp.model.model import Outline
+from ocp.model.model import Model, Outline
 from ocp.numerics.arrays import Array
-from ocp.numerics.piecewise import merge_edges, spread
+from ocp.numerics.piecewise import Piecewise, merge_edges, spread
 from ocp.trajectory import Trajectory
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
+    from ocp.baselines import Baseline
     from ocp.model.standard import StandardForm
 
 
@@ -33,6 +36,12 @@ class Check:
     @property
     def passed(self) -> bool:
         return bool(self.value <= self.limit)
+
+
+@dataclass(frozen=True)
+class Margins:
+    prices: dict[str, float]
+    sensitivities: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,9 +65,19 @@ class Solution:
     _candidates: Mapping[str, Trajectory] = field(default_factory=dict)
     # The standard form and the method's own trajectory of it, whose multipliers give the prices.
     _solved: tuple[StandardForm, Trajectory] | None = None
+    # The options of the solve, for the report.
+    _options: Mapping[str, Any] = field(default_factory=dict)
+    # What a solution read from a file cannot work out again.
+    _saved_margins: Margins | None = None
+    _saved_versions: Mapping[str, str] | None = None
 
     def __repr__(self) -> str:
         return f"<Solution of {self._model.name!r}: {self.status}, objective {self.objective:.9g}, {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        from ocp.report.solution_page import notebook_view
+
+        return notebook_view(self)
 
     @property
     def objective(self) -> float:
@@ -104,19 +123,57 @@ class Solution:
     def costates(self) -> dict[str, Array]:
         return self._sample(self.t)["costates"]
 
+    @property
+    def prices(self) -> dict[str, float]:
+        """Binding constraint or bound -> the improvement in the objective per unit by which it is eased.
+
+        For an equation or a final value it is per unit by which the right-hand side is raised, and may be negative.
+        """
+        return dict(self._known_margins().prices)
+
+    @property
+    def sensitivities(self) -> dict[str, float]:
+        """Parameter -> the derivative of the optimal objective. NaN if it sets a hold, a rate limit or a step count."""
+        return dict(self._known_margins().sensitivities)
+
     def at(self, times: Any = None) -> pd.DataFrame:
         """States, controls and costates (`lambda_NAME`) at times or dates; by default at `t`."""
         import pandas as pd
 
         t = self._times(times)
-        sample = self._sample(t)
-        columns = sample["states"] | sample["controls"]
-        columns |= {f"lambda_{name}": v for name, v in sample["costates"].items() if f"lambda_{name}" not in columns}
+        columns = self._columns(t)
         table = pd.DataFrame(columns, index=pd.Index(t, name="t"))
         if self._model.start_date and "date" not in columns:
             elapsed = pd.to_timedelta(t - self._model.start, unit="D").round("s")
             table.insert(0, "date", pd.Timestamp(self._model.start_date) + elapsed)
         return table
+
+    def outcomes(self) -> pd.DataFrame:
+        """The peak and final value of each state: under the plan, without control, and under the best constant one."""
+        import pandas as pd
+
+        from ocp.report.summary import all_outcomes
+
+        header, rows = all_outcomes(self, self._baselines)
+        return pd.DataFrame(rows, columns=header)
+
+    def plot(self, *names: str) -> Figure:
+        """A matplotlib figure of the controls and states, or of those named. Call its `savefig` or `show`."""
+        from ocp.report.plots import overview
+
+        return overview(self, names)
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Write tables, figures, the saved solution and report.html, as `--out` does."""
+        from ocp.report.folder import write_folder
+
+        write_folder(self, folder)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one JSON file that `ocp.load_solution` reads."""
+        from ocp.saving import save_solution
+
+        save_solution(self, path)
 
     def to_dict(self, times: Any = None) -> dict[str, Any]:
         """What `--json` prints."""
@@ -144,6 +201,53 @@ class Solution:
             **sample,
         }
 
+    @cached_property
+    def _margins(self) -> Margins | None:
+        if self.status != "optimal" or self._solved is None or self._solved[1].costates is None:
+            return self._saved_margins
+        from ocp.sensitivity import margins
+
+        return margins(*self._solved)
+
+    def _known_margins(self) -> Margins:
+        if self._margins is None:
+            raise InputError(f"prices and sensitivities need an optimal solution, and this one is {self.status}")
+        return self._margins
+
+    @property
+    def _comparable(self) -> bool:
+        """Whether this is a plan with something to choose, and its model is at hand to try other choices on."""
+        lower, upper = self._control_bounds
+        return self.status == "optimal" and isinstance(self._model, Model) and bool((lower < upper).any())
+
+    @cached_property
+    def _without_control(self) -> Baseline | None:
+        from ocp.baselines import without_control
+
+        return without_control(cast(Model, self._model), self._trajectory) if self._comparable else None
+
+    @cached_property
+    def _best_constant(self) -> Baseline | None:
+        from ocp.baselines import best_constant
+
+        return best_constant(cast(Model, self._model), self._trajectory) if self._comparable else None
+
+    @property
+    def _baselines(self) -> list[Baseline]:
+        return [baseline for baseline in (self._without_control, self._best_constant) if baseline]
+
+    def _computed_with(self) -> Mapping[str, str]:
+        from ocp.report.page import versions
+
+        return self._saved_versions or versions()
+
+    def _columns(self, t: Array) -> dict[str, Array]:
+        sample = self._sample(t)
+        columns = sample["states"] | sample["controls"]
+        for name, values in sample["costates"].items():
+            columns[f"costate_{name}" if f"lambda_{name}" in columns else f"lambda_{name}"] = values
+        return columns
+
     def _times(self, times: Any) -> Array:
         if times is None:
             return self.t
@@ -156,14 +260,22 @@ class Solution:
 
     def _sample(self, t: Array) -> dict[str, dict[str, Array]]:
         model, trajectory = self._model, self._trajectory
-        controls = np.clip(trajectory.controls(t), *self._control_bounds)
+        controls = np.clip(without_rounding(trajectory.controls, t), *self._control_bounds)
+        for bound in self._control_bounds:
+            controls = np.where(np.isclose(controls, bound, rtol=1e-13, atol=0), bound, controls)
+        costates = without_rounding(trajectory.costates, t).T if trajectory.costates else ()
         return {
-            "states": dict(zip(model.state_names, trajectory.states(t).T, strict=True)),
+            "states": dict(zip(model.state_names, without_rounding(trajectory.states, t).T, strict=True)),
             "controls": dict(zip(model.control_names, controls.T, strict=True)),
-            "costates": dict(zip(model.state_names, trajectory.costates(t).T, strict=True))
-            if trajectory.costates
-            else {},
+            "costates": dict(zip(model.state_names, costates, strict=False)),
         }
+
+
+def without_rounding(function: Piecewise, t: Array) -> Array:
+    """The values, with 0 for those that are only what rounding leaves of the terms of their polynomial."""
+    values = function(t)
+    sizes = Piecewise.steps(function.edges, np.abs(function.coefficients).sum(axis=1))(t)
+    return np.where(np.abs(values) < 1e-13 * sizes, 0.0, values)
 
 
 def read_times(model: Outline, times: Any) -> Array:

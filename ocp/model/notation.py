@@ -13,7 +13,6 @@ import sympy as sp
 
 from ocp.model.symbolic import RealAbs
 
-
 # A line may break inside the brackets of a sum with more operations than this.
 _LONG = 10
 

@@ -1,0 +1,62 @@
+"""Everything that `--out` writes for a solution."""
+
+from __future__ import annotations
+
+import json
+import os
+
+from ocp.cli.common import plain
+from ocp.files import make_folder, write_atomically
+from ocp.report import schedule, summary
+from ocp.report.plots import overview
+from ocp.report.solution_page import report
+from ocp.report.style import save_figure
+from ocp.report.tables import write_csv
+from ocp.saving import FILE_NAME
+from ocp.solution import Solution
+
+
+def write_folder(solution: Solution, path: str | os.PathLike[str]) -> None:
+    folder = make_folder(path)
+    # The numbers go first, so that stopping during the slower figures loses nothing.
+    solution.save(folder / FILE_NAME)
+    write_atomically(folder / "result.json", json.dumps(plain(solution.to_dict())) + "\n")
+    margins = solution._margins
+    tables = {
+        "trajectory.csv": _trajectory(solution),
+        "schedule.csv": _schedule(solution) if solution.status == "optimal" and solution._model.nu else None,
+        "prices.csv": margins and (["limit", "price"], margins.prices.items()),
+        "sensitivities.csv": margins
+        and (["parameter", "value", "derivative", "elasticity"], summary.sensitivity_rows(solution)),
+        "outcomes.csv": summary.all_outcomes(solution, solution._baselines),
+    }
+    for name, table in tables.items():
+        if table:
+            write_csv(folder / name, *table)
+        elif (folder / name).is_file():
+            # Left by an earlier run, it would pass for a result of this one.
+            (folder / name).unlink()
+    figure = overview(solution)
+    for name in ("trajectory.png", "trajectory.pdf"):
+        save_figure(figure, folder / name)
+    report(solution).write(folder / "report.html")
+
+
+def _trajectory(solution: Solution) -> summary.Table:
+    model, t = solution._model, solution.t
+    columns = [("t", t.tolist())]
+    if model.start_date:
+        columns.append(("date", [schedule.date_of(model, time) for time in t]))
+    columns += [(name, values.tolist()) for name, values in solution._columns(t).items()]
+    return [name for name, _ in columns], [list(row) for row in zip(*(values for _, values in columns), strict=True)]
+
+
+def _schedule(solution: Solution) -> summary.Table:
+    model = solution._model
+    edges, means = schedule.period_means(solution, schedule.period(solution))
+    dated = model.start_date is not None
+    rows: list[list[object]] = [
+        [start, end, *[schedule.date_of(model, start)] * dated, *row]
+        for start, end, row in zip(edges, edges[1:], means.tolist(), strict=False)
+    ]
+    return ["from", "to", *["date"] * dated, *model.control_names], rows

@@ -1,0 +1,255 @@
+"""The report on a solve or a simulation, and the shorter view of it in a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ocp.baselines import Baseline
+from ocp.errors import InputError
+from ocp.model.model import Model
+from ocp.report import schedule, summary
+from ocp.report.outcomes import FEW, each, leading_states
+from ocp.report.page import Page
+from ocp.report.tables import number
+from ocp.solution import Solution
+
+_MAX_ROWS = 40
+_MAX_CALENDAR_MONTHS = 26
+_VERDICTS: dict[str, tuple[Literal["good", "warning", "bad"], str]] = {
+    "verified": (
+        "good",
+        "Two independent methods found the same plan, and a separate simulation of it confirms its outcomes.",
+    ),
+    "checked": (
+        "warning",
+        "One method found this plan. It meets the conditions of optimality, and a separate simulation confirms it.",
+    ),
+    "unverified": ("bad", "This plan has not passed the checks. Read the reasons before relying on any figure here."),
+}
+
+
+def notebook_view(solution: Solution) -> str:
+    page = Page(solution._model.name)
+    page.subsection(solution._model.name)
+    _opening(page, solution)
+    page.table(["", "Value"], summary.headline(solution).items())
+    _outcome_table(page, solution, [solution._without_control] if solution._without_control else [])
+    return page.fragment()
+
+
+def report(solution: Solution) -> Page:
+    model = solution._model
+    page = Page(model.name, model.description)
+    _opening(page, solution)
+    page.facts(_key_figures(solution))
+    if model.nu and solution.status != "simulated":
+        _plan(page, solution)
+    _outcomes(page, solution)
+    if solution._margins:
+        _prices(page, solution)
+        _sensitivities(page, solution)
+    if solution.checks or solution.methods:
+        _evidence(page, solution)
+    if isinstance(model, Model):
+        _mathematics(page, model, conditions=solution.status != "simulated")
+    _provenance(page, solution)
+    return page
+
+
+def _opening(page: Page, solution: Solution) -> None:
+    if solution.status == "simulated":
+        page.banner("Simulation.", "Nothing was optimised.", "warning")
+    elif solution.status == "optimal":
+        tone, meaning = _VERDICTS[solution.verdict]
+        page.banner(f"Verdict: {solution.verdict}.", meaning, tone)
+    else:
+        page.banner(f"No solution: {solution.status}.", "What follows is the solver's last iterate, not a plan.", "bad")
+    page.bullets(solution.reasons)
+
+
+def _key_figures(solution: Solution) -> dict[str, str]:
+    facts = summary.headline(solution)
+    if "Objective" in facts:
+        aim = "" if solution.status == "simulated" else ", maximised" if solution._model.maximize else ", minimised"
+        del facts["Objective"]
+        facts = {f"Objective{aim}": f"{solution.objective:.6g}"} | facts
+    for baseline in solution._baselines:
+        facts.pop(f"With {baseline.title}", None)
+        facts[f"With {baseline.title}" + " (breaks a constraint)" * bool(baseline.breaks)] = (
+            f"{baseline.trajectory.objective:.6g}"
+        )
+    return facts
+
+
+def _panel(page: Page, caption: str, draw: Callable[..., None], *arguments: Any) -> None:
+    from ocp.report.style import panels
+
+    figure, (axes,) = panels(size=(4.3, 2.7))
+    draw(axes, *arguments)
+    page.figure(figure, caption)
+
+
+def _limited(
+    page: Page, header: Sequence[str], rows: Sequence[Sequence[Any]], file: str, numeric_from: int = 1
+) -> None:
+    page.table(header, rows[:_MAX_ROWS], numeric_from=numeric_from)
+    if len(rows) > _MAX_ROWS:
+        page.text(f"These are the first {_MAX_ROWS} of {len(rows)} rows; see {file}.")
+
+
+def _plan(page: Page, solution: Solution) -> None:
+    from ocp.report.plots import control_series, draw_control
+
+    model = solution._model
+    page.section("The plan" if solution.status == "optimal" else "The last iterate")
+    for series in control_series(model):
+        _panel(page, f"{series.title} over time", draw_control, solution, series, solution._baselines)
+    if solution.status != "optimal":
+        return
+    controls = each(model, model.control_names)
+    rows = [
+        (one.title, schedule.when(model, start), schedule.when(model, end), course)
+        for one in controls
+        for start, end, course in schedule.phases(solution, one.members[0])
+    ]
+    _limited(page, ["Control", "From t", "To t", "Course"], rows, "schedule.csv", numeric_from=4)
+    edges, means = schedule.period_means(solution, schedule.period(solution))
+    if model.start_date and schedule.period(solution) == 1 and len(edges) * model.nu <= 31 * _MAX_CALENDAR_MONTHS:
+        for one, daily in zip(controls, means.T, strict=True):
+            caption = f"{one.title}: the mean on each day" + f", {one.unit}" * bool(one.unit)
+            page.calendar(schedule.months(model.start_date, daily), caption)
+    elif model.nu <= FEW // 2:
+        edges, means = schedule.period_means(solution, schedule.period(solution, most=20))
+        times = [schedule.when(model, t) for t in edges]
+        periods = [(a, b, *row) for a, b, row in zip(times, times[1:], means.tolist(), strict=False)]
+        page.table(["From t", "To t", *model.control_names], periods, "The mean of each control in each period", 2)
+
+
+def _outcome_table(page: Page, solution: Solution, baselines: Sequence[Baseline]) -> None:
+    header, rows, remarks = summary.outcome_table(solution, baselines)
+    page.table(header, rows)
+    page.bullets(remarks)
+
+
+def _outcomes(page: Page, solution: Solution) -> None:
+    from ocp.report.plots import draw_state
+
+    model, baselines = solution._model, solution._baselines
+    page.section("Outcomes")
+    page.bullets(_comparison(solution, baseline) for baseline in baselines)
+    if solution._comparable and solution._best_constant is None:
+        page.text("No constant control was found that keeps all the constraints.")
+    if solution._comparable and solution._without_control is None:
+        page.text("The model cannot be simulated to the end with its controls at their defaults.")
+    _outcome_table(page, solution, baselines)
+    for series in leading_states(model, solution._trajectory, baselines[0].trajectory if baselines else None):
+        _panel(page, f"{series.summed} over time", draw_state, solution, series, baselines)
+
+
+def _comparison(solution: Solution, baseline: Baseline) -> str:
+    model, other = solution._model, baseline.trajectory
+    levels = [f"{n} = {number(v)}" for n, v in zip(model.control_names, other.controls(other.start)[0], strict=True)]
+    levels += [f"{(*model.parameter_names, 'tf')[k]} = {number(other.parameters[k])}" for k in model.free]
+    setting = ", ".join(levels[:FEW]) + ", ..." * (len(levels) > FEW)
+    sentence = f"With {baseline.title} ({setting}) the objective is {summary.objective_of(baseline)}."
+    gain = (solution.objective - other.objective) * (1 if model.maximize else -1)
+    if baseline.breaks:
+        return sentence
+    if abs(gain) <= 1e-5 * abs(other.objective):
+        return f"{sentence} The plan does equally well."
+    share = f" ({number(100 * abs(gain / other.objective), 3)}%)" if other.objective else ""
+    if gain < 0:
+        return f"{sentence} The plan is worse by {number(-gain)}{share}, so it is not the best there is: try --starts."
+    return f"{sentence} The plan is better by {number(gain)}{share}."
+
+
+def _prices(page: Page, solution: Solution) -> None:
+    page.section("What each limit costs")
+    if not solution.prices:
+        page.text("No constraint binds: easing any of them would gain nothing.")
+        return
+    page.text(
+        "The price of a limit is the improvement in the objective for each unit by which it is eased, such as one more "
+        "bed or dose, over the whole horizon and with the plan adjusted to suit. For an equation or a final value, the "
+        "right-hand side is raised. Prices hold for small changes. Limits that are not listed do not bind."
+    )
+    units = solution._model.units
+    rows = []
+    for label, price in solution.prices.items():
+        kind, _, name = label.partition(" of ")
+        rows.append((label, units.get(name, "") if kind != "max_rate" else "", price))
+    if any(unit for _, unit, _ in rows):
+        _limited(page, ["Limit", "Its unit", "Price"], rows, "prices.csv", numeric_from=2)
+    else:
+        _limited(page, ["Limit", "Price"], [row[::2] for row in rows], "prices.csv")
+
+
+def _sensitivities(page: Page, solution: Solution) -> None:
+    if not (rows := summary.sensitivity_rows(solution)):
+        return
+    page.section("What each parameter changes")
+    page.text(
+        "How the optimal objective changes as one parameter rises, with the plan adjusted to suit. The parameters at "
+        "the top matter most, so they are the ones to know well. These rates hold for small changes."
+    )
+    titles = {one.name: one.title for one in each(solution._model, solution._model.parameter_names)}
+    cells = [
+        (titles[name], value, slope, f"{round(share, 4) + 0.0:+.4f}%" if np.isfinite(share) else None)
+        for name, value, slope, share in rows
+    ]
+    _limited(page, ["Parameter", "Value", "Change per unit", "Change for +1%"], cells, "sensitivities.csv")
+    if any(np.isnan(row[2]) for row in rows):
+        page.text("A dash marks a parameter that sets a hold, a rate limit or a number of steps, or has no derivative.")
+
+
+def _evidence(page: Page, solution: Solution) -> None:
+    from ocp.report.plots import control_series, draw_methods
+
+    page.section("Evidence for the verdict")
+    page.text(
+        "A verdict speaks of a local optimum of the model as written: it does not rule out a better plan of quite "
+        "another shape, and says nothing of whether the model is true."
+    )
+    if solution.checks:
+        rows = [
+            (c.name, "passed" if c.passed else "FAILED", f"{c.value:.1e}", f"{c.limit:.0e}") for c in solution.checks
+        ]
+        page.table(["Check", "Result", "Relative error", "Allowed"], rows, numeric_from=2)
+    if solution.methods:
+        methods = [(name, f"{m['objective']:.10g}", f"{m['seconds']:.2f}") for name, m in solution.methods.items()]
+        page.table(["Method", "Objective", "Seconds"], methods)
+    for series in control_series(solution._model) if len(solution._candidates) > 1 else ():
+        _panel(page, f"{series.title}: the direct solution over the indirect one", draw_methods, solution, series)
+
+
+def _mathematics(page: Page, model: Model, conditions: bool) -> None:
+    page.section("The model and its conditions of optimality" if conditions else "The model")
+    if model.nx > _MAX_ROWS:
+        page.text(f"With {model.nx} states the equations are too many for this page; `ocp derive` prints them.")
+        return
+    from ocp.derivation.result import Derivation
+    from ocp.report.typeset import add_formulas
+
+    try:
+        add_formulas(page, Derivation(model if conditions else replace(model, has_objective=False)))
+    except InputError as error:
+        page.text(f"The equations cannot be shown: {error}.")
+
+
+def _provenance(page: Page, solution: Solution) -> None:
+    model, plan = solution._model, solution._trajectory
+    inputs: dict[str, Any] = {
+        name: value for name, value in solution.parameters.items() if name not in solution.decisions
+    }
+    if len(inputs) > 5 * _MAX_ROWS:
+        inputs = dict(list(inputs.items())[: 5 * _MAX_ROWS]) | {"further parameters": "in solution.json"}
+    fixed = zip(model.control_names, *solution._control_bounds, strict=True)
+    inputs |= {f"control {name}, held at": float(low) for name, low, high in fixed if low == high}
+    inputs["time"] = f"{schedule.when(model, plan.start)} to {schedule.when(model, plan.end)}"
+    inputs |= {f"option {name}": value for name, value in solution._options.items()}
+    files = {"Model file (the values above replace those in it)": model.text} if model.text else {}
+    page.provenance(inputs, files, solution._computed_with())

@@ -1,0 +1,78 @@
+"""The figures about a solution that the terminal, the notebook and the report all show."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ocp.baselines import Baseline
+from ocp.report.outcomes import FEW, each, leading_states, peaks_and_finals, shown
+from ocp.report.schedule import when
+from ocp.report.tables import number
+from ocp.solution import Solution
+
+Table = tuple[list[str], list[list[object]]]
+
+
+def own_title(solution: Solution) -> str:
+    return {"optimal": "plan", "simulated": "simulation"}.get(solution.status, "last iterate")
+
+
+def headline(solution: Solution) -> dict[str, str]:
+    model, facts = solution._model, {}
+    if getattr(model, "has_objective", solution.status != "simulated" or solution.objective != 0):
+        facts["Objective"] = f"{solution.objective:.9g}"
+    if baseline := solution._without_control:
+        facts[f"With {baseline.title}"] = objective_of(baseline)
+    if model.free_end:
+        facts["Final time"] = when(model, solution.final_time)
+    decisions = list(solution.decisions.items())
+    facts |= {f"Decision {name}": number(value, 6) for name, value in decisions[:FEW]}
+    if len(decisions) > FEW:
+        facts["Further decisions"] = str(len(decisions) - FEW)
+    if len(solution.local_optima) > 1:
+        facts["Local optima found"] = ", ".join(f"{value:.7g}" for value in solution.local_optima[:FEW])
+    return facts
+
+
+def objective_of(baseline: Baseline) -> str:
+    return f"{baseline.trajectory.objective:.6g}" + (f", but it breaks {baseline.breaks}" if baseline.breaks else "")
+
+
+def outcome_table(solution: Solution, baselines: Sequence[Baseline]) -> tuple[list[str], list[list[str]], list[str]]:
+    """Header, rows and remarks: the peak and final value of the leading states, beside those of the baselines."""
+    model, plan = solution._model, solution._trajectory
+    series = leading_states(model, plan, baselines[0].trajectory if baselines else None)
+    own, *others = (peaks_and_finals(run, series) for run in (plan, *(b.trajectory for b in baselines)))
+    titles = [baseline.title for baseline in baselines]
+    header = ["State", "Peak", "at t", *(f"Peak, {x}" for x in titles), "Final", *(f"Final, {x}" for x in titles)]
+    rows = []
+    for k, one in enumerate(series):
+        peak, time, final = own[k]
+        peaks, finals = ([number(other[k, column]) for other in others] for column in (0, 2))
+        rows.append([one.summed, number(peak), number(time), *peaks, number(final), *finals])
+    hidden = len(shown(model, model.state_names)) - len(series)
+    return header, rows, [f"{hidden} more states change less; outcomes.csv, from --out, has them all."] * (hidden > 0)
+
+
+def all_outcomes(solution: Solution, baselines: Sequence[Baseline]) -> Table:
+    """A row for each state in each scenario."""
+    series = each(solution._model, solution._model.state_names)
+    runs = {own_title(solution): solution._trajectory} | {b.title: b.trajectory for b in baselines}
+    rows: list[list[object]] = [
+        [title, one.name, *values.tolist(), run.objective]
+        for title, run in runs.items()
+        for one, values in zip(series, peaks_and_finals(run, series), strict=True)
+    ]
+    return ["scenario", "state", "peak", "peak_time", "final", "objective"], rows
+
+
+def sensitivity_rows(solution: Solution) -> list[tuple[str, float, float, float]]:
+    """Parameter, value, derivative and elasticity, the most influential first."""
+    values, objective = solution.parameters, solution.objective
+    rows = [
+        (name, values[name], slope, slope * values[name] / abs(objective) if objective else np.nan)
+        for name, slope in solution.sensitivities.items()
+    ]
+    return sorted(rows, key=lambda row: -np.nan_to_num(abs(row[1] * row[2]), nan=np.inf))

@@ -1,0 +1,43 @@
+"""The short summary that `ocp solve` and `ocp simulate` print."""
+
+from __future__ import annotations
+
+from ocp.cli.common import print_table
+from ocp.report import summary
+from ocp.report.outcomes import FEW
+from ocp.report.schedule import when
+from ocp.solution import Solution
+
+_SWITCHES_SHOWN = 6
+
+
+def print_summary(solution: Solution) -> None:
+    model = solution._model
+    lines = [f"{model.name}: {solution.status}"]
+    lines += [f"  {label}: {value}" for label, value in summary.headline(solution).items()]
+    if solution.status != "simulated":
+        lines += [f"  Verdict: {solution.verdict}", *(f"    - {reason}" for reason in solution.reasons)]
+    lines += [f"  {line}" for line in _switches(solution)]
+    print(*map(_printable, lines), "", sep="\n")
+    baselines = [solution._without_control] if solution._without_control else []
+    header, rows, remarks = summary.outcome_table(solution, baselines)
+    print_table(header, ([_printable(cell) for cell in row] for row in rows))
+    for remark in remarks:
+        print(_printable(remark))
+
+
+def _switches(solution: Solution) -> list[str]:
+    switching = {name: times for name, times in solution.switches.items() if times and solution.status == "optimal"}
+    lines = []
+    for name, times in list(switching.items())[: FEW // 2]:
+        listed = ", ".join(when(solution._model, t) for t in times[:_SWITCHES_SHOWN])
+        more = f" and {len(times) - _SWITCHES_SHOWN} more times" if len(times) > _SWITCHES_SHOWN else ""
+        lines.append(f"{name} meets or leaves a bound at t = {listed}{more}")
+    if len(switching) > len(lines):
+        lines.append(f"{len(switching) - len(lines)} more controls switch; --json and --out list them all")
+    return lines
+
+
+def _printable(text: str) -> str:
+    """A name from a file must not be able to move the cursor."""
+    return "".join(mark if mark.isprintable() else " " for mark in text)
