@@ -68,6 +68,7 @@ def _overdraft(system: System, compartments: Compartments, k: int, sizes: Array)
     x = np.tile(model.x0, (_SAMPLES, 1)) + 1e-3 * sizes * shares
     for members in compartments.populations:
         x[:, members] = sizes[members] * shares[:, members] / shares[:, members].sum(axis=1, keepdims=True)
+    x[::3, compartments.transfers[k] | compartments.infects[k]] *= 1e-15
     x[:: 2 if model.discrete else 1, k] = 0
     t = model.start + (model.end - model.start) * random.uniform(size=_SAMPLES)
     t = model.start + np.floor(t - model.start) if model.discrete else t

@@ -30,7 +30,7 @@ def check_declaration(system: System) -> None:
 
 def check_infected_are_complete(system: System, free: DiseaseFree) -> None:
     change, jacobian = system.linearise(free.state)
-    feeding = np.nan_to_num(jacobian[system.infected & (change == 0)]).any(axis=0) & ~system.infected
+    feeding = (jacobian[system.infected & (change == 0)] > 0).any(axis=0) & ~system.infected
     if feeding.any():
         raise ModelError(
             f"epidemic.infected: cases arise from {system.named(feeding)} even when all the listed states are 0; "

@@ -43,8 +43,8 @@ class DiseaseFree:
     def equilibrium(self, system: System) -> Equilibrium | None:
         if self.limit is None:
             return None
-        change, jacobian = system.linearise(self.limit)
-        if change[system.infected].any() or not np.isfinite(jacobian).all():
+        imported = system.changes(np.array([self.start, self.limit]))[:, system.infected]
+        if imported.any() or not np.isfinite(system.linearise(self.limit)[1]).all():
             return None
         return classify(system, self.limit, self.passive, self.sizes, self.settling.neutral)
 

@@ -2,7 +2,7 @@
 
 Individuals change state at the model's rates per person. The force of infection is spread over each one's contacts,
 so a network in which all meet all gives the model back. Waiting times are exponential, or geometric in discrete time.
-Rates are those at the start, and nobody is born.
+Rates are those at the start. Where the model has births, a newborn takes the place of each who leaves.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ import numpy as np
 
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.contacts import Network
+from ocp.analysis.graphs import downstream
 from ocp.analysis.system import System
 from ocp.errors import InputError
 from ocp.numerics.arrays import Array
@@ -57,6 +58,7 @@ class _Rules:
     moves: list[list[tuple[int, float]]]
     catches: dict[tuple[int, int], list[tuple[int, float]]]  # (susceptible, infectious) -> outcomes per contact
     pressure: list[float]  # the highest rate at which each state infects one contact
+    at_risk: list[bool]  # whether each state is susceptible, or can become so
 
 
 def simulate_outbreaks(
@@ -95,12 +97,6 @@ def _rules(system: System, compartments: Compartments, x: Array, states: Array, 
         raise InputError("an outbreak on a network needs the susceptible as a state that loses the newly infected")
     if (outside := system.infection_jacobian(x).any(axis=0) & system.infected & ~counted).any():
         raise InputError(f"{system.named(outside)} infects but does not count individuals, so a network cannot hold it")
-    rates = np.nan_to_num(system.per_capita(0 * x, x)[1])
-    moves: list[list[tuple[int, float]]] = [[] for _ in range(n + 1)]
-    for j in states.tolist():
-        moves[j] = [(k, rates[k, j]) for k in np.flatnonzero(compartments.transfers[:, j] & (rates[:, j] > 0)).tolist()]
-        if (leaving := -rates[j, j] - sum(rate for _, rate in moves[j])) > 1e-9 * abs(rates[j, j]):
-            moves[j].append((n, leaving))
     catches: dict[tuple[int, int], list[tuple[int, float]]] = {}
     for source in np.flatnonzero(compartments.susceptible).tolist():
         everyone = np.where(counted, 0, x)
@@ -111,7 +107,25 @@ def _rules(system: System, compartments: Compartments, x: Array, states: Array, 
     pressure = [0.0] * (n + 1)
     for (_, infectious), outcomes in catches.items():
         pressure[infectious] = max(pressure[infectious], sum(rate for _, rate in outcomes))
-    return _Rules(moves, catches, pressure)
+    moves, earlier = _moves(system, compartments, x), np.zeros((n + 1, n + 1), dtype=bool)
+    for state, options in enumerate(moves):
+        earlier[state, [later for later, _ in options]] = True
+    return _Rules(moves, catches, pressure, downstream(earlier, np.append(compartments.susceptible, False)).tolist())
+
+
+def _moves(system: System, compartments: Compartments, x: Array) -> list[list[tuple[int, float]]]:
+    n, rates = system.model.nx, np.nan_to_num(system.per_capita(0 * x, x)[1])
+    transfers, losses = compartments.transfers * rates.clip(min=0), -np.diag(rates)
+    births = system.changes(x)[0] - transfers @ x + losses * x
+    births[births < 1e-9 * np.abs(rates) @ x] = 0
+    moves: list[list[tuple[int, float]]] = [[] for _ in range(n + 1)]
+    for members in compartments.populations:
+        newborn = [(int(k), births[k] / births[members].sum()) for k in members if births[k]] or [(n, 1.0)]
+        for j in members:
+            moves[j] = [(int(k), transfers[k, j]) for k in np.flatnonzero(transfers[:, j])]
+            if (leaving := losses[j] - transfers[:, j].sum()) > 1e-9 * abs(losses[j]):
+                moves[j] += [(k, leaving * share) for k, share in newborn]
+    return moves
 
 
 def _pick(chance: random.Random, options: list[tuple[int, float]]) -> int:
@@ -167,6 +181,8 @@ class _Run:
                 self._meet(person, other, now)
 
     def _meet(self, person: int, other: int, now: float) -> None:
+        if not self.rules.at_risk[self.state[other]]:
+            return
         when = now + self._wait(self.rules.pressure[self.state[person]])
         if when <= self.due[person]:
             heapq.heappush(self.queue, (when, _CONTACT, person, other, self.since[person]))

@@ -114,7 +114,7 @@ def _no_crossing(system: System, name: str, seen: np.ndarray) -> str:
     values, numbers = seen[~np.isnan(seen[:, 1])].T
     if len(values) < 2 or np.ptp(values) < 1e-7 * (np.abs(values).max() or 1):
         return f"{name} has no threshold: at other values no disease-free equilibrium is left to be invaded"
-    if np.allclose(numbers, numbers[0], rtol=1e-9):
+    if np.allclose(numbers[values != 0], numbers[0], rtol=1e-9):
         hint = ""
         if system.initial_slopes()[:, system.names.index(name)].any():
             hint = "; it sets the initial state, whose infected and recovered count as susceptible in that number"

@@ -85,9 +85,10 @@ def bifurcation_figure(model: Model, bifurcation: Bifurcation) -> Figure:
         marker = {"transcritical": "o", "fold": "s"}.get(point.kind, "^")
         label = f"{point.kind} at {point.value:.4g}"
         axes.plot(point.value, total_infected(model, point.state), marker, color="black", label=label, linestyle="")
-    infected = model.epidemic.infected if model.epidemic else ()
+    infected = model.epidemic.infected if model.epidemic else ("",)
     summed = " + ".join(infected) if len(infected) <= 4 else "all infected"
-    axes.set_ylabel((caption(model, summed) if len(infected) == 1 else summed) + "\nat equilibrium")
+    unit = f"\n({model.units[infected[0]]})" if infected[0] in model.units else ""
+    axes.set_ylabel(f"{summed} at equilibrium{unit}")
     axes.set_xlabel(caption(model, bifurcation.parameter).replace("\n", " "))
     _legend(axes)
     return figure
