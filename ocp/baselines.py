@@ -17,7 +17,7 @@ from ocp.monitor import MethodFailure, Monitor
 from ocp.numerics.arrays import Array, quiet
 from ocp.numerics.piecewise import gauss, spread
 from ocp.trajectory import Trajectory
-from ocp.verify.reintegration import _excesses
+from ocp.verify.reintegration import constraint_excesses
 
 # A constraint counts as broken beyond this share of its size.
 _SLACK = 1e-4
@@ -82,6 +82,6 @@ def _held_at(model: Model, like: Trajectory, level: Array, title: str) -> Baseli
     edges, c = run.states.edges, conditions_of(model)
     t = edges if model.discrete else spread(edges, gauss(30)[0]).ravel()
     with quiet():
-        excesses = _excesses(c, run, totals, t, measure(c, from_trajectory(c, run)))
+        excesses = constraint_excesses(c, run, totals, t, measure(c, from_trajectory(c, run)))
     worst, what = max(excesses, default=(0, ""))
     return Baseline(title, run, "" if worst <= _SLACK else what)

@@ -16,8 +16,9 @@ from ocp.files import read_text, write_atomically
 from ocp.model.model import Outline
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise
-from ocp.solution import Check, Margins, Solution
+from ocp.solution import Margins, Solution
 from ocp.trajectory import Trajectory
+from ocp.verify.check import Check
 
 FORMAT = 1
 FILE_NAME = "solution.json"

@@ -16,6 +16,7 @@ from ocp.model.model import Model, Outline
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise, merge_edges, spread
 from ocp.trajectory import Trajectory
+from ocp.verify.check import Check
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,19 +24,6 @@ if TYPE_CHECKING:
 
     from ocp.baselines import Baseline
     from ocp.model.standard import StandardForm
-
-
-@dataclass(frozen=True)
-class Check:
-    """One piece of evidence for a verdict: a relative error, and the most that is allowed."""
-
-    name: str
-    value: float
-    limit: float
-
-    @property
-    def passed(self) -> bool:
-        return bool(self.value <= self.limit)
 
 
 @dataclass(frozen=True)

@@ -122,9 +122,11 @@ class Run:
         self.found: dict[str, Trajectory] = {}
         self.seconds: dict[str, float] = {}
         self.optima: list[Trajectory] = []
+        self.options: dict[str, object] = {}
 
     def solve(self, method: str, start: Trajectory | None, starts: int = 1, seed: int = 0) -> Solution:
         model = self.form.model
+        self.options = {"method": method, "tol": self.tol, "starts": starts, "seed": seed}
         try:
             with _stopping_on_ctrl_c(self.monitor):
                 if method in ("indirect", "sweep"):
@@ -183,7 +185,7 @@ class Run:
             plan = self.form.restore(last)
         except IntegrationError:
             plan = self.form.restore(last, passive=False)
-        solution = self.solution(failure.status, Judgement("unverified", failure.reasons, (), plan))
+        solution = self.solution(failure.status, Judgement("unverified", failure.reasons, (), plan, last))
         return SolveError(failure.status, failure.reasons, solution)
 
     def solution(self, status: str, judgement: Judgement) -> Solution:
@@ -204,4 +206,6 @@ class Run:
             judgement.checks,
             tuple(optimum.objective * (-1 if model.maximize else 1) for optimum in self.optima),
             candidates,
+            _solved=(self.form, judgement.solved),
+            _options=self.options,
         )

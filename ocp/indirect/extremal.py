@@ -46,11 +46,17 @@ def from_trajectory(c: Conditions, trajectory: Trajectory) -> Extremal:
     multipliers = Piecewise.steps(ends, np.zeros((1, len(c.limits))))
     prices, terminal = np.zeros(len(model.integral)), np.zeros(len(c.ends[1]))
     if given:
+        lower, upper = model.x_bounds
         bounded = [limit for limit in c.limits if limit.side]
         indices, sides = np.array([[limit.index, limit.side] for limit in bounded], dtype=int).reshape(-1, 2).T
 
         def densities(t: Array) -> Array:
-            return np.hstack([given.path(t), given.state_bounds(t)[:, indices] * sides])
+            # A state's one signed density belongs to the nearer of its bounds.
+            x, signed = trajectory.states(t)[:, indices], given.state_bounds(t)[:, indices]
+            nearer = np.where(x - lower[indices] < upper[indices] - x, -1, 1)
+            if model.discrete:
+                nearer = np.sign(signed)
+            return np.hstack([given.path(t), signed * sides * (nearer == sides)])
 
         edges = merge_edges(given.path.edges, given.state_bounds.edges)
         multipliers = Piecewise.sampled(edges, max(given.path.degree, given.state_bounds.degree), densities)

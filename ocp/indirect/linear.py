@@ -11,8 +11,9 @@ from ocp.numerics.arrays import Array, vector
 
 # Singular values of the equilibrated matrix below this count as zero.
 _DAMPING = 1e-11
-# Up to this many entries, CasADi's factorisation takes less time than importing SciPy's.
-_SMALL = 60_000
+# Up to this many entries, CasADi's QR takes less time than importing SciPy's LU (0.3 s), unless a long row fills it in.
+_SMALL = 40_000
+_LONGEST_ROW = 60
 
 
 class LinearSolver:
@@ -23,7 +24,8 @@ class LinearSolver:
         image = np.bincount(rows, entries * probe[columns], shape[0])
         methods = [_least_squares]
         if shape[0] == shape[1]:
-            methods[:0] = [_small_square, _square] if len(entries) <= _SMALL else [_square]
+            small = len(entries) <= _SMALL and np.bincount(rows).max(initial=0) <= _LONGEST_ROW
+            methods.insert(0, _small_square if small else _square)
         for method in methods:
             try:
                 self.solve = method(rows, columns, entries, shape)
@@ -38,26 +40,13 @@ class LinearSolver:
 
 def _small_square(rows: Array, columns: Array, entries: Array, shape: tuple[int, int]) -> Callable[[Array], Array]:
     size = shape[0]
-    # This LU keeps the order of the columns, so make the matrix banded: far-reaching columns go last.
-    counts = np.bincount(columns, minlength=size)
-    centre = np.bincount(columns, rows, size) / np.maximum(counts, 1)
-    order = np.argsort(np.where(counts > 8 * np.median(counts), size, centre), kind="stable")
-    # It also takes a diagonal pivot however small; reversing the rows empties the diagonal.
-    keys, slots = np.unique(np.argsort(order)[columns] * size + (size - 1 - rows), return_inverse=True)
+    keys, slots = np.unique(columns * size + rows, return_inverse=True)
     starts = np.searchsorted(keys, size * np.arange(size + 1))
-    matrix = ca.DM(
-        ca.Sparsity(size, size, starts.tolist(), (keys % size).tolist()), np.bincount(slots, entries).tolist()
-    )
-    solver = ca.Linsol("lu", "csparse", matrix.sparsity())
-    solver.sfact(matrix)
+    sparsity = ca.Sparsity(size, size, starts.tolist(), (keys % size).tolist())
+    matrix = ca.DM(sparsity, np.bincount(slots, entries).tolist())
+    solver = ca.Linsol("newton", "qr", sparsity)
     solver.nfact(matrix)
-
-    def solve(right: Array) -> Array:
-        solution = np.empty(size)
-        solution[order] = vector(solver.solve(matrix, ca.DM(right[::-1].tolist())))
-        return solution
-
-    return solve
+    return lambda right: vector(solver.solve(matrix, ca.DM(right.tolist())))
 
 
 def _square(rows: Array, columns: Array, entries: Array, shape: tuple[int, int]) -> Callable[[Array], Array]:

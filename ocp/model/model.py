@@ -122,6 +122,8 @@ class Model(Outline):
     definitions: ca.Function  # (t, x, u, p) -> their values
     epidemic: Epidemic | None
     observations: Observations | None
+    # Parameters that set a hold or a rate limit, which are plain numbers here: changing one needs a new Model.
+    structural: tuple[str, ...] = ()
 
     @property
     def end(self) -> float:

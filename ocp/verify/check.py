@@ -4,14 +4,25 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ocp.solution import Check
-
 OBJECTIVE_LIMIT = 1e-5
 STATE_AGREEMENT_LIMIT = 1e-3
 CONTROL_LIMIT = 1e-2
 REINTEGRATION_LIMIT = 1e-4
 CONSTRAINT_LIMIT = 1e-5
 RESIDUAL_LIMIT = 1e-3
+
+
+@dataclass(frozen=True)
+class Check:
+    """One piece of evidence for a verdict: a relative error, and the most that is allowed."""
+
+    name: str
+    value: float
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.value <= self.limit)
 
 
 @dataclass(frozen=True)

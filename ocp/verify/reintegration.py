@@ -12,9 +12,8 @@ from ocp.indirect.scales import Scales
 from ocp.integration import IntegrationError, integrate_with_totals
 from ocp.numerics.arrays import Array, vector
 from ocp.numerics.piecewise import gauss, merge_edges, spread
-from ocp.solution import Check
 from ocp.trajectory import Trajectory
-from ocp.verify.check import CONSTRAINT_LIMIT, OBJECTIVE_LIMIT, REINTEGRATION_LIMIT, Finding, complaints, finding
+from ocp.verify.check import CONSTRAINT_LIMIT, OBJECTIVE_LIMIT, REINTEGRATION_LIMIT, Check, Finding, complaints, finding
 from ocp.verify.comparison import objective_size
 
 _STATES = "re-integration reproduces the states"
@@ -68,7 +67,7 @@ def _findings(c: Conditions, plan: Trajectory, scales: Scales, restart: bool) ->
             "re-integration reproduces the objective", gap, OBJECTIVE_LIMIT, "re-integration gives another objective"
         ),
     ]
-    if excesses := _excesses(c, run, totals, t, scales):
+    if excesses := constraint_excesses(c, run, totals, t, scales):
         worst, what = max(excesses, key=lambda excess: np.nan_to_num(excess[0], nan=np.inf))
         findings.append(
             finding("re-integration keeps the constraints", max(worst, 0), CONSTRAINT_LIMIT, f"the plan breaks {what}")
@@ -76,7 +75,7 @@ def _findings(c: Conditions, plan: Trajectory, scales: Scales, restart: bool) ->
     return findings
 
 
-def _excesses(c: Conditions, run: Trajectory, totals: Array, t: Array, scales: Scales) -> list[tuple[float, str]]:
+def constraint_excesses(c: Conditions, run: Trajectory, totals: Array, t: Array, scales: Scales) -> list[tuple[float, str]]:
     """For each constraint, by how much it is broken at worst, relative to its size."""
     model, path = c.model, from_trajectory(c, run)
     points, last = path.points(t), path.points(np.array([run.end]))

@@ -15,7 +15,7 @@ from ocp.indirect.conditions import Conditions, Points
 from ocp.indirect.extremal import from_trajectory
 from ocp.indirect.scales import Scales
 from ocp.numerics.arrays import Array
-from ocp.numerics.piecewise import gauss, merge_edges, spread
+from ocp.numerics.piecewise import Piecewise, gauss, merge_edges, spread
 from ocp.trajectory import Trajectory
 from ocp.verify.check import CONTROL_LIMIT, RESIDUAL_LIMIT, Finding, finding
 
@@ -46,6 +46,7 @@ class _Along:
         self.c, self.scales, self.path = c, scales, from_trajectory(c, trajectory)
         path = self.path
         self.edges = edges = merge_edges(path.edges, path.controls.edges, path.multipliers.edges)
+        self.junctions = np.append(trajectory.junctions, edges[[0, -1]])
         self.nodes = 1 if c.model.discrete else _NODES
         nodes, weights = (np.zeros(1), np.ones(1)) if c.model.discrete else gauss(_NODES)
         self.weights = np.outer(np.diff(edges), weights).ravel()
@@ -83,12 +84,13 @@ class _Along:
         else:
             t, weights = self.points.t, self.weights
             pieces = (
-                type(path.states).through(self.edges, gauss(_NODES)[0], slope.reshape(-1, _NODES, model.nx)).integral()
+                Piecewise.through(self.edges, gauss(_NODES)[0], slope.reshape(-1, _NODES, model.nx)).integral()
             )
             total = pieces(self.edges[-1])[0]
             misses = path.costates(t) - (final + total - pieces(t))
             misses -= np.median(misses, axis=0) * model.has_final
             reach, opening = reach + 1e-2 * self.weights @ size, final + total
+            misses[self._in_point_mass()] = 0
         errors = np.abs(misses) / reach
         error, when, which = self.typical_worst(errors, weights)
         complaint = f"the adjoint equation of {model.state_names[which]} fails at {model.moment(t[when])}"
@@ -99,6 +101,14 @@ class _Along:
                 f"the initial value of {model.state_names[int(loose.argmax())]} is not optimal",
             )
         return finding("the costates satisfy their equations", error, RESIDUAL_LIMIT, complaint)
+
+    def _in_point_mass(self) -> Array:
+        """The samples of the intervals beside a junction over which a state limit's point mass is spread."""
+        worth = self.weights * (np.abs(self.points.multipliers) @ (self.scales.rows * ~self.c.mixed))
+        loaded = worth.reshape(-1, _NODES).sum(axis=1) > 0.1 * RESIDUAL_LIMIT * self.scales.cost
+        distance = np.abs(self.edges[:, None] - self.junctions).min(axis=1)
+        at_junction = distance < 1e-9 * self.scales.span
+        return np.repeat(loaded & (at_junction[:-1] | at_junction[1:]), _NODES)
 
     def controls(self) -> Finding:
         """How far each control is from minimising H, relative to its size."""
