@@ -1,0 +1,52 @@
+"""Radau collocation: on each interval a polynomial state satisfies the dynamics at the nodes.
+
+    defect at node i  =  weight[i] * (length * f(x[i], u[i]) - slopes[i] @ [x at the left edge, x at the nodes])
+
+The weights make the multipliers the costates (Garg and others, "A unified framework for the numerical solution of
+optimal control problems using pseudospectral methods").
+"""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from ocp.direct.mesh import Mesh
+from ocp.direct.program import Point
+from ocp.direct.transcription import Transcription
+from ocp.numerics.arrays import Array
+from ocp.numerics.piecewise import Piecewise
+
+
+class Collocation(Transcription):
+    def _add_dynamics(self) -> None:
+        mesh, e = self.mesh, self.equations
+
+        def build() -> tuple[list[ca.SX], list[ca.SX], list[ca.SX]]:
+            variables, data, (t,), length = self._clock_symbols(np.zeros(1))
+            outputs = ca.substitute(ca.vertcat(e.integrands, e.rates), e.t, t)
+            return [e.x, e.u, *variables], data, [length * outputs]
+
+        clock = self._clock(mesh.interval, mesh.places, mesh.weights)
+        kernel = e.kernel(("collocation", self.timed), build)
+        columns = np.hstack([self.x[1:], self.u, clock[0]])
+        self.program.add_term(kernel, columns, clock[1], np.hstack([self.totals, self.defects]))
+        self._add_path(self.x[1:], self.u, clock, self.path)
+        for rule, _, nodes in mesh.groups():
+            states = self.x[np.hstack([nodes[:, :1], nodes + 1])]
+            slopes = rule.weights[:, None] * rule.slopes
+            self.program.add_linear(self.defects[nodes][:, :, None], states[:, None], -slopes[:, :, None])
+
+    def _costates(self, point: Point, mesh: Mesh, on_limit: Array) -> Piecewise:
+        return joined_costates(mesh, point.y[self.defects], self._end_costate(point), on_limit)
+
+
+def joined_costates(mesh: Mesh, at_nodes: Array, at_end: Array, on_limit: Array) -> Piecewise:
+    """The polynomials through the nodes are most accurate at their left ends. Raising their degree by one lets each
+    also meet the next, except where an active limit on the states may make the costates jump."""
+    costates, intervals = mesh.through(at_nodes), np.arange(len(mesh))
+    ends = costates.on([0.0, 1.0])
+    gaps = (np.vstack([ends[1:, 0], at_end]) - ends[:, 1]) * ~on_limit[mesh.last, None]
+    costates.coefficients[intervals, mesh.degrees] += gaps / 2
+    costates.coefficients[intervals, mesh.degrees - 1] += gaps / 2
+    return costates

@@ -1,0 +1,66 @@
+"""Trajectories to start from."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ocp.direct.scaling import Scales
+from ocp.integration import IntegrationError, integrate
+from ocp.model.model import Model
+from ocp.numerics.arrays import Array, vector
+from ocp.numerics.piecewise import Piecewise
+from ocp.trajectory import Trajectory
+
+
+def guessed_controls(model: Model, level: float | None = None) -> Piecewise:
+    """The user's guesses, or else the defaults. With `level`, bounded controls are that far up their range."""
+    lower, upper = model.u_bounds
+    ends = np.where(np.isnan(model.control_guess.T), model.u_default, model.control_guess.T)
+    if level is not None:
+        ends = np.where(np.isfinite(upper - lower), lower + level * (upper - lower), ends)
+    return Piecewise.lines([model.start, model.end], np.clip(ends, lower, upper))
+
+
+def straight_lines(model: Model, controls: Piecewise) -> Trajectory:
+    """States that go straight from their initial to their final values, or else as the user guessed."""
+    last = np.where(model.has_final, vector(model.final(model.p)), model.x0)
+    ends = np.where(np.isnan(model.state_guess.T), [model.x0, last], model.state_guess.T)
+    return Trajectory(Piecewise.lines([model.start, model.end], np.clip(ends, *model.x_bounds)), controls, model.p, 0.0)
+
+
+def simulated(model: Model, controls: Piecewise, use_guesses: bool = True) -> Trajectory | None:
+    """A simulation, bent to meet the final values and cut off at the bounds. None if it cannot be completed."""
+    try:
+        simulation = integrate(model, controls, tolerance=1e-5)
+    except IntegrationError:
+        return None
+    states, lines = simulation.states, straight_lines(model, controls).states
+    miss = np.where(model.has_final, vector(model.final(model.p)) - states(model.end)[0], 0)
+    guessed = ~np.isnan(model.state_guess[:, 0]) & model.has_initial & use_guesses
+    if not (miss.any() or guessed.any() or np.isfinite(model.x_bounds).any()):
+        return simulation
+
+    def adjusted(t: Array) -> Array:
+        bent = states(t) + miss * (t[:, None] - model.start) / (model.end - model.start)
+        return np.clip(np.where(guessed, lines(t), bent), *model.x_bounds)
+
+    if model.discrete:
+        return replace(simulation, states=Piecewise.lines(states.edges, adjusted(states.edges)))
+    return replace(simulation, states=Piecewise.sampled(states.edges, states.degree, adjusted))
+
+
+def disturbed(model: Model, guess: Trajectory, scales: Scales) -> Trajectory:
+    """A start that symmetry does not hold on a saddle, or at a point where a constraint's gradient vanishes."""
+    tilt = np.random.default_rng(0).uniform(0.5, 1, (2, model.nu)) * [[1e-2], [3e-3]] * scales.u
+    tilts = Piecewise.lines([guess.start, guess.end], tilt)
+    controls = Piecewise.sampled(
+        guess.controls.edges, max(guess.controls.degree, 1), lambda t: guess.controls(t) + tilts(t)
+    )
+    p, decisions = guess.parameters.copy(), list(model.free[: len(model.free) - model.free_end])
+    p[decisions] += 1e-3 * scales.z[: len(decisions)]
+    states = replace(guess.states, coefficients=guess.states.coefficients.copy())
+    at_rest = (guess.states.magnitude() == 0) | ~model.has_initial
+    states.coefficients[:, 0] += 1e-3 * scales.x * at_rest
+    return replace(guess, states=states, controls=controls, parameters=p)

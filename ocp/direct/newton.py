@@ -1,0 +1,150 @@
+"""Newton's method on the optimality conditions of a programme, with a primal-dual active set.
+
+An interior-point method stops when residuals are small against the whole objective, which leaves a control that has a
+tiny share of it anywhere between its bounds. Newton's steps do not depend on scale: they settle every variable to its
+own precision and put active ones exactly on their bounds. They need a good start, and give up quickly without one.
+The method is that of Hintermüller, Ito and Kunisch, applied to each quadratic subproblem.
+"""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from ocp.direct.program import Point, Program, compress, numbering, sum_by
+from ocp.monitor import Monitor
+from ocp.numerics.arrays import Array, evaluate
+
+# Proximal terms: they pick one solution where there are many, and vanish at convergence.
+_FLAT, _REDUNDANT = 1e-11, 1e-13
+_VIOLATION, _ROUNDING = 1e-11, 1e-10
+# Convergence is quadratic, so the error left after such a step is about its square.
+_LAST_STEP = 1e-6
+_LONGEST_STEP = 3.0
+
+
+class Newton:
+    """Works on scaled unknowns: the free variables and then the limited rows, each of which has a value, two limits
+    and a multiplier. `side` is +1 or -1 where the upper or lower limit is active."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.free = program.lower < program.upper
+        self.limited = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
+        self.n = n = int(self.free.sum())
+        self.size = size = n + int(self.limited.sum())
+        self.scale = np.append(program.scale[self.free], program.row_scale[self.limited])
+        column_of, row_of = numbering(self.free), n + numbering(self.limited)
+        rows, columns, _ = program.jacobian_entries
+        self.in_gradient = (rows == 0) & self.free[columns]
+        self.gradient_columns = column_of[columns[self.in_gradient]]
+        self.in_jacobian = self.limited[rows] & self.free[columns]
+        below, beside = row_of[rows[self.in_jacobian]], column_of[columns[self.in_jacobian]]
+        first, second = program.hessian_places
+        self.in_hessian = self.free[first] & self.free[second]
+        first, second = column_of[first[self.in_hessian]], column_of[second[self.in_hessian]]
+        self.hessian_scale = self.scale[first] * self.scale[second] / program.row_scale[0]
+        self.jacobian_scale = self.scale[beside] / self.scale[below]
+        diagonal = np.arange(size)
+        rows, columns = (
+            np.concatenate([first, below, beside, diagonal]),
+            np.concatenate([second, beside, below, diagonal]),
+        )
+        sparsity, places = compress(rows, columns, (size, size))
+        self.places, self.diagonal = places[:-size], places[-size:]
+        self.rows, self.columns = np.zeros((2, sparsity.nnz()), dtype=int)
+        self.rows[places], self.columns[places] = rows, columns
+        matrix, right = ca.MX.sym("matrix", sparsity), ca.MX.sym("right", size)
+        self.solver = ca.Function("kkt", [matrix, right], [ca.solve(matrix, right, "mumps", {"symmetric": True})])
+
+    def solve(self, start: Point, monitor: Monitor, budget: int, convex: Array | None = None) -> Point | None:
+        """The solution near `start`, if `budget` factorisations reach it. The variables `convex` must not end on a
+        maximum of the Lagrangian."""
+        program, n, cost = self.program, self.n, self.program.row_scale[0]
+        lower = np.append(program.lower[self.free], program.row_lower[self.limited]) / self.scale
+        upper = np.append(program.upper[self.free], program.row_upper[self.limited]) / self.scale
+        w, y = np.clip(start.w, program.lower, program.upper), start.y.copy()
+        multipliers = np.append(start.z[self.free], y[self.limited]) * self.scale / cost
+        side, used, steps = None, 0, []
+        while True:
+            values, gradient, matrix = self._linearise(w, y)
+            if not np.isfinite(matrix.sum() + values.sum() + gradient.sum()):
+                return None
+            if side is None:
+                side = 1 * (upper - values < np.maximum(multipliers, 1e-9))
+                side[(values - lower < np.maximum(-multipliers, 1e-9)) | (lower == upper)] = -1
+            seen = set()
+            while True:
+                used += 1
+                if used > budget or side.tobytes() in seen or monitor.reason_to_stop():
+                    return None
+                seen.add(side.tobytes())
+                gaps = np.where(side > 0, upper, np.where(side < 0, lower, values)) - values
+                if (found := self._step(matrix, gradient, gaps, side != 0, multipliers[n:])) is None:
+                    return None
+                change, proposed, noise = found
+                revised = np.where((side * proposed < -noise) & (lower < upper), 0, side)
+                revised[(side == 0) & (values + change > upper + _VIOLATION)] = 1
+                revised[(side == 0) & (values + change < lower - _VIOLATION)] = -1
+                if (revised == side).all():
+                    break
+                side = revised
+            steps.append(np.abs(change[:n]).max(initial=0))
+            if steps[-1] > _LONGEST_STEP or (len(steps) > 3 and steps[-1] > 2 * max(steps[-3:-1])):
+                return None
+            moved = np.clip(
+                w[self.free] + change[:n] * self.scale[:n], program.lower[self.free], program.upper[self.free]
+            )
+            w[self.free] = np.select(
+                [side[:n] > 0, side[:n] < 0], [program.upper[self.free], program.lower[self.free]], moved
+            )
+            multipliers = proposed
+            y[1:], y[self.limited] = 0, multipliers[n:] * cost / self.scale[n:]
+            if steps[-1] < _LAST_STEP:
+                break
+        if np.abs(change - gaps)[side != 0].max(initial=0) > 1e-9:
+            return None
+        if convex is not None:
+            inside = numbering(self.free)[convex[self.free[convex]]]
+            if (matrix[self.diagonal[inside[side[inside] == 0]]] < -1e-12).any():
+                return None
+        z = -program.gradient(w, y)
+        z[self.free] = multipliers[:n] * cost / self.scale[:n]
+        return Point(w, y, z, len(steps), exact=True)
+
+    def _linearise(self, w: Array, y: Array) -> tuple[Array, Array, Array]:
+        """The unknowns' values, the objective's gradient and the nonzeros of [[Hessian, J'], [J, 0]]."""
+        program, n = self.program, self.n
+        rows, first = program.linearise(w)
+        gradient = sum_by(self.gradient_columns, first[self.in_gradient], n) * self.scale[:n] / program.row_scale[0]
+        jacobian = first[self.in_jacobian] * self.jacobian_scale
+        hessian = program.hessian(w, y)[self.in_hessian] * self.hessian_scale
+        matrix = sum_by(self.places, np.concatenate([hessian, jacobian, jacobian]), len(self.rows))
+        return np.append(w[self.free], rows[self.limited]) / self.scale, gradient, matrix
+
+    def _step(
+        self, matrix: Array, gradient: Array, gaps: Array, active: Array, y: Array
+    ) -> tuple[Array, Array, Array] | None:
+        """Solve with the active limits as equations: the change of values, the multipliers and their rounding."""
+        n = self.n
+        solved = np.append(~active[:n], active[n:])
+        known = np.append(gaps[:n], y * active[n:])
+        right = solved * (np.append(-gradient, gaps[n:]) - self._times(matrix, known))
+        reduced = matrix * (solved[self.rows] & solved[self.columns])
+        shift = np.append(_FLAT * (matrix[self.diagonal[:n]] == 0), np.full(self.size - n, -_REDUNDANT))
+        reduced[self.diagonal] += np.where(solved, shift, 1)
+        try:
+            step = evaluate(self.solver, reduced[None], right[None])[0][0]
+        except RuntimeError:
+            return None
+        if not np.abs(self._times(reduced, step) - right).max() <= 1e-3 * np.abs(right).max() + 1e-13:
+            return None
+        unknowns = known + solved * step
+        product = self._times(matrix, unknowns)
+        multipliers = np.append(-(gradient + product[:n]) * active[:n], unknowns[n:])
+        sizes = np.abs(gradient) + self._times(np.abs(matrix), np.abs(unknowns))[:n]
+        noise = np.append(_ROUNDING * sizes, np.full(self.size - n, 1e-13))
+        return np.append(unknowns[:n], product[n:]), multipliers, noise
+
+    def _times(self, matrix: Array, vector: Array) -> Array:
+        return sum_by(self.rows, matrix * vector[self.columns], self.size)

@@ -1,0 +1,165 @@
+"""A nonlinear programme assembled from small functions, each applied at many places.
+
+    row[i] = sum of weights * kernel(w[columns], data, p)  +  (a constant sparse matrix times w)[i]
+
+Row 0 is the objective. Derivatives are taken once, on the kernels, and scattered by index, so a programme on a new
+mesh costs only index arithmetic.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ocp.numerics.arrays import Array, evaluate
+
+
+class Kernel:
+    """Outputs of (variables, data, p), with the nonzeros of their Jacobian and of a weighted sum's Hessian."""
+
+    def __init__(self, variables: ca.SX, data: ca.SX, p: ca.SX, outputs: ca.SX) -> None:
+        inputs, outputs = [variables, data, p], ca.densify(outputs)
+        weights = ca.SX.sym("weights", outputs.numel())
+        jacobian = ca.jacobian(outputs, variables)
+        hessian = ca.hessian(ca.dot(weights, outputs), variables)[0]
+        self.jacobian_places, self.hessian_places = (
+            np.array(matrix.sparsity().get_triplet(), dtype=int) for matrix in (jacobian, hessian)
+        )
+        first, second = (ca.sparsity_cast(m, ca.Sparsity.dense(m.nnz(), 1)) for m in (jacobian, hessian))
+        self.values = ca.Function("values", inputs, [outputs])
+        self.first = ca.Function("first", inputs, [outputs, first])
+        self.second = ca.Function("second", [*inputs, weights], [second])
+
+
+class Term(NamedTuple):
+    """Each array has a row for every place at which the kernel is applied."""
+
+    kernel: Kernel
+    columns: Array
+    data: Array
+    rows: Array
+    weights: Array
+
+
+class Entries(NamedTuple):
+    """Entries of a sparse matrix; those at the same place add up."""
+
+    rows: Array
+    columns: Array
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Variables w and the multipliers of rows (y, with y[0] = 1) and of bounds (z), in natural units.
+
+    A multiplier is positive on an upper limit and negative on a lower one.
+    """
+
+    w: Array
+    y: Array
+    z: Array
+    iterations: int = 0
+    # Whether the optimality conditions hold to rounding, with no trace of a barrier.
+    exact: bool = False
+
+
+class Program:
+    def __init__(self, p: Array, cost_scale: float) -> None:
+        self.p = p
+        self.lower, self.upper, self.scale = np.zeros(0), np.zeros(0), np.zeros(0)
+        self.row_lower, self.row_upper = np.array([-np.inf]), np.array([np.inf])
+        self.row_scale = np.array([cost_scale])
+        self.terms: list[Term] = []
+        self.linear = Entries(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
+
+    def add_variables(self, shape: tuple[int, ...], lower: ArrayLike, upper: ArrayLike, scale: ArrayLike) -> Array:
+        """Returns their indices."""
+        indices = len(self.scale) + np.arange(int(np.prod(shape))).reshape(shape)
+        self.lower, self.upper = _extend(self.lower, lower, shape), _extend(self.upper, upper, shape)
+        self.scale = _extend(self.scale, scale, shape)
+        return indices
+
+    def add_rows(self, shape: tuple[int, ...], lower: ArrayLike, upper: ArrayLike, scale: ArrayLike) -> Array:
+        """Returns their indices."""
+        indices = len(self.row_scale) + np.arange(int(np.prod(shape))).reshape(shape)
+        self.row_lower, self.row_upper = _extend(self.row_lower, lower, shape), _extend(self.row_upper, upper, shape)
+        self.row_scale = _extend(self.row_scale, scale, shape)
+        return indices
+
+    def add_term(self, kernel: Kernel, columns: Array, data: Array, rows: Array, weights: ArrayLike = 1.0) -> None:
+        if rows.size:
+            self.terms.append(Term(kernel, columns, data, rows, np.broadcast_to(weights, rows.shape)))
+
+    def add_linear(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
+        added = np.broadcast_arrays(rows, columns, values)
+        self.linear = Entries(*(np.append(old, new) for old, new in zip(self.linear, added, strict=True)))
+
+    @cached_property
+    def jacobian_entries(self) -> Entries:
+        """Where the kernels' first derivatives go, in order, and their weights; then the constant entries."""
+        parts = []
+        for kernel, columns, _, rows, weights in self.terms:
+            outputs, inputs = kernel.jacobian_places
+            parts.append(Entries(rows[:, outputs], columns[:, inputs], weights[:, outputs]))
+        return Entries(*(_flat(group) for group in zip(*parts, self.linear, strict=True)))
+
+    @cached_property
+    def hessian_places(self) -> tuple[Array, Array]:
+        rows, columns = (_flat([t.columns[:, t.kernel.hessian_places[side]] for t in self.terms]) for side in (0, 1))
+        return rows, columns
+
+    def linearise(self, w: Array) -> tuple[Array, Array]:
+        """The rows, and the values of the Jacobian at `jacobian_entries`."""
+        count = len(self.row_scale)
+        rows = sum_by(self.linear.rows, self.linear.values * w[self.linear.columns], count)
+        derivatives = []
+        for term in self.terms:
+            values, first = evaluate(term.kernel.first, w[term.columns], term.data, self.p[None])
+            rows += sum_by(term.rows.ravel(), (term.weights * values).ravel(), count)
+            derivatives.append(first)
+        return rows, _flat([*derivatives, np.ones(len(self.linear.rows))]) * self.jacobian_entries.values
+
+    def hessian(self, w: Array, y: Array) -> Array:
+        """The values of the Lagrangian's Hessian at `hessian_places`."""
+        return _flat(
+            [
+                evaluate(t.kernel.second, w[t.columns], t.data, self.p[None], t.weights * y[t.rows])[0]
+                for t in self.terms
+            ]
+        )
+
+    def gradient(self, w: Array, y: Array) -> Array:
+        """Of the sum of y times the rows. It is 0 for a fixed variable at which there is no derivative."""
+        entries = self.jacobian_entries
+        gradient = sum_by(entries.columns, self.linearise(w)[1] * y[entries.rows], len(w))
+        return np.where(np.isfinite(gradient), gradient, 0)
+
+
+def sum_by(indices: Array, values: Array, count: int) -> Array:
+    return np.bincount(indices, values, count).astype(float, copy=False)
+
+
+def compress(rows: Array, columns: Array, shape: tuple[int, int]) -> tuple[ca.Sparsity, Array]:
+    """The sparsity pattern of some entries, and for each of them the nonzero that it adds to."""
+    keys, places = np.unique(columns * shape[0] + rows, return_inverse=True)
+    starts = np.searchsorted(keys, np.arange(shape[1] + 1) * shape[0])
+    return ca.Sparsity(*shape, starts.tolist(), (keys % max(shape[0], 1)).tolist()), places
+
+
+def numbering(chosen: Array) -> Array:
+    """For each entry its position among the chosen ones, or -1."""
+    return np.where(chosen, np.cumsum(chosen) - 1, -1)
+
+
+def _flat(arrays: list[Array] | tuple[Array, ...]) -> Array:
+    return np.concatenate([array.ravel() for array in arrays])
+
+
+def _extend(array: Array, values: ArrayLike, shape: tuple[int, ...]) -> Array:
+    return np.append(array, np.broadcast_to(values, shape))

@@ -1,0 +1,337 @@
+"""What all transcriptions share: the variables, the limits on them, and the way to and from a trajectory.
+
+    w    = [ decisions and a free final time | knots | x at the start and at each node | u ]
+    rows = [ objective | dynamics at each node | path at each node | integrals | ends | others ]
+
+Knots are the start, the breakpoints and ends of holds, the switches and the end. Edges keep their relative places
+between knots, so the mesh stretches when a switch or the final time moves. A held control is one variable for all
+the nodes of a period.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from ocp.direct.equations import Equations
+from ocp.direct.mesh import Mesh
+from ocp.direct.newton import Newton
+from ocp.direct.program import Point, Program, sum_by
+from ocp.direct.readout import bounded_controls, unwrapped
+from ocp.direct.scaling import Scales
+from ocp.model.model import Model
+from ocp.numerics.arrays import Array, evaluate, vector
+from ocp.numerics.piecewise import Piecewise
+from ocp.trajectory import Multipliers, Trajectory
+
+# The share of its length to which a stretch between two knots may shrink in one solve.
+SHRINKAGE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What stays the same from one mesh to the next."""
+
+    model: Model
+    equations: Equations
+    scales: Scales
+    # The state bounds to impose, which leave out those that the dynamics keep anyway.
+    x_bounds: tuple[Array, Array]
+    latest_end: float = np.inf
+
+    def slack(self, x: Array, u: Array, path: Array) -> Array:
+        """Shape (points, limits): the distance to each limit, relative to the scales."""
+        both, sizes = np.hstack([x, u]), np.append(self.scales.x, self.scales.u)
+        lower, upper = np.hstack([self.x_bounds, self.model.u_bounds])
+        return np.hstack([(both - lower) / sizes, (upper - both) / sizes, -path / self.scales.path])
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A point of a programme, read on the mesh as the knots have moved it."""
+
+    transcription: Transcription
+    point: Point
+    mesh: Mesh
+    trajectory: Trajectory
+    x: Array  # at the start and the nodes
+    u: Array  # at the nodes
+    slack: Array  # (nodes, limits)
+    pressure: Array  # (nodes, limits): the scaled multipliers, positive where the limit holds the solution back
+
+    @cached_property
+    def active(self) -> Array:
+        return self.slack < (1e-8 if self.point.exact else np.clip(self.pressure, 1e-7, 1e-3))
+
+
+class Transcription(ABC):
+    def __init__(self, setting: Setting, mesh: Mesh) -> None:
+        self.setting, self.mesh = setting, mesh
+        self.model, self.equations, self.scales = model, _, scales = setting.model, setting.equations, setting.scales
+        nodes = len(mesh.interval)
+        # Multipliers of the bounds are then of order one at each node, as IPOPT's defaults expect.
+        self.program = program = Program(model.p, scales.cost / nodes)
+        self.z = program.add_variables((len(model.free),), *model.z_bounds, scales.z)
+        self._add_knots()
+        self.x = program.add_variables((nodes + 1, model.nx), *setting.x_bounds, scales.x)
+        self._add_controls()
+        self.defects = program.add_rows((nodes, model.nx), 0, 0, scales.x)
+        self.path = program.add_rows((nodes, len(model.path)), _floors(model.path.equality), 0, scales.path)
+        self.integrals = program.add_rows((len(model.integral),), _floors(model.integral.equality), 0, scales.integral)
+        # The objective and the integrals, for each node.
+        self.totals = np.tile(np.append(0, self.integrals), (nodes, 1))
+        self._add_dynamics()
+        self._add_edge_rows()
+        if mesh.arcs or mesh.survey:
+            self._prescribe()
+        self._add_ends()
+
+    @abstractmethod
+    def _add_dynamics(self) -> None:
+        """Fill the rows `defects`, whose multipliers are to be the costates at the nodes, `path` and `totals`."""
+
+    @abstractmethod
+    def _costates(self, point: Point, mesh: Mesh, on_limit: Array) -> Piecewise:
+        """`on_limit` tells the nodes at which a limit on the states alone is active."""
+
+    @cached_property
+    def newton(self) -> Newton:
+        return Newton(self.program)
+
+    def _add_knots(self) -> None:
+        model, mesh, program = self.model, self.mesh, self.program
+        start, end = mesh.edges[[0, -1]]
+        self.fixed_edges = model.fixed_edges(end)
+        self.knot_times = times = np.unique(np.concatenate([[start, end], self.fixed_edges, mesh.switches]))
+        moves = np.isin(times, mesh.switches) & ~np.isin(times, self.fixed_edges)
+        self.knots = program.add_variables(
+            times.shape, np.where(moves, -np.inf, times), np.where(moves, np.inf, times), end - start
+        )
+        if model.free_end:
+            self.knots[-1], moves[-1] = self.z[-1], True
+            program.upper[self.z[-1]] = min(program.upper[self.z[-1]], self.setting.latest_end)
+        self.timed = bool(moves.any())
+        stretches = np.flatnonzero(moves[:-1] | moves[1:]) if len(times) > 2 else np.zeros(0, dtype=int)
+        lengths = np.diff(times)[stretches]
+        rows = program.add_rows(stretches.shape, SHRINKAGE * lengths, np.inf, lengths)
+        program.add_linear(rows[:, None], self.knots[stretches[:, None] + [0, 1]], [-1.0, 1.0])
+
+    def _add_controls(self) -> None:
+        model, mesh = self.model, self.mesh
+        owners = np.tile(np.arange(len(mesh.interval))[:, None], model.nu)
+        for j in np.flatnonzero(model.hold):
+            owners[:, j] = np.searchsorted(model.hold_edges(j, mesh.edges[-1])[1:], mesh.middles)[mesh.interval]
+        if mesh.survey:
+            owners[:, self.equations.switching] = mesh.interval[:, None]
+        keys, inverse = np.unique(owners * model.nu + np.arange(model.nu), return_inverse=True)
+        which, (lower, upper) = keys % max(model.nu, 1), model.u_bounds
+        self.u = self.program.add_variables(keys.shape, lower[which], upper[which], self.scales.u[which])[inverse]
+        for j in np.flatnonzero(np.isfinite(model.max_rate)):
+            periods, largest = np.unique(self.u[:, j]), model.max_rate[j] * model.hold[j]
+            rows = self.program.add_rows((len(periods) - 1, 1), -largest, largest, self.scales.u[j])
+            self.program.add_linear(rows, np.column_stack([periods[:-1], periods[1:]]), [-1.0, 1.0])
+
+    def _clock(self, intervals: Array, places: Array, shares: Array | float) -> tuple[Array, Array]:
+        """The columns and data from which `_clock_symbols` gives the times of places in intervals, and shares of
+        those intervals' lengths."""
+        mesh, times, breakpoints = self.mesh, self.knot_times, self.model.breakpoints
+        left = np.searchsorted(times, mesh.middles[intervals]) - 1
+        span, lengths = times[left + 1] - times[left], mesh.lengths[intervals]
+        # Time is kept inside the stretch between two breakpoints, where the inputs are smooth.
+        window = np.searchsorted(breakpoints, mesh.middles[intervals])
+        margin = 0.0 if self.model.discrete else 1e-11 * (times[-1] - times[0])
+        earliest, latest = np.append(-np.inf, breakpoints + margin), np.append(breakpoints - margin, np.inf)
+        offsets = mesh.edges[intervals] + places * lengths - times[left]
+        data = [offsets / span, shares * lengths / span, earliest[window], latest[window]]
+        both = left[:, None] + [0, 1]
+        columns = np.tile(self.z, (len(left), 1))
+        if self.timed:
+            return np.hstack([columns, self.knots[both]]), np.column_stack(data)
+        return columns, np.column_stack([*data, times[both]])
+
+    def _clock_symbols(self, steps: Array) -> tuple[list[ca.SX], list[ca.SX], list[ca.SX], ca.SX]:
+        """The variables and data that match `_clock`, the times so many steps on, and the length of a step."""
+        left, right, place, share, earliest, latest = ca.vertsplit(ca.SX.sym("clock", 6))
+        times = [left + (place + step * share) * (right - left) for step in steps.tolist()]
+        if len(self.model.breakpoints):
+            times = [ca.fmin(ca.fmax(t, earliest), latest) for t in times]
+        knots, data = [left, right], [place, share, earliest, latest]
+        variables = [self.equations.z, *(knots if self.timed else [])]
+        return variables, data if self.timed else data + knots, times, share * (right - left)
+
+    def _add_path(self, x: Array, u: Array, clock: tuple[Array, Array], rows: Array) -> None:
+        def build() -> tuple[list[ca.SX], list[ca.SX], list[ca.SX]]:
+            e, (variables, data, (t,), _) = self.equations, self._clock_symbols(np.zeros(1))
+            return [e.x, e.u, *variables], data, [self.model.path.function(t, e.x, e.u, e.p)]
+
+        if rows.size:
+            kernel = self.equations.kernel(("path", self.timed), build)
+            self.program.add_term(kernel, np.hstack([x, u, clock[0]]), clock[1], rows)
+
+    def _add_edge_rows(self) -> None:
+        """No node lies at the left end of an interval, where a held control or an input may have just jumped."""
+        model, mesh, uses = self.model, self.mesh, self.equations.path_uses
+        starts = np.append(0, np.searchsorted(mesh.edges, self.fixed_edges))
+        wanted = np.tile(uses["u"].any(axis=1), (len(starts), 1))
+        wanted[1:] |= np.isin(self.fixed_edges, model.breakpoints)[:, None] & uses["t"][:, 0]
+        wanted[0] |= uses["z"].any(axis=1) | uses["x"][:, ~model.has_initial | self.equations.chosen_ends[0]].any(
+            axis=1
+        )
+        wanted &= ~uses["u"][:, model.hold == 0].any(axis=1) & ~model.path.equality
+        starts, wanted = starts[wanted.any(axis=1)], wanted[wanted.any(axis=1)]
+        self.edge_nodes = nodes = mesh.first[starts]
+        self.edge_rows = self.program.add_rows(wanted.shape, -np.inf, np.where(wanted, 0, np.inf), self.scales.path)
+        self._add_path(self.x[nodes], self.u[nodes], self._clock(starts, np.zeros(len(starts)), 0), self.edge_rows)
+
+    def _prescribe(self) -> None:
+        mesh, program, arcs = self.mesh, self.program, self.mesh.arcs
+        if arcs is None:
+            ignored = (mesh.places < 1)[:, None] & self.equations.switched
+            ignored &= (self.equations.orders > 0) | (
+                np.arange(ignored.shape[1]) >= 2 * self.x.shape[1] + 2 * self.u.shape[1]
+            )
+            imposed = np.zeros_like(ignored)
+        else:
+            arc = np.searchsorted(arcs.switches, mesh.middles)
+            imposed, ignored = arcs.imposed[arc[mesh.interval]], arcs.ignored[arc[mesh.interval]]
+            at_switches = mesh.last[np.searchsorted(mesh.edges, arcs.switches) - 1]
+            imposed[at_switches] |= arcs.met
+            ignored[at_switches] |= arcs.ignored[1:] & ~imposed[at_switches]
+            self._smooth(arcs.singular[arc])
+        both = np.hstack([self.x[1:], self.u])
+        borders = [both.shape[1], 2 * both.shape[1]]
+        at_lower, at_upper, on_path = np.split(imposed, borders, axis=1)
+        no_lower, no_upper, no_path = np.split(ignored, borders, axis=1)
+        program.lower[both[no_lower]], program.upper[both[no_upper]] = -np.inf, np.inf
+        program.upper[both[at_lower]] = program.lower[both[at_lower]]
+        program.lower[both[at_upper]] = program.upper[both[at_upper]]
+        program.row_lower[self.path[on_path]] = 0
+        program.row_lower[self.path[no_path]], program.row_upper[self.path[no_path]] = -np.inf, np.inf
+
+    def _smooth(self, singular: Array) -> None:
+        """Take the two highest Legendre terms out of singular controls. The quadrature is too short to weigh their
+        effect on the objective, so they would ring."""
+        for rule, intervals, nodes in self.mesh.groups():
+            where, control = np.nonzero(singular[intervals])
+            highest = rule.fit[max(1, len(rule.nodes) - 2) :]
+            rows = self.program.add_rows((len(where), len(highest)), 0, 0, self.scales.u[control, None])
+            self.program.add_linear(rows[:, :, None], self.u[nodes[where], control[:, None]][:, None], highest)
+
+    def _add_ends(self) -> None:
+        """The terminal cost and constraints, the limits of integrals, and end values that depend on decisions."""
+        model, program, e = self.model, self.program, self.equations
+        first, last = (np.flatnonzero(chosen).tolist() for chosen in e.chosen_ends)
+
+        def build() -> tuple[list[ca.SX], list[ca.SX], list[ca.SX]]:
+            initial, final = model.initial(e.p), model.final(e.p)
+            outputs = [model.terminal_cost(e.x, e.p), -model.integral_limits(e.p), model.terminal.function(e.x, e.p)]
+            return [e.x, e.z], [], [*outputs, *(-initial[i] for i in first), *(-final[i] for i in last)]
+
+        self.terminal = program.add_rows(
+            (len(model.terminal),), _floors(model.terminal.equality), 0, self.scales.terminal
+        )
+        chosen = np.append(self.x[0, first], self.x[-1, last])
+        self.end_rows = program.add_rows(chosen.shape, 0, 0, program.scale[chosen])
+        program.add_linear(self.end_rows, chosen, 1.0)
+        rows = np.concatenate([self.totals[0], self.terminal, self.end_rows])
+        program.add_term(e.kernel("ends", build), np.append(self.x[-1], self.z)[None], np.zeros((1, 0)), rows[None])
+        self.fix_ends(model)
+
+    def fix_ends(self, model: Model) -> None:
+        """Set the parameters and the given end values. Another model may differ from the first in nothing else."""
+        self.model, self.program.p = model, model.p
+        given = (model.has_initial, model.has_final)
+        for x, has, chosen, values in zip(
+            self.x[[0, -1]], given, self.equations.chosen_ends, (model.initial, model.final), strict=True
+        ):
+            fixed = has & ~chosen
+            self.program.lower[x[fixed]] = self.program.upper[x[fixed]] = vector(values(model.p))[fixed]
+
+    @property
+    def _node_times(self) -> Array:
+        """At which controls and path constraints are taken."""
+        return self.mesh.times
+
+    def start(self, guess: Trajectory) -> Point:
+        """The point nearest to a trajectory on the same horizon."""
+        mesh, program, times = self.mesh, self.program, self._node_times
+        w, y, z = np.zeros(len(program.scale)), np.zeros(len(program.row_scale)), np.zeros(len(program.scale))
+        w[self.z] = guess.parameters[list(self.model.free)]
+        w[self.knots] = self.knot_times
+        w[self.x] = guess.states(np.append(mesh.edges[0], mesh.times))
+        weights = np.broadcast_to((mesh.weights * mesh.lengths[mesh.interval])[:, None], self.u.shape)
+        sums, totals = (sum_by(self.u.ravel(), v.ravel(), len(w)) for v in (weights * guess.controls(times), weights))
+        w[self.u] = sums[self.u] / totals[self.u]
+        y[0] = 1
+        if guess.costates:
+            y[self.defects] = guess.costates(mesh.times)
+        if guess.multipliers:
+            y[self.path] = guess.multipliers.path(times) * (mesh.weights * mesh.lengths[mesh.interval])[:, None]
+            y[self.terminal], y[self.integrals] = guess.multipliers.terminal, guess.multipliers.integral
+            y[1:] *= np.isfinite(program.row_upper[1:])
+        return Point(np.clip(w, program.lower, program.upper), y, z)
+
+    def read(self, point: Point) -> Solved:
+        model, scales, w = self.model, self.scales, point.w
+        mesh = self.mesh.moved(np.interp(self.mesh.edges, self.knot_times, w[self.knots])) if self.timed else self.mesh
+        p = model.p.copy()
+        p[list(model.free)] = w[self.z]
+        x, u = w[self.x], unwrapped(model, self.equations, w[self.u])
+        rows = self.program.linearise(w)[0]
+        slack = self.setting.slack(x[1:], u, rows[self.path])
+
+        on_bounds, on_path = point.z[self.x], point.y[self.path]
+        # The multiplier of a given end value is a costate, not that of a bound.
+        on_bounds[0, model.has_initial], on_bounds[-1, model.has_final] = 0, 0
+        np.add.at(on_path, self.edge_nodes, point.y[self.edge_rows])
+        signed = np.hstack([on_bounds[1:] * scales.x, point.z[self.u] * scales.u])
+        pressure = np.hstack([-signed, signed, on_path * scales.path]) / self.program.row_scale[0]
+        on_limit = ((np.abs(pressure) > np.maximum(slack, 1e-9)) & self._on_states).any(axis=1)
+
+        bound_densities, path_densities = self._densities(mesh, on_bounds, on_path)
+        trajectory = Trajectory(
+            mesh.through(x),
+            bounded_controls(mesh, u, *model.u_bounds),
+            p,
+            float(rows[0]),
+            self._costates(point, mesh, on_limit),
+            Multipliers(path_densities, bound_densities, point.y[self.terminal], point.y[self.integrals]),
+            np.union1d(mesh.corners, mesh.switches),
+        )
+        return Solved(self, point, mesh, trajectory, x, u, slack, pressure)
+
+    @property
+    def _on_states(self) -> Array:
+        """The limits that use no control, or only held ones."""
+        bounds = np.arange(self.model.nx + self.model.nu) < self.model.nx
+        return np.concatenate([bounds, bounds, ~self.equations.path_uses["u"][:, self.model.hold == 0].any(axis=1)])
+
+    def _densities(self, mesh: Mesh, on_bounds: Array, on_path: Array) -> tuple[Piecewise, Piecewise]:
+        """Multipliers per unit time. One whose polynomial would swing, as at a point mass, is spread evenly."""
+        on_bounds = np.vstack([on_bounds[0] + on_bounds[1], on_bounds[2:]])
+        masses = np.hstack([on_bounds, on_path])
+        densities = mesh.through(masses / (mesh.weights * mesh.lengths[mesh.interval])[:, None])
+        values = densities.on(np.linspace(0, 1, 9))
+        swings = np.minimum(values.max(axis=1), -values.min(axis=1)) > 0.05 * np.abs(values).max(axis=1)
+        swings &= np.append(np.ones(self.model.nx, dtype=bool), ~self.model.path.equality)
+        densities.coefficients[:, 1:] *= ~swings[:, None]
+        columns = np.arange(masses.shape[1])
+        return densities.select(columns[: self.model.nx]), densities.select(columns[self.model.nx :])
+
+    def _end_costate(self, point: Point) -> Array:
+        """By transversality: the gradient of the terminal cost and of all that holds the final state."""
+        term, last = self.program.terms[-1], self.x[-1]
+        first = evaluate(term.kernel.first, point.w[term.columns], term.data, self.program.p[None])[1][0]
+        outputs, inputs = term.kernel.jacobian_places
+        costate = sum_by(inputs, first * point.y[term.rows[0, outputs]], term.columns.size)[: len(last)]
+        chosen = self.equations.chosen_ends[1]
+        costate[chosen] += point.y[self.end_rows[len(self.end_rows) - chosen.sum() :]]
+        return costate + point.z[last]
+
+
+def _floors(equality: Array) -> Array:
+    return np.where(equality, 0, -np.inf)
