@@ -22,6 +22,8 @@ from ocp.tables.numerals import is_missing, is_number, likely_mark, proven_mark,
 
 OPTIONS = ("column", "time", "where", "sheet", "dates", "decimal", "encoding")
 _MARKS = {"point": ".", "comma": ","}
+_SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
+_SERIAL_DAYS = (20_000, 60_000)  # 1954 to 2064
 
 
 @dataclass(frozen=True)
@@ -155,7 +157,9 @@ class Sheet:
         texts = [as_text(row.cells[clock]) for row in rows]
         named_date = time_rank(table.names[clock]) < len(DATE_NAMES)
         if not any(is_date(text) and (named_date or not text.isdecimal()) for text in texts):
-            return [row[0] for row in self._numbers(table.grid, rows, [clock])]
+            numbers = [row[0] for row in self._numbers(table.grid, rows, [clock])]
+            serial = named_date and all(_SERIAL_DAYS[0] < number < _SERIAL_DAYS[1] for number in numbers)
+            return [_SPREADSHEET_EPOCH + datetime.timedelta(days=n) for n in numbers] if serial else numbers
         for row, text in zip(rows, texts, strict=True):
             if not is_date(text):
                 raise InputError(f"{self.path}, line {row.line}: {shown(text)} is not a date")
@@ -197,6 +201,7 @@ class Sheet:
     def _matrix(self, grid: Grid, down: Group, across: Group) -> list[list[float]]:
         """Rows and columns are matched by their labels, or taken in order where there are none."""
         rows = [row for row in grid.rows if len(row.cells) >= min(len(across), 2) and not _is_total(row.cells[0])]
+        rows = _labels_first(rows, down, across)
         rows = [row for k, row in enumerate(rows) if any(is_number(c) for r in rows[k : k + 2] for c in r.cells)]
         header = rows.pop(0).cells if len(rows) > len(down) else None
         header = header[:-1] if header and _is_total(header[-1]) and rows else header
@@ -221,6 +226,22 @@ def _comparable(label: Cell) -> str:
 
 def _is_total(label: Cell) -> bool:
     return _comparable(label) in ("total", "totals", "sum")
+
+
+def _labels_first(rows: list[Row], down: Group, across: Group) -> list[Row]:
+    """Of a fully labelled matrix keep the labels and the members' columns, in that order, without notes or units."""
+    rows_wanted, columns_wanted = set(map(_comparable, down)), set(map(_comparable, across))
+    top = next((k for k, row in enumerate(rows) if columns_wanted <= set(map(_comparable, row.cells))), None)
+    body = [] if top is None else [row for row in rows[top + 1 :] if any(map(is_number, row.cells))]
+    if top is None or len(body) != len(down):
+        return rows
+    header = rows[top].cells
+    padded = [Row(row.line, row.cells + [""] * len(header)) for row in (rows[top], *body)]
+    members = [k for k, cell in enumerate(header) if _comparable(cell) in columns_wanted]
+    for k in range(len(header)):
+        if k not in members and rows_wanted == {_comparable(row.cells[k]) for row in padded[1:]}:
+            return [Row(row.line, [row.cells[place] for place in (k, *members)]) for row in padded]
+    return rows
 
 
 def _are_counted(labels: Sequence[Cell], group: Group) -> bool:

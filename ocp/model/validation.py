@@ -72,15 +72,15 @@ def _parameter_faults(model: Model, declared: Declarations) -> list[str]:
 
 
 def _coverage_faults(model: Model, declared: Declarations) -> list[str]:
-    """A file that misses the horizon altogether has the wrong year, or times of another kind."""
+    """A file that begins late would lend its first value to earlier days; one that ends early has the wrong year."""
     faults = []
     for name, table in declared.inputs.items():
-        if table.file and len(table.times) > 1 and name in model.definition_names and not model.free_end:
+        if table.file and name in model.definition_names:
             first, last = (model_time(table.times[k], model.start, model.start_date) for k in (0, -1))
-            if first > model.end or last < model.start:
+            if not first <= model.start <= last:
                 faults.append(
                     f"inputs.{name}: {table.file} runs from {table.times[0]} to {table.times[-1]}, "
-                    f"outside the horizon, {model.moment(model.start)} to {model.moment(model.end)}"
+                    f"which does not cover the start, {model.moment(model.start)}; add a row for it"
                 )
     return faults
 

@@ -32,6 +32,7 @@ def test_a_smooth_table_does_not_overshoot(compiled):
     ("saved", "keys"),
     [
         (CSV, ""),
+        ("date,doses\n44197,1000.5\n44207,2000\n44217,500\n", ""),
         (CSV.replace("\n", "\r\n").encode("utf-16"), ""),
         ("Deliveries\n\nDatum;Doses\n21.01.2021;500\n11.01.2021;2.000\n01.01.2021;1.000,5\nTotal;3.500,5\n", ""),
         ("day\tdoses\n0\t1000.5\n10\t2000\n20\t500\n25\t\n", ""),
@@ -56,7 +57,8 @@ def test_a_column_of_a_file_beside_the_model(saved, keys, write):
         (CSV.replace("2000", "lots"), "file = 'a.csv'", "line 3: 'lots' is not a number"),
         (CSV.replace("01-11", "01-41"), "file = 'a.csv'", "line 3: '2021-01-41' is not a date"),
         (CSV.replace("01-11", "01-21"), "file = 'a.csv'", "lines 3 and 4 have the same time"),
-        (CSV.replace("2021", "2020"), "file = 'a.csv'", "outside the horizon"),
+        (CSV.replace("2021", "2020"), "file = 'a.csv'", "does not cover the start"),
+        (CSV.replace("1000.5", "n/a"), "file = 'a.csv'", "does not cover the start"),
         ("date,w\n01/01/2021,1\n02/01/2021,2\n", "file = 'a.csv'", 'dates = "dmy"'),
         ("t,a,b\n0,1,2\n", "file = 'a.csv'", "say which `column`"),
         ("", "file = 'a.csv'", "empty"),
