@@ -44,11 +44,11 @@ def split_pairs(texts: Iterable[str] | None, option: str, example: str) -> list[
     return pairs
 
 
-def parse_where(texts: Iterable[str] | None) -> dict[str, list[str]]:
+def parse_where(texts: Iterable[str] | None) -> dict[str, str | list[str]]:
     where: dict[str, list[str]] = {}
     for name, value in split_pairs(texts, "--where", "country=Morocco"):
         where.setdefault(name, []).append(value)
-    return where
+    return {name: values if values[1:] else values[0] for name, values in where.items()}
 
 
 def print_warnings(warnings: list[str]) -> None:

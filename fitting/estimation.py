@@ -13,8 +13,7 @@ import numpy as np
 from fitting.data.reader import Source, read_data
 from fitting.data.table import Data
 from fitting.engine.dynamics import ModelPredictor
-from fitting.engine.noise import ACCURACY
-from fitting.engine.objective import Point
+from fitting.engine.objective import ACCURACY, Point
 from fitting.engine.system import System
 from fitting.inference import Settings, describe, infer, noise_named
 from fitting.result import Fit

@@ -14,10 +14,10 @@ import pandas as pd
 
 from fitting.engine.bootstrap import Replicates, resample
 from fitting.engine.dynamics import Schedule
-from fitting.engine.noise import ACCURACY, NOISES, Noise
-from fitting.engine.objective import Objective, Point
+from fitting.engine.noise import NOISES, Noise
+from fitting.engine.objective import ACCURACY, Objective, Point
 from fitting.engine.profile import Side, walk
-from fitting.engine.search import SAME_MISFIT, Search, default_starts, search
+from fitting.engine.search import Search, default_starts, search
 from fitting.engine.uncertainty import Curvature, curvature
 from fitting.engine.workers import Workers
 from fitting.intervals import estimates, rivals_of
@@ -85,8 +85,9 @@ def infer(study: Study, unknowns: Unknowns, noise: Noise, settings: Settings) ->
     searching, sampling = np.random.default_rng(settings.seed).spawn(2)
     found = search(objective, settings.starts or default_starts(len(names)), searching, settings.shooting, workers)
     best, shape, profiles = _explore(objective, found, settings, workers)
-    visited = [point for sides in profiles.values() for side in sides for point in side.points]
-    parameters, warnings = estimates(objective, best, shape, rivals_of(best, [*found.ends, *visited], shape), profiles)
+    rivals = rivals_of(best, found.ends, shape)
+    visited = rivals_of(best, [point for sides in profiles.values() for side in sides for point in side.points], shape)
+    parameters, warnings = estimates(objective, best, shape, rivals + visited, profiles)
     display = study.display(settings.forecast)
     replicates = None
     if settings.bootstrap:
@@ -98,7 +99,7 @@ def infer(study: Study, unknowns: Unknowns, noise: Noise, settings: Settings) ->
         )
         if failed := settings.bootstrap - len(replicates.values):
             warnings.append(f"{failed} of {settings.bootstrap} bootstrap refits failed, so the bands may be too narrow")
-    agreeing = max(1, sum(end.misfit <= best.misfit + max(SAME_MISFIT, 0.05 * shape.threshold) for end in found.ends))
+    agreeing = found.reaching(best, 0.05 * shape.threshold)
     result = describe(study, rows, display, best, shape.rank, replicates)
     return replace(
         result,
@@ -108,6 +109,7 @@ def infer(study: Study, unknowns: Unknowns, noise: Noise, settings: Settings) ->
         correlation=pd.DataFrame(shape.correlation, index=list(names), columns=list(names)),
         profiles={names[index]: _profile_table(index, best, sides) for index, sides in profiles.items()},
         profile_threshold=shape.threshold,
+        _rivals=pd.DataFrame([p.values for p in rivals], [p.misfit - best.misfit for p in rivals], list(names)),
         replicates=pd.DataFrame(replicates.values, columns=list(names)) if replicates else pd.DataFrame(),
         search={
             "starts": found.starts,
@@ -155,7 +157,9 @@ def describe(
     noise: dict[str, Any] = {"name": point.noise.name}
     if point.noise.spread_name:
         noise[point.noise.spread_name] = point.noise.spread
-    return Fit(study.name, study.source, noise, math.nan, {}, statistics, warnings, table, curves, study.time_name)
+    return Fit(
+        study.name, study.source, noise, math.nan, {}, statistics, warnings, table, curves, study.time_name, study.where
+    )
 
 
 def _fitted_rows(study: Study, holdout: int) -> Array:
@@ -175,23 +179,19 @@ def _explore(
     wanted = settings.profile
     if wanted is None and len(best.values) <= _MOST_PROFILED:
         plain, _ = estimates(objective, best, shape, rivals_of(best, found.ends, shape), {})
-        wanted = objective.on_bounds(best).any() or not all(estimate.identifiable for estimate in plain.values())
+        wanted = any(objective.on_bounds(best)) or not all(estimate.identifiable for estimate in plain.values())
     if not wanted or math.isinf(shape.threshold):
         return best, shape, {}
     for attempts_left in (2, 1, 0):
         reaches = shape.quantile * shape.standard_errors
-        tasks = [(index, sign, reach, shape.threshold) for index, reach in enumerate(reaches) for sign in (-1, 1)]
-        sides = workers.map(partial(_walk, objective, best), tasks, "profiles")
+        tasks = [(index, sign, reach) for index, reach in enumerate(reaches) for sign in (-1, 1)]
+        sides = workers.map(partial(walk, objective, best, shape.threshold), tasks, "profiles")
         lowest = min((point for side in sides for point in side.points), key=lambda point: point.misfit, default=best)
         if lowest.misfit > best.misfit - 0.02 or not attempts_left:
             break
         best = objective.finish(lowest)
         shape = curvature(objective, best, settings.confidence)
     return best, shape, {index: sides[2 * index : 2 * index + 2] for index in range(len(reaches))}
-
-
-def _walk(objective: Objective, best: Point, task: tuple[int, int, float, float]) -> Side:
-    return walk(objective, best, *task)
 
 
 def _profile_table(index: int, best: Point, sides: list[Side]) -> pd.DataFrame:

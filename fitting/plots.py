@@ -81,11 +81,13 @@ def draw_profile(axes: Axes, fit: Fit, name: str) -> None:
     profile = profile[profile["rise"] <= 4 * fit.profile_threshold]
     axes.plot(profile["value"], profile["rise"], color=COLOURS[0], marker="o", ms=3, linestyle="-")
     axes.axhline(fit.profile_threshold, color=GREY, linestyle="--", label=f"{100 * fit.confidence:g}% limit")
+    if len(fit._rivals):
+        axes.plot(fit._rivals[name], fit._rivals.index, color="black", marker="x", linestyle="", label="other fits")
     axes.plot([estimate.value], [0], color=COLOURS[1], marker="D", linestyle="", label="estimate")
     axes.set_title(name if estimate.identifiable else f"{name} (not determined)", fontsize=10)
     axes.set(ylabel="rise of −2 log likelihood", ylim=(-0.1 * fit.profile_threshold, 2 * fit.profile_threshold))
     axes.locator_params(axis="x", nbins=5)
-    axes.legend(fontsize=8, frameon=False, loc="upper center", ncols=2)
+    axes.legend(fontsize=8, frameon=False, loc="upper center", ncols=3, columnspacing=1)
 
 
 def _of_series(frame: pd.DataFrame, name: str) -> pd.DataFrame:

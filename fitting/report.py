@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -22,13 +23,18 @@ from ocp.report.style import save_figure
 from ocp.report.tables import write_csv
 
 _MOST_SERIES_DRAWN = 12
+_OPTIONAL = ("profiles.csv", "profiles.png", "bootstrap.csv")
 
 
 def write_report(fit: Fit, path: str | os.PathLike[str]) -> Path:
     folder = make_folder(path)
     tables = _tables(fit)
-    if any(os.path.realpath(folder / name) == os.path.realpath(fit.source) for name in tables):
+    if any(os.path.realpath(folder / name) == os.path.realpath(fit.source) for name in (*tables, *_OPTIONAL)):
         raise InputError(f"writing into {folder} would replace the data, {fit.source}; choose another folder")
+    if (folder / "fit.json").is_file():  # What an earlier fit left would pass for part of this one.
+        for name in _OPTIONAL:
+            with suppress(OSError):
+                (folder / name).unlink()
     write_atomically(folder / "fit.json", json.dumps(plain(fit.to_dict()), indent=2) + "\n")
     for name, frame in tables.items():
         write_csv(folder / name, list(frame.columns), plain_rows(frame))
@@ -90,7 +96,11 @@ def _page(fit: Fit) -> Page:
         page.text("Each unknown is held in turn and the others are fitted again. Values under the limit fit the data.")
         for name in fit.profiles:
             figure((plots.draw_profile, name), f"Profile of {name}.")
-    inputs = {"Data": fit.source, **fit.fixed}
+    inputs = {
+        "Data": fit.source,
+        **{f"Rows with {name}": str(value) for name, value in fit._where.items()},
+        **fit.fixed,
+    }
     if fit.search:
         inputs |= {"Seed": fit.search["seed"], "Starts": fit.search["starts"], "Bootstrap refits": len(fit.replicates)}
     text = declarations_of(fit.problem).text if fit.problem else ""

@@ -36,6 +36,7 @@ class Fit:
     _table: pd.DataFrame
     _curves: pd.DataFrame
     _time_name: str
+    _where: Mapping[str, Any]
     # Estimates for the states that the model gives no initial value.
     initial_states: Mapping[str, Estimate] = field(default_factory=dict)
     # The model with the fitted values, ready for `ocp.solve`; None for a plain curve.
@@ -44,6 +45,8 @@ class Fit:
     # Unknown -> its `value`s, and the `rise` of -2 log likelihood at each. The interval ends at `profile_threshold`.
     profiles: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     profile_threshold: float = np.nan
+    # The separate fits that are about as good, as rows of values, indexed by their rise.
+    _rivals: pd.DataFrame = field(default_factory=pd.DataFrame)
     # A row of estimates for each bootstrap refit.
     replicates: pd.DataFrame = field(default_factory=pd.DataFrame)
     search: Mapping[str, Any] = field(default_factory=dict)
@@ -136,7 +139,7 @@ class Fit:
             "format": "epiocp-fit",
             "format_version": FORMAT_VERSION,
             "model": self.name,
-            "data": {"source": self.source, "from": ends[0], "to": ends[1]},
+            "data": {"source": self.source, "where": dict(self._where), "from": ends[0], "to": ends[1]},
             "sum_of_squares": self.sum_of_squares,
             "parameters": {name: asdict(estimate) for name, estimate in self.parameters.items()},
             "initial_states": {name: asdict(estimate) for name, estimate in self.initial_states.items()},

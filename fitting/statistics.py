@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from fitting.engine.noise import Noise, Poisson, root_mean_square
+from fitting.engine.noise import LEAST_NOISE, Noise, Poisson, root_mean_square
 from fitting.study import Study
 from ocp.errors import InputError
 from ocp.numerics.arrays import Array
@@ -82,7 +82,7 @@ def series_scores(mean: Array, observed: Array) -> dict[str, float]:
 def residual_warnings(study: Study, rows: Array, mean: Array, noise: Noise, freedom: int) -> list[str]:
     """The ways in which the residuals of `rows` contradict the assumptions behind the intervals."""
     observed, series, names = study.observed[rows], study.schedule.series[rows], study.series_names
-    if root_mean_square(mean - observed) <= 1e-5 * root_mean_square(observed):
+    if root_mean_square(mean - observed) <= LEAST_NOISE * root_mean_square(observed):
         return []
     residuals = noise.residuals(mean, observed)[0]
     each = {name: residuals[series == number] for number, name in enumerate(names)}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -49,6 +49,7 @@ class Study:
     origin: pd.Timestamp | None = None
     discrete: bool = False
     warnings: tuple[str, ...] = ()
+    where: Mapping[str, Any] = field(default_factory=dict)
 
     def clock(self, times: Array) -> Any:
         """Model times as the data gives them: dates or numbers."""
@@ -92,7 +93,7 @@ def read_measure(column: str, given: Any) -> Measure:
     ):
         raise ModelError(f"{where}.period: expected a number above zero")
     kind = "rate" if "rate" in given else "change"
-    return Measure(given[kind], kind, period)
+    return Measure(given[kind], kind, None if period is None else float(period))
 
 
 def align(
@@ -144,6 +145,7 @@ def align(
         origin,
         model.discrete,
         tuple(warnings),
+        data._where,
     )
 
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date, datetime, timedelta
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -21,7 +21,7 @@ from ocp.tables.grid import frame_grid, read_grids
 from ocp.tables.layout import Where, find_table
 from ocp.tables.numerals import to_number
 
-Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any]
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any]
 Moment = str | float | date
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 
@@ -51,7 +51,7 @@ def read_data(
         raise InputError(f"--decimal {decimal}: expected point or comma")
     markers = (missing,) if isinstance(missing, str) else tuple(map(str, missing))
     data = checked(_read(source, where or {}, Spellings(time, dates, _DECIMALS[decimal], encoding, sheet, markers)))
-    return within(data, start, end, dates)
+    return _within(replace(data, _where=dict(where or {})), start, end, dates)
 
 
 def _read(source: Source, where: Where, spellings: Spellings) -> Data:
@@ -70,14 +70,14 @@ def _read(source: Source, where: Where, spellings: Spellings) -> Data:
     return replace(data, _notes=(*map(Note, table.grid.remarks), *data._notes))
 
 
-def within(data: Data, start: Moment | None, end: Moment | None, order: str | None = None) -> Data:
+def _within(data: Data, start: Moment | None, end: Moment | None, order: str | None = None) -> Data:
     """Keep a period, and the warnings that concern it."""
     times = data.frame[data.time]
     keep = pd.Series(True, index=times.index)
     if start is not None:
-        keep &= times >= read_moment(start, data, "--from", order)
+        keep &= times >= _moment(start, data, "--from", order)
     if end is not None:
-        limit = read_moment(end, data, "--to", order)
+        limit = _moment(end, data, "--to", order)
         whole_day = data.dated and limit.time() == datetime.min.time()
         keep &= times - timedelta(days=1) < limit if whole_day else times <= limit
     if not keep.any():
@@ -90,7 +90,7 @@ def within(data: Data, start: Moment | None, end: Moment | None, order: str | No
     return replace(data, frame=data.frame[keep].reset_index(drop=True), _notes=tuple(notes))
 
 
-def read_moment(value: Moment, data: Data, option: str, order: str | None = None) -> Any:
+def _moment(value: Moment, data: Data, option: str, order: str | None = None) -> Any:
     text = value.isoformat() if isinstance(value, date) else str(value).strip()
     if data.dated:
         if not is_date(text):

@@ -45,6 +45,7 @@ class Data:
     _notes: tuple[Note, ...] = field(default=(), repr=False)
     # Why a column cannot be fitted; the key "" stands for the whole table.
     _obstacles: dict[str, str] = field(default_factory=dict, repr=False)
+    _where: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def dated(self) -> bool:

@@ -45,7 +45,7 @@ class ModelPredictor(Predictor):
             self.knots = model.start + np.arange(round(end - model.start) + 1)
             self.divisions = np.ones(len(self.knots) - 1, dtype=int)
             return
-        times = [[model.start, end], schedule.times, schedule.times - schedule.periods, model.breakpoints]
+        times = [np.array([model.start, end]), schedule.times, schedule.times - schedule.periods, model.breakpoints]
         knots = np.unique(np.clip(np.concatenate(times), model.start, end))
         self.knots = knots[np.diff(knots, prepend=-np.inf) > 1e-11 * (end - model.start)]
         self.divisions = np.ceil(_FEWEST_STEPS * np.diff(self.knots) / (end - model.start)).astype(int)

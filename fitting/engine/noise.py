@@ -12,8 +12,8 @@ from scipy.special import betaln, gammaln
 
 from ocp.numerics.arrays import Array
 
-# Predictions are computed to about this relative accuracy, so no noise is taken to be smaller.
-ACCURACY = 1e-7
+# No noise is taken to be smaller than this share of the data: the search could not tell such fits apart.
+LEAST_NOISE = 1e-5
 _SIZES = (1e-2, 1e8)
 
 
@@ -38,7 +38,7 @@ class Gaussian:
 
     def tuned(self, mean: Array, y: Array) -> Gaussian:
         """The same noise with the most likely spread."""
-        return replace(self, spread=max(root_mean_square(mean - y), ACCURACY * root_mean_square(y), 1e-150))
+        return replace(self, spread=max(root_mean_square(mean - y), LEAST_NOISE * root_mean_square(y), 1e-150))
 
     def log_likelihood(self, mean: Array, y: Array) -> float:
         residuals = self.residuals(mean, y)[0]
@@ -67,7 +67,7 @@ class Relative(Gaussian):
         return np.where(mean > 0, self.spread * mean, np.inf)
 
     def tuned(self, mean: Array, y: Array) -> Gaussian:
-        return replace(self, spread=max(self.spread * root_mean_square(self.residuals(mean, y)[0]), ACCURACY))
+        return replace(self, spread=max(self.spread * root_mean_square(self.residuals(mean, y)[0]), LEAST_NOISE))
 
     def log_likelihood(self, mean: Array, y: Array) -> float:
         return super().log_likelihood(mean, y) - float(np.log(y).sum())

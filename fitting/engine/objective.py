@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 from scipy.optimize import least_squares
 
-from fitting.engine.noise import ACCURACY, Noise, Poisson
+from fitting.engine.noise import Noise, Poisson
 from fitting.engine.predictor import Predictor
 from ocp.numerics.arrays import Array, quiet, vector
 
@@ -20,8 +21,10 @@ class Effort:
     accuracy: float  # of the predictions
     tolerance: float  # on the relative fall of the sum of squares in one step
     evaluations: int
+    finest: int | None = None  # the level beyond which a descent is given up
 
 
+ACCURACY = 1e-7
 ROUGH = Effort(1e-4, 1e-5, 60)
 CAREFUL = Effort(1e-6, 1e-7, 200)
 FINAL = Effort(ACCURACY, 1e-13, 1000)
@@ -48,11 +51,17 @@ class Objective:
     lower: Array
     upper: Array
 
-    @property
+    @cached_property
     def typical(self) -> Array:
-        """A size for each unknown that is never zero."""
-        width = np.where(np.isfinite(self.upper - self.lower), self.upper - self.lower, 1.0)
-        return np.where(np.abs(self.guess) > 1e-6 * width, np.abs(self.guess), width)
+        """A size for each unknown: that of its guess, unless the guess is as good as zero; then that of its range."""
+        sizes, width = np.abs(self.guess), self.upper - self.lower
+        width = np.where(np.isfinite(width), width, 1.0)
+        small = sizes < 1e-4 * width
+        if (small & (sizes > 0)).any() and (level := self.predictor.level_for(self.guess, ROUGH.accuracy)) is not None:
+            effects = np.abs(self.predictor.slopes(self.guess, level)).max(axis=0) * sizes
+            small &= effects <= 1e-5 * np.abs(self.predictor.values(self.guess, level)).max()
+            return np.where(small, width, sizes)
+        return np.where(sizes > 0, sizes, width)
 
     def point(self, values: Array, level: int, converged: bool = True) -> Point:
         mean = self.predictor.values(values, level)
@@ -74,7 +83,7 @@ class Objective:
 
     def descend(self, start: Array, effort: Effort, held: int | None = None) -> Point | None:
         """Minimise over all unknowns but `held`. None if the model cannot be followed from `start`."""
-        level = self.predictor.level_for(start, effort.accuracy)
+        level = self.predictor.level_for(start, effort.accuracy, most=effort.finest)
         if level is None:
             return None
         point = self.point(start, level)
@@ -86,7 +95,7 @@ class Objective:
             if not free.any():
                 break
             before, point = point, self._least_squares(point, free, effort)
-            level = self.predictor.level_for(point.values, effort.accuracy, point.level)
+            level = self.predictor.level_for(point.values, effort.accuracy, point.level, effort.finest)
             if level is None:
                 return None
             resized = isinstance(self.noise, Poisson) and not math.isclose(
@@ -142,7 +151,9 @@ class Objective:
             bounds = {"lbx": self.lower / self.typical, "ubx": self.upper / self.typical}
             warm = {"mu_init": 1e-8, "bound_push": 1e-9, "bound_frac": 1e-9, "max_iter": 50}
             values, solved = minimize(nlp, warm, x0=point.values / self.typical, **bounds)
-            newton = self.point(np.clip(values * self.typical, self.lower, self.upper), point.level, solved)
+            newton = self.point(
+                np.clip(values * self.typical, self.lower, self.upper), point.level, solved or point.converged
+            )
             accurate = self.predictor.level_for(newton.values, 10 * ACCURACY, point.level) == point.level
             point = newton if newton.misfit < point.misfit - 1e-9 and accurate else point
         return self._onto_bounds(point)

@@ -46,10 +46,12 @@ class Predictor:
             slopes[:, column] = np.nan_to_num(change / step[column], posinf=0, neginf=0)
         return slopes
 
-    def level_for(self, unknowns: Array, tolerance: float, least: int = 0) -> int | None:
-        """The lowest level that the next one confirms to a relative `tolerance`; None if the model fails."""
+    def level_for(self, unknowns: Array, tolerance: float, least: int = 0, most: int | None = None) -> int | None:
+        """The lowest level that the next one confirms to a relative `tolerance`; None if there is none up to `most`."""
         coarse = self.values(unknowns, least)
         for level in range(least, self.finest):
+            if most is not None and level > most:
+                return None
             fine = self.values(unknowns, level + 1)
             size = np.abs(fine)
             with quiet():

@@ -23,11 +23,12 @@ class Side:
     limit: float
 
 
-def walk(objective: Objective, best: Point, index: int, sign: int, reach: float, threshold: float) -> Side:
-    """Go up (`sign` 1) or down (-1) until the misfit has risen by `threshold`. `reach` is a guess of how far that is.
+def walk(objective: Objective, best: Point, threshold: float, way: tuple[int, int, float]) -> Side:
+    """Go on until the misfit has risen by `threshold`. `way` is the unknown, 1 or -1, and a guess of how far that is.
 
     Steps are chosen on the root of the rise, which is linear in the unknown where the problem is.
     """
+    index, sign, reach = way
     bound = (objective.upper if sign > 0 else objective.lower)[index]
     goal, effort = math.sqrt(threshold), objective.effort_near(best)
     size = max(abs(best.values[index]), objective.typical[index])

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from fitting.engine.objective import CAREFUL, ROUGH, Objective, Point
+from fitting.engine.objective import CAREFUL, ROUGH, Effort, Objective, Point
 from fitting.engine.shooting import shoot
 from fitting.engine.workers import Workers
 from ocp.errors import OcpError
@@ -17,7 +18,7 @@ _DRAWS_PER_START = 6
 _FINALISTS = 6
 # A fit that leaves more of the variance than this may have missed the right basin.
 _POOR_FIT = 0.2
-SAME_MISFIT = 1e-3
+_SAME_MISFIT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +30,29 @@ class Search:
     starts: int
     shot: bool
 
+    def reaching(self, point: Point, margin: float) -> int:
+        """How many starts ended at this point, or within `margin` of its misfit."""
+        near = [np.allclose(end.values, point.values, rtol=1e-3, atol=0) for end in self.ends]
+        return max(
+            1, sum(close or end.misfit <= point.misfit + margin for end, close in zip(self.ends, near, strict=True))
+        )
+
 
 def default_starts(unknowns: int) -> int:
     return min(8 + 3 * unknowns, 48)
 
 
 def search(objective: Objective, starts: int, random: np.random.Generator, shooting: str, workers: Workers) -> Search:
-    level = objective.predictor.level_for(objective.guess, ROUGH.accuracy)
-    level = min(2 if level is None else level + 1, objective.predictor.finest)
+    predictor = objective.predictor
+    needed = predictor.level_for(objective.guess, ROUGH.accuracy)
+    level = min(max(2 if needed is None else needed + 1, predictor.finest - 7), predictor.finest)
+    # Wide bounds hold absurdly fast rates. A random start is dropped if it needs a mesh among the very finest.
+    limit = predictor.finest if needed is None else max(needed + 2, predictor.finest - 3)
+    wary = replace(ROUGH, finest=limit)
     first = shoot(objective) if shooting == "multiple" else None
     draws = _draws(objective, (starts - 1) * _DRAWS_PER_START, random)
-    tasks = [[objective.guess if first is None else first], *np.split(draws, max(starts - 1, 1))][:starts]
+    tasks = [(ROUGH, [objective.guess if first is None else first])]
+    tasks += [(wary, list(draws[row : row + _DRAWS_PER_START])) for row in range(0, len(draws), _DRAWS_PER_START)]
     ends = workers.map(partial(_from_best_of, objective, level), tasks, "starts")
     shot_index = None if first is None else 0
     if shooting == "auto" and _is_poor(objective, ends) and (values := shoot(objective)) is not None:
@@ -57,14 +70,15 @@ def search(objective: Objective, starts: int, random: np.random.Generator, shoot
     for index, point in zip(finalists, refined, strict=True):
         ends[index] = point or ends[index]
     least = min(ends[index].misfit for index in finalists)
-    winner = next(index for index in finalists if ends[index].misfit <= least + SAME_MISFIT)
+    winner = next(index for index in finalists if ends[index].misfit <= least + _SAME_MISFIT)
     ends[winner] = objective.finish(ends[winner])
     found = sorted(filter(None, ends), key=lambda end: end.misfit)
     return Search(ends[winner], found, len(ends), winner == shot_index)
 
 
-def _from_best_of(objective: Objective, level: int, candidates: list[Array]) -> Point | None:
-    return objective.descend(min(candidates, key=lambda values: objective.point(values, level).misfit), ROUGH)
+def _from_best_of(objective: Objective, level: int, task: tuple[Effort, Sequence[Array]]) -> Point | None:
+    effort, candidates = task
+    return objective.descend(min(candidates, key=lambda values: objective.point(values, level).misfit), effort)
 
 
 def _is_poor(objective: Objective, ends: list[Point | None]) -> bool:

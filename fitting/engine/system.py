@@ -50,11 +50,11 @@ class System:
         ]
         u = model.default_controls(p)
         measured = ca.vertsplit(model.observations.function(t, x, u, p))
-        totals = {i: ca.SX.sym("total") for i in np.flatnonzero(rates)}
+        totals = {i: ca.SX.sym("total") for i, is_rate in enumerate(rates) if is_rate}
         gains = [measured[i] + (total if model.discrete else 0) for i, total in totals.items()]
         z, flow = column([x, *totals.values()]), column([model.dynamics(t, x, u, p), *gains])
         readout = column(totals.get(i, value) for i, value in enumerate(measured))
-        needed = np.flatnonzero(_reach(pattern(flow, z).T, pattern(readout, z).any(axis=0))).tolist() or [0]
+        needed = np.flatnonzero(_reach(pattern(flow, z).T, pattern(readout, z).T).any(axis=1)).tolist() or [0]
         self.flow = ca.Function("flow", [t, z[needed], unknowns], [flow[needed]])
         self.plain = Scheme(
             ca.Function("initial", [unknowns], [column([*x0, *[0] * len(totals)])[needed]]),

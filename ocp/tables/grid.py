@@ -136,7 +136,7 @@ def _split(text: str, delimiter: str, source: str) -> Iterable[Row]:
             if reader.line_num > line and cells[-1].endswith("\n") and text.count('"') % 2:
                 raise csv.Error("a quotation mark is never closed")
             if not (cells and cells[0].startswith("# ")):
-                yield Row(line, [cell.strip() for cell in cells])
+                yield Row(line, list(map(str.strip, cells)))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{source}, line {line}: {error}") from None

@@ -14,8 +14,9 @@ from ocp.tables.grid import Cell, Grid, Row
 from ocp.tables.numerals import is_missing, is_number, to_number
 
 DATE_NAMES = ("date", "data", "datum", "fecha", "dates", "datetime", "timestamp")
-TIME_NAMES = (*DATE_NAMES, "t", "time", "day", "days", "giorno", "jour", "tag", "dia", "día", "tempo", "zeit", "step")
-TIME_NAMES += ("week", "weeks", "settimana", "semaine", "woche", "semana", "month", "year")
+_DAY_NAMES = ("day", "days", "giorno", "jour", "tag", "dia", "día")
+_WEEK_NAMES = ("week", "weeks", "settimana", "semaine", "woche", "semana")
+TIME_NAMES = (*DATE_NAMES, "t", "time", *_DAY_NAMES, "tempo", "zeit", "step", *_WEEK_NAMES, "month", "year")
 _ALIASES = {
     "country": ("country_region", "location", "country_name"),
     "province": ("province_state", "state"),
@@ -103,7 +104,7 @@ def find_table(grids: Sequence[Grid]) -> Table:
 
 
 def _is_wide(row: Row) -> bool:
-    return not any(is_number(cell) and not is_date(cell) for cell in row.cells) and sum(map(is_date, row.cells)) >= 2
+    return all(is_date(cell) or not is_number(cell) for cell in row.cells) and sum(map(is_date, row.cells)) >= 2
 
 
 def _names_time(row: Row) -> bool:
@@ -123,7 +124,7 @@ def _find_header(rows: Sequence[Row]) -> int | None:
     head = rows[:_SEARCHED_ROWS]
     values = [any(is_number(cell) or is_date(cell) for cell in row.cells) for row in head]
     filled = [sum(cell != "" for cell in row.cells) for row in head]
-    scores = {}
+    scores: dict[int, tuple[int, ...]] = {}
     for place, row in enumerate(head):
         if len(row.cells) < 2 or not any(values[place + 1 : place + 4]):
             continue

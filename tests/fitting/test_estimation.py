@@ -121,6 +121,19 @@ def test_a_stiff_model():
     assert fitting.fit(problem, {"t": t, "y": np.exp(-0.3 * t)}, starts=1).values["k"] == pytest.approx(0.3, rel=1e-5)
 
 
+def test_a_tiny_rate_within_wide_bounds(sir, outbreak):
+    sir.dynamics(S="-1e3 * beta * S * I", I="1e3 * beta * S * I - gamma * I")
+    result = fitting.fit(sir.with_values(beta=1e-7), {"day": DAYS, "cases": outbreak(DAYS)[1]})
+    assert result.values["beta"] == pytest.approx(5e-8, rel=1e-5) and result.warnings == []
+
+
+def test_multistart_finds_a_frequency_far_above_the_guess():
+    t = np.arange(1.0, 11)
+    problem, data = single("w * cos(w * t)", 0, w=0.1), {"t": t, "y": np.sin(2.5 * t)}
+    assert fitting.fit(problem, data, starts=1, shooting="single", profile=False).statistics.r_squared < 0.5
+    assert fitting.fit(problem, data, estimate={"w": (0, 3)}).values["w"] == pytest.approx(2.5)
+
+
 def test_a_power_of_a_state_that_starts_at_zero():
     t = np.arange(1.0, 6)
     result = fitting.fit(single("1", 0, p=1), {"t": [0, *t], "y": [0, *t**1.5]}, observe={"y": "x ** p"}, starts=1)

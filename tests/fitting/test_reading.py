@@ -60,8 +60,21 @@ def test_a_file_as_people_save_it_gives_the_clean_table(read, content):
 
 @pytest.mark.parametrize(
     "spelling",
-    "%Y/%m/%d|%Y%m%d|%d-%m-%y|%y-%m-%d|%d %B %Y|%b %d, %Y|%d-%b-%y|%d%b%Y|%A, %dth of %B %Y|%d novembre %Y"
-    "|%Y-%m-%dT17:00:00+01:00|%m/%d/%Y 11:59 PM|%Y年%m月%d日".split("|"),
+    [
+        "%Y/%m/%d",
+        "%Y%m%d",
+        "%d-%m-%y",
+        "%y-%m-%d",
+        "%d %B %Y",
+        "%b %d, %Y",
+        "%d-%b-%y",
+        "%d%b%Y",
+        "%A, %dth of %B %Y",
+        "%d novembre %Y",
+        "%Y-%m-%dT17:00:00+01:00",
+        "%m/%d/%Y 11:59 PM",
+        "%Y年%m月%d日",
+    ],
 )
 def test_spellings_of_dates(read, spelling):
     assert_clean(read(spelled(",", "", ".", spelling)))

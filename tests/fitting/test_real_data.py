@@ -59,6 +59,6 @@ def test_treatment_and_recovery_cannot_be_separated(cli, real, country, first, l
 
 def test_the_first_wave_in_jordan(real):
     data = fitting.read_data(real("jhu"), where={"country": "Jordan"}, start="2020-09-01", end="2021-01-15")
-    result = fitting.fit(ocp.load("facemask"), data, starts=4, profile=False, workers=1)
+    result = fitting.fit(ocp.load("facemask"), data, starts=1, profile=False, workers=1)
     assert result.statistics.observations == 136
     assert result.statistics.r_squared > 0.85

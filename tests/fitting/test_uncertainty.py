@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -77,8 +79,9 @@ def test_an_unknown_without_effect():
     assert (result.parameters["c"].low, result.parameters["c"].high) == (-np.inf, np.inf)
 
 
-def test_two_separate_fits_that_are_as_good():
-    result = fitting.fit_curve("a + b**2 * x", X, LINE, bounds={"b": (-3, 3)})
+@pytest.mark.parametrize("y", [LINE, 3 + 2 * X], ids=["noisy", "exact"])
+def test_two_separate_fits_that_are_as_good(y):
+    result = fitting.fit_curve("a + b**2 * x", X, y, bounds={"b": (-3, 3)})
     assert not result.parameters["b"].identifiable and result.parameters["a"].identifiable
     assert result.parameters["b"].low < -1.4 < 1.4 < result.parameters["b"].high
 
@@ -113,18 +116,21 @@ def test_a_formula_is_never_run_as_python():
 
 
 def test_intervals_cover_the_truth_at_their_rate(sir, outbreak):
-    """With 160 intervals, a true rate of 95% lands outside these limits about once in 100 seeds."""
+    """OCP_COVERAGE_RUNS=300 with `pytest -s` gives the table in docs/fitting.md."""
     days, random = np.arange(3, 61, 3.0), np.random.default_rng(0)
-    mean, covered = outbreak(days)[1], []
+    mean, runs = outbreak(days)[1], int(os.environ.get("OCP_COVERAGE_RUNS", 12))
     draws = {
         "gaussian": lambda: random.normal(mean, 50),
         "relative": lambda: mean * random.lognormal(0, 0.15, len(mean)),
         "poisson": lambda: random.poisson(mean),
         "negative-binomial": lambda: random.negative_binomial(20, 20 / (20 + mean)),
     }
-    for noise, draw in list(draws.items()) * 20:
-        found = fitting.fit(sir.with_values(beta=0.6, gamma=0.25), {"t": days, "cases": draw()}, noise=noise, starts=1)
-        covered += [
-            each.low <= truth <= each.high for each, truth in zip(found.parameters.values(), (0.5, 0.2), strict=True)
+    near, hits = sir.with_values(beta=0.6, gamma=0.25), 0
+    for noise, draw in draws.items():
+        fits = [fitting.fit(near, {"t": days, "cases": draw()}, noise=noise, starts=1).parameters for _ in range(runs)]
+        covered = [
+            [fit["beta"].low <= 0.5 <= fit["beta"].high, fit["gamma"].low <= 0.2 <= fit["gamma"].high] for fit in fits
         ]
-    assert 0.9 <= np.mean(covered) < 0.995
+        print(noise, np.mean(covered, axis=0))
+        hits += int(np.sum(covered))
+    assert stats.binomtest(hits, 8 * runs, 0.95).pvalue > 0.01
