@@ -9,10 +9,12 @@ if TYPE_CHECKING:
     from ocp.errors import InputError, ModelError, OcpError, SolveError
     from ocp.model.catalogue import load
     from ocp.model.problem import Problem
+    from ocp.resolving import Solver
     from ocp.saving import load_solution
     from ocp.simulation import simulate
     from ocp.solution import Solution
     from ocp.solving import solve
+    from ocp.sweeping.driver import sweep
 
 __all__ = [
     "InputError",
@@ -21,12 +23,14 @@ __all__ = [
     "Problem",
     "Solution",
     "SolveError",
+    "Solver",
     "analyze",
     "derive",
     "load",
     "load_solution",
     "simulate",
     "solve",
+    "sweep",
 ]
 
 # Loaded on use, so that a command pays only for what it needs. No module may share its name with an export.
@@ -41,6 +45,8 @@ _HOMES = {
     "Solution": "solution",
     "simulate": "simulation",
     "solve": "solving",
+    "Solver": "resolving",
+    "sweep": "sweeping.driver",
     "derive": "derivation.result",
     "load_solution": "saving",
 }

@@ -16,6 +16,7 @@ from ocp.model.declarations import Control, Decision, Declarations, Expression, 
 from ocp.model.groups import Group, Over, as_scalars, make_group, split
 from ocp.model.sheets import Sheet
 from ocp.model.tokens import name_of, shown
+from ocp.model.transport import freeze, thaw
 
 # A group or its name, or a tuple of them.
 Groups: TypeAlias = Any
@@ -71,10 +72,17 @@ class Problem:
         declared = self._declared
         return f"<Problem {declared.name!r}: states {list(declared.states)}, controls {list(declared.controls)}>"
 
+    def __getstate__(self) -> tuple[bytes, str]:
+        return freeze(self._declared)
+
+    def __setstate__(self, frozen: tuple[bytes, str]) -> None:
+        self._declared, self._compiled = thaw(frozen), None
+
     def __copy__(self) -> Problem:
         return self.with_values()
 
     def __deepcopy__(self, memo: Any) -> Problem:
+        # Unlike a pickled copy, this one shares its symbols with the original.
         return self.with_values()
 
     @property

@@ -1,5 +1,6 @@
 import copy
 import math
+import pickle
 
 import casadi as ca
 import numpy as np
@@ -46,6 +47,7 @@ def test_python_equals_toml(compiled, numbers):
     problem.observe(ill=100 * i)
     problem.estimate(beta, min=0)
     assert numbers(problem) == pytest.approx(numbers(compiled(TEXT)))
+    assert numbers(pickle.loads(pickle.dumps(problem))) == numbers(problem)
 
 
 def test_values_are_changed_on_a_copy(write):
@@ -134,7 +136,7 @@ def test_a_misspelt_attribute_is_refused():
 def test_a_very_long_constraint_gets_a_short_label():
     problem, x, u = decay()
     problem.constrain(path=[ca.sum1(x * ca.DM(range(30_000))) <= u, x**2 >= 0])
-    assert compile_problem(problem).path.labels == ("a long expression <= u",)
+    assert compile_problem(pickle.loads(pickle.dumps(problem))).path.labels == ("a long expression <= u",)
 
 
 def test_flows_in_discrete_time_add_to_the_state():

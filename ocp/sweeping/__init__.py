@@ -1,0 +1,1 @@
+"""Solve a problem over a grid of parameter values."""

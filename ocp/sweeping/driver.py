@@ -1,0 +1,89 @@
+"""Hand out the runs of a sweep, and collect them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from importlib.metadata import version
+
+from ocp.errors import InputError, OcpError, SolveError
+from ocp.files import make_folder
+from ocp.model.compiler import compile_problem
+from ocp.model.problem import Problem, declarations_of
+from ocp.model.transport import fingerprint
+from ocp.parallel import available_cores, check_workers, run_tasks
+from ocp.solving import check_options
+from ocp.sweeping.grid import points, read_grid, winding_order
+from ocp.sweeping.journal import Journal
+from ocp.sweeping.result import Sweep
+from ocp.sweeping.runs import Runner, SweepRun
+
+# A new worker must import and build everything, which costs about as much as this many warm runs.
+_RUNS_PER_WORKER = 4
+
+
+def sweep(
+    problem: Problem,
+    vary: Mapping[str, Iterable[float] | str],
+    *,
+    method: str = "auto",
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Sweep:
+    """Solve the problem for every combination of the values in `vary`. A run that fails is listed with its reasons.
+
+    `time_limit` is for each run. Runs are shared among `workers` local processes, or sent to a Dask `scheduler`.
+    The folder `out` receives each run as it finishes, and the report at the end; runs found there are not repeated.
+    After Ctrl-C, or the loss of the scheduler, this raises SolveError, whose `solution` is the Sweep so far.
+    """
+    model, grid = compile_problem(problem), read_grid(vary)
+    check_options(model, method, tol, time_limit=time_limit)
+    check_workers(workers)
+    planned = points(grid)
+    # Refuses unknown names.
+    problem.with_values(planned[0])
+    identity = fingerprint(declarations_of(problem), method, float(tol), version("epiocp"))
+    journal = None if out is None else Journal(make_folder(out), identity)
+    runs = {k: run for k, values in enumerate(planned) if journal and (run := journal.find(values))}
+    resumed, pending = len(runs), [k for k in winding_order(grid) if k not in runs]
+    workers = workers or max(1, min(available_cores(), len(pending) // _RUNS_PER_WORKER))
+    runner, note = Runner(problem, method, tol, time_limit), progress or (lambda message: None)
+    stopped = None
+    try:
+        note(_tally(runs, len(planned)))
+        with closing(run_tasks(runner, [planned[k] for k in pending], workers=workers, scheduler=scheduler)) as done:
+            for outcome in done:
+                k = pending[outcome.index]
+                runs[k] = outcome.value or SweepRun(planned[k], "failed", reasons=[_explain(outcome.error)])
+                if journal:
+                    journal.record(runs[k])
+                note(_tally(runs, len(planned)))
+    except KeyboardInterrupt:
+        stopped = "interrupted", "stopped by Ctrl-C"
+    except InputError:
+        raise
+    except OcpError as error:
+        stopped = "failed", str(error)
+    listed = [runs.get(k) or SweepRun(values, "interrupted", reasons=["not run"]) for k, values in enumerate(planned)]
+    result = Sweep(listed, resumed, model, grid, {"method": method, "tol": tol})
+    if stopped:
+        advice = "repeat the sweep to resume it" if journal else "a sweep with an output folder can be resumed"
+        raise SolveError(stopped[0], [f"{stopped[1]} after {_tally(runs, len(planned))}", advice], result)
+    if out is not None:
+        note("writing the report")
+        result.write(out)
+    return result
+
+
+def _tally(runs: Mapping[int, SweepRun], count: int) -> str:
+    unsolved = sum(run.status != "optimal" for run in runs.values())
+    return f"{len(runs)} of {count} runs" + (f", {unsolved} without a solution" if unsolved else "")
+
+
+def _explain(error: Exception | None) -> str:
+    return str(error) if isinstance(error, OcpError) else f"{type(error).__name__}: {error}"
