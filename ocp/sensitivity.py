@@ -129,7 +129,7 @@ class _Lagrangian:
         through = ca.Function("f", [c.p], [ca.gradient(moved, c.p), ca.gradient(horizon, c.p)])
         by_bounds, by_horizon = map(vector, through(self.path.p))
         slopes = self.slope + by_bounds + np.where(pattern(horizon, c.p)[0], by_horizon * self.slope[-1], 0)
-        slopes[[model.parameter_names.index(name) for name in getattr(model, "structural", ())]] = np.nan
+        slopes[[model.parameter_names.index(name) for name in model.structural]] = np.nan
         return slopes
 
     def prices(self) -> Iterator[tuple[str, float, float]]:

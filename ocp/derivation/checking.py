@@ -17,9 +17,10 @@ from ocp.derivation.equality import same, terms, tidy, unshared
 from ocp.errors import ModelError, suggestion
 from ocp.files import read_text
 from ocp.model.expressions import ExpressionError, parse
-from ocp.model.file import MAX_BYTES, parse_toml
+from ocp.model.file import MAX_BYTES
 from ocp.model.notation import Text
 from ocp.model.symbolic import Converter, exact, names_of
+from ocp.model.toml import parse_toml
 
 
 @dataclass(frozen=True)

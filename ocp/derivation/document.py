@@ -2,30 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
 
 import sympy as sp
 
 from ocp.derivation.conditions import Conditions, Row, equation
-from ocp.derivation.laws import Law, Singular
+from ocp.derivation.items import Display, Item, Sentence
+from ocp.derivation.law_wording import describe_law
+from ocp.derivation.laws import Law
 from ocp.model.notation import At
-
-# Words, with formulas between them
-Sentence: TypeAlias = tuple[str | sp.Basic, ...]
-
-
-@dataclass(frozen=True)
-class Display:
-    """A formula on a line of its own."""
-
-    formula: sp.Basic
-    remark: Sentence = ()
-
-
-Item: TypeAlias = Sentence | Display
 
 
 def sections(conditions: Conditions, laws: Sequence[Law]) -> dict[str, list[Item]]:
@@ -37,7 +22,7 @@ def sections(conditions: Conditions, laws: Sequence[Law]) -> dict[str, list[Item
             "Hamiltonian": list(_hamiltonian(conditions)),
             "Adjoint equations": list(_adjoint(conditions)),
             "Transversality conditions": list(transversality(conditions)),
-            "Control law": [item for law in laws for item in _law(conditions, law, letter)],
+            "Control law": [item for law in laws for item in describe_law(conditions, law, letter)],
         }
     rows = [(item.formula,) if isinstance(item, Display) else item for items in parts.values() for item in items]
     shown = [part for row in rows for part in row if not isinstance(part, str)]
@@ -62,7 +47,10 @@ def _range(variable: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> Sentence:
     return (ends[0], " and ", ends[1]) if len(ends) == 2 else tuple(ends)
 
 
-def _relation(row: Row, left: sp.Expr, right: sp.Expr = sp.S.Zero) -> sp.Basic:
+def _constraint(conditions: Conditions, row: Row) -> sp.Basic:
+    left, right = conditions.at_end(row.formula) if row in conditions.terminal else row.formula, sp.S.Zero
+    if row in conditions.integral:
+        left, right = conditions.over_horizon(left), conditions.limits[conditions.integral.index(row)]
     return equation(left, right) if row.equality else sp.Le(left, right, evaluate=False)
 
 
@@ -78,12 +66,8 @@ def _problem(conditions: Conditions) -> Iterator[Item]:
     for time, values, known in ((start, model.initial, model.has_initial), (end, model.final, model.has_final)):
         ends = zip(calculus.x, calculus.of(values), known, strict=True)
         given += [(equation(At(state, time), value),) for state, value, fixed in ends if fixed]
-    for row in conditions.path:
-        yield Display(_relation(row, row.formula), ("at all times",))
-    for row in conditions.terminal:
-        yield Display(_relation(row, conditions.at_end(row.formula)))
-    for row, limit in zip(conditions.integral, conditions.limits, strict=True):
-        yield Display(_relation(row, conditions.over_horizon(row.formula), limit))
+    for row in (*conditions.path, *conditions.terminal, *conditions.integral):
+        yield Display(_constraint(conditions, row), ("at all times",) if row in conditions.path else ())
     free = [calculus.p[index] for index in model.free]
     for symbols, bounds in (
         (calculus.x, model.state_bounds),
@@ -105,15 +89,13 @@ def _rate(conditions: Conditions, variable: sp.Symbol) -> sp.Expr:
 def _hamiltonian(conditions: Conditions) -> Iterator[Item]:
     yield Display(equation(conditions.name, conditions.stepped(conditions.hamiltonian)))
     yield ("A costate is the derivative of the optimal objective with respect to its state.",)
-    for row in conditions.path:
-        yield _multiplier(row, "", "at times when the constraint does not bind")
-    for row in conditions.integral:
-        yield _multiplier(row, "constant ", "if the constraint does not bind", "the integral constraint ")
+    yield from (_multiplier(conditions, row) for row in (*conditions.path, *conditions.integral))
 
 
-def _multiplier(row: Row, kind: str, when: str, what: str = "") -> Sentence:
-    sign = "It may have either sign." if row.equality else f"It is never negative, and is zero {when}."
-    return (row.multiplier, f" is the {kind}multiplier of {what}{row.label}. {sign}")
+def _multiplier(conditions: Conditions, row: Row) -> Sentence:
+    kind, when = ("", "wherever") if row in conditions.path else ("constant ", "if")
+    sign = "may have either sign" if row.equality else f"is never negative, and is zero {when} that does not bind"
+    return (row.multiplier, f" is the {kind}multiplier of ", _constraint(conditions, row), f". It {sign}.")
 
 
 def _adjoint(conditions: Conditions) -> Iterator[Item]:
@@ -145,77 +127,4 @@ def transversality(conditions: Conditions) -> Iterator[Item]:
             yield Display(equation(At(costate, conditions.start), 0), remark)
     for index in model.free:
         yield Display(equation(conditions.stationarity(index), 0), ("unless ", calculus.p[index], " is on a bound"))
-    for row in conditions.terminal:
-        yield _multiplier(row, "constant ", "if the constraint does not bind", "the terminal constraint ")
-
-
-def branches(conditions: Conditions, law: Law, switching: sp.Expr) -> list[tuple[sp.Expr, sp.Basic]]:
-    """Each bound, and the values of the switching function at which the control takes it."""
-    width = law.proviso if law.kind == "threshold" else sp.S.Zero
-    assert width is not None
-    tests = [sp.Gt(switching, width, evaluate=False), sp.Lt(switching, -width, evaluate=False)][:: conditions.sense]
-    return [(bound, test) for bound, test in zip((law.lower, law.upper), tests, strict=True) if bound is not None]
-
-
-def _law(conditions: Conditions, law: Law, letter: str) -> Iterator[Item]:
-    control, name, model = law.control, conditions.name, conditions.model
-    formula = None if law.formula is None else conditions.stepped(law.formula)
-    switching = sp.Symbol(f"{letter}_{control.name}")
-    if law.kind == "idle":
-        yield (name, " does not depend on ", control, ".")
-    elif law.kind in ("fixed", "closed"):
-        positive = law.proviso is not None and sp.Gt(conditions.stepped(law.proviso), 0, evaluate=False)
-        yield Display(equation(control, formula), () if law.proviso is None else ("provided that ", positive))
-    elif law.kind in ("held", "stationary"):
-        yield ("The derivative of ", name, " with respect to ", control, " is")
-        yield Display(equation(switching, conditions.stepped(law.slope)))
-        yield from _stationary(conditions, law, switching)
-    else:
-        shape = {"linear": "linear", "threshold": "linear on each side of zero"}
-        curved = "convex" if model.maximize else "concave"
-        yield (name, f" is {shape.get(law.kind, curved)} in ", control, ", with the switching function")
-        yield Display(equation(switching, formula))
-        for bound, test in branches(conditions, law, switching):
-            yield Display(equation(control, bound), ("where ", test))
-        if law.kind == "threshold":
-            yield Display(equation(control, 0), ("between those thresholds",))
-        elif law.singular:
-            yield from _singular(conditions, law.singular, control, switching)
-        elif law.kind == "linear":
-            yield ("While ", equation(switching, 0), ", ", control, " takes the values that keep it so.")
-
-
-def _stationary(conditions: Conditions, law: Law, slope: sp.Symbol) -> Iterator[Item]:
-    model, control = conditions.model, law.control
-    index = conditions.calculus.u.index(control)
-    subject: Sentence = (slope,)
-    if law.kind == "held":
-        total = "sum" if model.discrete else "integral"
-        yield (control, f" is constant in periods of {model.hold[index]:g}.")
-        subject = (f"The {total} of ", slope, " over a period")
-    ends = zip((law.lower, law.upper), ("negative", "positive")[:: conditions.sense], strict=True)
-    signs = [part for end, sign in ends if end is not None for part in (f", never {sign} at ", equation(control, end))]
-    yield (*subject, " is zero between the bounds" if signs else " is zero", *signs, ".")
-    if math.isfinite(model.max_rate[index]):
-        yield (f"This holds away from the times at which the limit of {model.max_rate[index]:g} on its rate binds.",)
-    elif law.kind == "stationary" and not model.discrete:
-        best = "greatest" if model.maximize else "least"
-        yield ("Among such values and any kinks, ", control, " is the one at which ", conditions.name, f" is {best}.")
-    if law.formula is not None:
-        yield Display(equation(control, conditions.stepped(law.formula)), ("between the bounds",) if signs else ())
-
-
-def _singular(conditions: Conditions, singular: Singular, control: sp.Symbol, switching: sp.Symbol) -> Iterator[Item]:
-    order = (len(singular.vanishing) + 1) // 2
-    parts = [singular.offset, singular.gain]
-    short = sum(map(sp.count_ops, parts)) < 10
-    offset, gain = parts if short else [conditions.new_symbol(f"{letter}_{control.name}") for letter in "AB"]
-    away = " away from constraints" if conditions.path or conditions.bound_multipliers else ""
-    yield (f"On a singular arc{away}, ", equation(switching, 0), " and so are its derivatives in time:")
-    for formula in (*singular.vanishing, offset + gain * control):
-        yield Display(equation(formula, 0))
-    if not short:
-        yield from (("where",), Display(equation(offset, singular.offset)), Display(equation(gain, singular.gain)))
-    kelley = (sp.Ge if conditions.sense * (-1) ** order > 0 else sp.Le)(gain, 0, evaluate=False)
-    yield (f"The singular control is of order {order}, and can be optimal only where ", kelley, ":")
-    yield Display(equation(control, -offset / gain))
+    yield from (_multiplier(conditions, row) for row in conditions.terminal)

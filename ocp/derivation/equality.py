@@ -60,7 +60,7 @@ def _vanishes(parts: Collection[sp.Expr], signs: Mapping[sp.Symbol, int]) -> boo
     symbols = sorted(set().union(*(part.free_symbols for part in parts)), key=str)
     generator = random.Random(0)
     tried = 0
-    for attempt in range(10 * _POINTS):
+    for attempt in range(3 * _POINTS):
         # Sizes near 1 keep every term in view; the others reach both sides of a kink such as max(I - 50000, 0).
         low, high = ((-0.5, 0.5), (-3, 0), (-2, 4), (-8, 10))[attempt % 4]
         either = (1, -1) if attempt % 3 == 2 else (1,)

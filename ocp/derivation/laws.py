@@ -42,6 +42,10 @@ class Law:
     proviso: sp.Expr | None = None
     singular: Singular | None = None
 
+    def within_bounds(self, value: sp.Expr) -> sp.Expr:
+        value = value if self.lower is None else sp.Max(self.lower, value, evaluate=False)
+        return value if self.upper is None else sp.Min(self.upper, value, evaluate=False)
+
 
 def control_law(conditions: Conditions, index: int) -> Law:
     model, calculus, sense = conditions.model, conditions.calculus, conditions.sense
@@ -90,9 +94,7 @@ def _quadratic(conditions: Conditions, law: Law, offset: sp.Expr, gain: sp.Expr)
         if conditions.model.discrete or law.lower is None or law.upper is None:
             return law
         return replace(law, kind="concave", formula=offset + gain * (law.lower + law.upper) / 2)
-    optimum = _quotient(-offset, gain)
-    optimum = optimum if law.lower is None else sp.Max(law.lower, optimum, evaluate=False)
-    optimum = optimum if law.upper is None else sp.Min(law.upper, optimum, evaluate=False)
+    optimum = law.within_bounds(_quotient(-offset, gain))
     return replace(law, kind="closed", formula=optimum, proviso=None if curvature else conditions.sense * gain)
 
 

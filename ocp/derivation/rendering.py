@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 
-from ocp.derivation.document import Display, Item, Sentence
+from ocp.derivation.items import Display, Item, Sentence
 from ocp.model.latex import escape
 from ocp.model.notation import Text
 

@@ -12,6 +12,8 @@ import sympy as sp
 from ocp.derivation import document, rendering
 from ocp.derivation.checking import Mismatch, compare
 from ocp.derivation.conditions import Conditions, equation
+from ocp.derivation.items import Display, Item
+from ocp.derivation.law_wording import branches
 from ocp.derivation.laws import Law, control_law
 from ocp.errors import ModelError
 from ocp.model.compiler import compile_problem
@@ -75,7 +77,7 @@ class Derivation:
         """What `--json` prints."""
         conditions, calculus = self._conditions, self._conditions.calculus
         write = self._notation(latex)
-        ends = [item.formula for item in document.transversality(conditions) if isinstance(item, document.Display)]
+        ends = [item.formula for item in document.transversality(conditions) if isinstance(item, Display)]
         rows = (*conditions.path, *conditions.integral, *conditions.terminal)
         switching = [law for law in self._laws if law.kind in ("linear", "concave", "threshold")]
         singular = {law.control.name: -law.singular.offset / law.singular.gain for law in switching if law.singular}
@@ -99,7 +101,7 @@ class Derivation:
         return [control_law(self._conditions, index) for index in range(self._conditions.model.nu)]
 
     @cached_property
-    def _sections(self) -> dict[str, list[document.Item]]:
+    def _sections(self) -> dict[str, list[Item]]:
         return document.sections(self._conditions, self._laws)
 
     def _summary(self, law: Law, write: Text) -> str:
@@ -110,8 +112,8 @@ class Derivation:
         if law.kind in ("held", "stationary"):
             period = " on average over each period" if law.kind == "held" else ""
             return write(equation(law.slope, 0)) + write.words(f"{period} between the bounds")
-        branches = document.branches(self._conditions, law, law.formula)
-        cases = [write(bound) + write.words(" where ") + write(test) for bound, test in branches]
+        ends = branches(self._conditions, law, law.formula)
+        cases = [write(bound) + write.words(" where ") + write(test) for bound, test in ends]
         if law.kind == "linear":
             cases.append(write.words("singular where ") + write(equation(law.formula, 0)))
         return "; ".join([*cases, write.words("otherwise 0")] if law.kind == "threshold" else cases)

@@ -112,10 +112,10 @@ class Latex(Text):
     def derivative(self, variable: str, by: str) -> str:
         return rf"\frac{{d {variable}}}{{d {by}}}"
 
-    def total(self, discrete: bool, inner: str, variable: str, low: str, high: str) -> str:
+    def total(self, discrete: bool, variable: str, low: str, high: str) -> tuple[str, str]:
         if discrete:
-            return rf"\sum_{{{variable} = {low}}}^{{{high}}} {inner}"
-        return rf"\int_{{{low}}}^{{{high}}} {inner} \, d{variable}"
+            return rf"\sum_{{{variable} = {low}}}^{{{high}}} ", ""
+        return rf"\int_{{{low}}}^{{{high}}} ", rf" \, d{variable}"
 
 
 def latex(formula: sp.Basic, last: Sequence[sp.Symbol] = ()) -> str:

@@ -59,6 +59,8 @@ class Text:
         return (not factor.is_number, rank > 0 and base.is_Add, rank, not name, not name[:1].islower(), name)
 
     def _term(self, term: sp.Expr) -> list[str]:
+        if isinstance(term, sp.Integral | sp.Sum):
+            return self._total(term)
         coefficient, rest = term.as_coeff_Mul()
         above, below = [], []
         for factor in sorted(sp.Mul.make_args(rest) if rest != 1 else (), key=self._factor_order):
@@ -99,13 +101,7 @@ class Text:
         if isinstance(factor, sp.Derivative):
             return self.derivative(self(factor.expr), self(factor.variables[0]))
         if isinstance(factor, sp.Integral | sp.Sum):
-            variable, low, high = map(self, factor.limits[0])
-            inner = (
-                self._factor(factor.function)
-                if factor.function.is_Add and self.stacks_fractions
-                else self(factor.function)
-            )
-            return self.total(isinstance(factor, sp.Sum), inner, variable, low, high)
+            return "".join(self._total(factor))
         if isinstance(factor, sp.Heaviside | sp.sign):
             return self.jump(factor)
         if isinstance(factor, RealAbs | sp.Abs):
@@ -116,6 +112,14 @@ class Text:
         if factor.is_Add or factor.is_Mul or factor.is_Number:
             return self.brackets(self(factor))
         return self.name(str(factor))
+
+    def _total(self, total: sp.Integral | sp.Sum) -> list[str]:
+        pieces = self.pieces(total.function)
+        before, after = self.total(isinstance(total, sp.Sum), *map(self, total.limits[0]))
+        left, right = self.marks("".join(pieces)) if total.function.is_Add and self.stacks_fractions else ("", "")
+        pieces[0] = before + left + pieces[0]
+        pieces[-1] += right + after
+        return pieces
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> str:
         def simple(part: sp.Expr) -> bool:
@@ -173,8 +177,9 @@ class Text:
     def derivative(self, variable: str, by: str) -> str:
         return f"d({variable})/d{by}"
 
-    def total(self, discrete: bool, inner: str, variable: str, low: str, high: str) -> str:
-        return f"{'sum' if discrete else 'integral'}({inner}, {variable} = {low} to {high})"
+    def total(self, discrete: bool, variable: str, low: str, high: str) -> tuple[str, str]:
+        """What stands before and after the summand or the integrand."""
+        return "sum(" if discrete else "integral(", f", {variable} = {low} to {high})"
 
 
 def _signed(term: sp.Expr) -> tuple[bool, sp.Expr]:
@@ -188,7 +193,7 @@ def _digits(number: sp.Number, alone: bool) -> tuple[str, str]:
     """Numerator and denominator. u/2 and 1/3 stay fractions; 547/10000 becomes 0.0547."""
     if not number.is_Rational:
         return f"{float(number):.15g}", "1"
-    if number.q in (2, 4, 8) and number.p < 10 and not alone:
+    if number.q in (2, 4, 8) and number.p == 1 and not alone:
         return str(number.p), str(number.q)
     ends = 10 ** number.q.bit_length() % number.q == 0
     if not ends and number.q < 10**6:

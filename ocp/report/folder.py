@@ -36,9 +36,7 @@ def write_folder(solution: Solution, path: str | os.PathLike[str]) -> None:
         elif (folder / name).is_file():
             # Left by an earlier run, it would pass for a result of this one.
             (folder / name).unlink()
-    figure = overview(solution)
-    for name in ("trajectory.png", "trajectory.pdf"):
-        save_figure(figure, folder / name)
+    save_figure(overview(solution), folder / "trajectory.png")
     report(solution).write(folder / "report.html")
 
 

@@ -71,7 +71,7 @@ class MathML(Text):
     def derivative(self, variable: str, by: str) -> str:
         return _tag("mfrac", f"<mi>d</mi>{variable}", f"<mi>d</mi>{by}")
 
-    def total(self, discrete: bool, inner: str, variable: str, low: str, high: str) -> str:
+    def total(self, discrete: bool, variable: str, low: str, high: str) -> tuple[str, str]:
         if discrete:
-            return _tag("munderover", "<mo>∑</mo>", f"{variable}<mo>=</mo>{low}", high) + inner
-        return _tag("msubsup", "<mo>∫</mo>", low, high) + f"{inner}{_THIN_SPACE}<mi>d</mi>{variable}"
+            return _tag("munderover", "<mo>∑</mo>", f"{variable}<mo>=</mo>{low}", high), ""
+        return _tag("msubsup", "<mo>∫</mo>", low, high), f"{_THIN_SPACE}<mi>d</mi>{variable}"

@@ -62,14 +62,16 @@ class Page:
         cells = [[_shown(cell) for cell in row] for row in rows]
         self._add("table", header=header, rows=cells, caption=caption, numeric_from=numeric_from)
 
-    def figure(self, figure: Figure, caption: str) -> None:
-        """Small figures that follow one another stand side by side where there is room."""
+    def figure(self, figure: Figure, caption: str, captioned: bool = True) -> None:
+        """Small figures in a row stand side by side where there is room. Screen readers always get the caption."""
         from ocp.report.style import render
 
         if not self._blocks or self._blocks[-1]["kind"] != "figures":
             self._add("figures", figures=[])
         data = base64.b64encode(render(figure, "svg")).decode()
-        self._blocks[-1]["figures"].append({"data": data, "caption": caption, "wide": figure.get_figwidth() > 6})
+        self._blocks[-1]["figures"].append(
+            {"data": data, "caption": caption, "captioned": captioned, "wide": figure.get_figwidth() > 6}
+        )
 
     def formula(self, formula: Any, name: str = "", remark: str | Sequence[Any] = "", last: Sequence[Any] = ()) -> None:
         """Typeset a SymPy expression or relation, as `name = formula` if a name is given."""
@@ -117,7 +119,8 @@ def _inline(parts: Sequence[Any], last: Sequence[Any]) -> list[str | list[str]]:
         return [part for part in parts if part]
     from ocp.report.mathml import MathML
 
-    return [part if isinstance(part, str) else MathML(last).pieces(part) for part in parts]
+    written = [part if isinstance(part, str) else MathML(last).pieces(part) for part in parts]
+    return [["".join(part)] if isinstance(part, list) and len(part) <= 2 else part for part in written]
 
 
 def _shown(value: Any) -> str:

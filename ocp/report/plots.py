@@ -46,11 +46,11 @@ def overview(solution: Solution, names: Sequence[str] = ()) -> Figure:
             if name not in known:
                 raise InputError(f"cannot plot {name!r}: no such state or control{suggestion(name, known)}")
         wanted = [known[str(name)] for name in names]
-    figure, axes = panels(len(wanted), columns=2 if len(wanted) <= 4 else 3, size=(4.4, 2.7))
+    figure, axes = panels(len(wanted), columns=2 if len(wanted) <= 4 else 3, size=(4.4, 2.8), fit=False)
     for panel, (is_control, one) in zip(axes, wanted, strict=True):
         (draw_control if is_control else draw_state)(panel, solution, one, [baseline] if baseline else [])
-    failed = solution.status not in ("optimal", "simulated")
-    figure.suptitle(f"{model.name}: {solution.status}; this is not a solution" if failed else model.name)
+    if solution.status not in ("optimal", "simulated"):
+        figure.text(0.5, 0.5, f"{solution.status}: not a solution", ha="center", color=COLOURS[1], size=20, alpha=0.6)
     return figure
 
 
@@ -108,12 +108,12 @@ def _curve(model: Outline, function: Piecewise) -> tuple[Array, Array]:
 
 
 def _finish(axes: Axes, model: Outline, title: str, unit: str) -> None:
-    axes.set_title(_short(title, 48), loc="left", fontsize=10.5)
-    axes.set_ylabel(_short(unit, 32), fontsize=9)
+    axes.set_title(_short(title, 44), loc="left", fontsize=10.5)
+    axes.set_ylabel(_short(unit, 28), fontsize=9)
     axes.margins(x=0)
     low, high = axes.get_ylim()
     # A flat line would otherwise be magnified until its rounding errors fill the panel.
-    if high - low < 1e-4 * abs(high):
+    if high - low < 1e-3 * abs(high):
         axes.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
     if np.issubdtype(np.asarray(axes.lines[0].get_xdata()).dtype, np.datetime64):
         date_axis(axes)

@@ -88,9 +88,9 @@ def _key_figures(solution: Solution) -> dict[str, str]:
 def _panel(page: Page, caption: str, draw: Callable[..., None], *arguments: Any) -> None:
     from ocp.report.style import panels
 
-    figure, (axes,) = panels(size=(4.3, 2.7))
+    figure, (axes,) = panels(size=(4.4, 2.8), fit=False)
     draw(axes, *arguments)
-    page.figure(figure, caption)
+    page.figure(figure, caption, captioned=False)
 
 
 def _limited(
@@ -120,7 +120,7 @@ def _plan(page: Page, solution: Solution) -> None:
     edges, means = schedule.period_means(solution, schedule.period(solution))
     if model.start_date and schedule.period(solution) == 1 and len(edges) * model.nu <= 31 * _MAX_CALENDAR_MONTHS:
         for one, daily in zip(controls, means.T, strict=True):
-            caption = f"{one.title}: the mean on each day" + f", {one.unit}" * bool(one.unit)
+            caption = f"Daily means of {one.title}" + f"; the unit is: {one.unit}" * bool(one.unit)
             page.calendar(schedule.months(model.start_date, daily), caption)
     elif model.nu <= FEW // 2:
         edges, means = schedule.period_means(solution, schedule.period(solution, most=20))
@@ -131,7 +131,10 @@ def _plan(page: Page, solution: Solution) -> None:
 
 def _outcome_table(page: Page, solution: Solution, baselines: Sequence[Baseline]) -> None:
     header, rows, remarks = summary.outcome_table(solution, baselines)
-    page.table(header, rows)
+    # Two tables, since one would be too wide for a phone.
+    final = header.index("Final")
+    page.table(header[:final], (row[:final] for row in rows))
+    page.table([header[0], *header[final:]], ([row[0], *row[final:]] for row in rows))
     page.bullets(remarks)
 
 

@@ -56,11 +56,21 @@ class Plot(Figure):
         return render(self, "png", dpi=100)
 
 
-def panels(count: int = 1, columns: int = 2, size: tuple[float, float] = (4.8, 3.0)) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` panels, each of `size` inches, in reading order."""
+def panels(
+    count: int = 1, columns: int = 2, size: tuple[float, float] = (4.8, 3.0), fit: bool = True
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels, each of `size` inches, in reading order.
+
+    Without `fit` the margins suit one line of title and labels, and drawing takes a third of the time.
+    """
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Plot(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    width, height = size[0] * columns, size[1] * rows
+    figure = Plot(figsize=(width, height), layout="constrained" if fit else None)
+    if not fit:
+        left, right, bottom, top = 0.8, 0.25, 0.5, 0.3
+        gaps = (left + right) / (size[0] - left - right), (bottom + top) / (size[1] - bottom - top)
+        figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height, *gaps)
     made = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
     for axes in made:
         axes.set_prop_cycle(color=COLOURS, linestyle=DASHES)
@@ -69,12 +79,23 @@ def panels(count: int = 1, columns: int = 2, size: tuple[float, float] = (4.8, 3
         axes.set_axisbelow(True)
         axes.tick_params(labelsize=9)
         axes.ticklabel_format(useOffset=False, useMathText=False)
-        axes.yaxis.set_major_formatter(_tick)
+        axes.yaxis.set_major_formatter(_Compact())
     return figure, made
 
 
+class _Compact(ticker.Formatter):
+    """250k and 60M, with one suffix for the whole axis."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        largest = max(map(abs, self.axis.get_view_interval())) if self.axis else abs(x)
+        for least, unit, suffix in ((1e6, 1e6, "M"), (1e4, 1e3, "k")):
+            if x and least <= largest < 1e9:
+                return f"{x / unit:.10g}{suffix}"
+        return _tick(0 if abs(x) < 1e-12 * largest else x)
+
+
 def _tick(value: float, _position: Any = None) -> str:
-    return f"{value:,.10g}" if 1e3 <= abs(value) < 1e9 else f"{value + 0.0:.10g}"
+    return f"{value + 0.0:,.9g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
 
 
 def date_axis(axes: Axes) -> None:
@@ -83,8 +104,15 @@ def date_axis(axes: Axes) -> None:
     axes.xaxis.set_major_locator(locator)
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
     zero_formats = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
-    offsets = ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y"]
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, None, formats, offsets, zero_formats))
+    axes.xaxis.set_major_formatter(_Dates(locator, None, formats, zero_formats=zero_formats))
+    axes.xaxis.get_offset_text().set_fontsize(9)
+
+
+class _Dates(dates.ConciseDateFormatter):
+    def get_offset(self) -> str:
+        """The years of both ends. Matplotlib gives only that of the last tick, which misdates the first."""
+        ends = self.axis.get_view_interval() if self.axis else ()
+        return "–".join(dict.fromkeys(str(dates.num2date(end).year) for end in ends))
 
 
 def as_dates(days: ArrayLike, start_date: datetime.date) -> Array:

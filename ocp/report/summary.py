@@ -45,6 +45,9 @@ def outcome_table(solution: Solution, baselines: Sequence[Baseline]) -> tuple[li
     model, plan = solution._model, solution._trajectory
     series = leading_states(model, plan, baselines[0].trajectory if baselines else None)
     own, *others = (peaks_and_finals(run, series) for run in (plan, *(b.trajectory for b in baselines)))
+    for values in (own, *others):
+        # No method resolves a final value so far below the peak.
+        values[np.abs(values[:, 2]) < 1e-12 * np.abs(values[:, 0]), 2] = 0
     titles = [baseline.title for baseline in baselines]
     header = ["State", "Peak", "at t", *(f"Peak, {x}" for x in titles), "Final", *(f"Final, {x}" for x in titles)]
     rows = []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ocp.derivation.document import Display
+from ocp.derivation.items import Display
 from ocp.derivation.result import Derivation
 from ocp.report.page import Page
 
