@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 
 import casadi as ca
 import numpy as np
@@ -78,7 +79,8 @@ class _Planner:
         self.margin = margin
         self.shortest = min(duration / _RESOLVED, shortest_time(ambient, duration))
         level = 3 if np.prod(make_grid(shipment, self.shortest, 3).shape) < 8000 else 2
-        self.responses = input_responses(shipment, self.shortest, duration, level)
+        self.responses_at = cache(partial(input_responses, shipment, self.shortest, duration))
+        self.responses = self.responses_at(level)
         self.modes = self.more_modes(_MODES)
         self.readings = thinned(ambient, margin, _MOST_READINGS)
         volumes = self.responses[0].volumes
@@ -105,10 +107,11 @@ class _Planner:
         inputs = ca.vertcat(ambient - self.initial, power)
         rates = ca.DM(modes.rates) * (ca.DM(modes.settled) @ inputs - states)
         problem.dynamics({str(states[i]): rates[i] for i in range(modes.rates.size)})
-        aim = problem.parameter("aim", limit - self.margin, unit="°C")
+        problem.parameter("aim", limit - self.margin, unit="°C")
         for index, node in enumerate(self.probes, 1):
             warming = ca.dot(ca.DM(modes.shapes[node]), states) + ca.dot(ca.DM(modes.direct[node]), inputs)
-            problem.constrain(path=problem.define(f"wall{index}", self.initial + warming, unit="°C") <= aim)
+            problem.define(f"wall{index}", self.initial + warming, unit="°C")
+            problem.constrain(path=f"wall{index} <= aim")
         problem.minimize(running=power**2 if effort == "squared" else power)
         return problem
 
@@ -124,7 +127,7 @@ class _Planner:
         scanned = scanned[scanned >= self.shortest]
 
         def answer(level: int) -> tuple[np.ndarray, Response]:
-            warming, cooling = input_responses(self.shipment, self.shortest, self.duration, level)
+            warming, cooling = self.responses_at(level)
 
             def measures(times: np.ndarray) -> np.ndarray:
                 fields = warming.contents(times, self.ambient, self.initial) + cooling.contents(times, power, 0.0)
@@ -139,10 +142,10 @@ class _Planner:
         span = max(np.ptp(np.append(self.ambient.values, self.initial)), 1.0)
         return refine(answer, lambda _: span, min(self.margin / 2 / span, 1e-3))
 
-    def improve(self, solution: ocp.Solution, limit: float, excess: float) -> None:
+    def improve(self, solution: ocp.Solution, excess: float) -> None:
         """Mend the likeliest cause of a plan that passes the limit by `excess` on the full grid."""
         peaks = self.predicted(solution).max(axis=0)
-        if peaks.max() - (limit - self.margin) > max(excess, self.margin) / 2:
+        if peaks.max() - peaks[np.isin(self.wall, self.probes)].max() > max(excess, self.margin) / 2:
             self.probes.append(int(self.wall[peaks.argmax()]))
         elif self.count < _MOST_MODES and self.readings.times.size < _MOST_READINGS:
             self.modes = self.more_modes(_MOST_MODES)
@@ -193,7 +196,7 @@ def least_cooling(
             top, error = float(checked.values[-1]), float(checked.errors[-1])
             # Contents that start at the limit stay there, deep inside, whatever the plan.
             if (excess := top + error - limit) > 0 and top > initial + 1e-3:
-                planner.improve(solution, limit, excess)
+                planner.improve(solution, excess)
                 break
         else:
             return _result(planner, problem, solution, checked, effort, limit)

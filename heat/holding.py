@@ -90,7 +90,7 @@ def hold_time(
     endless = math.isinf(horizon)
 
     def plainly(time: float | None) -> HoldTime:
-        times = dict.fromkeys(MEASURES, time)
+        times: dict[str, float | None] = dict.fromkeys(MEASURES, time)
         return HoldTime(times, dict(times), horizon, None, vial, outside, initial, limit)
 
     if initial > limit or (initial == limit < first and any(vial.faces)):

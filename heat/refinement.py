@@ -17,8 +17,7 @@ if TYPE_CHECKING:
 
 
 class TooFine(SolveError):
-    def __init__(self, *_: object) -> None:
-        super().__init__("failed", ["the grid that this case needs is too large"])
+    """A level is beyond the memory allowed, or beyond double precision."""
 
 
 @dataclass(frozen=True)

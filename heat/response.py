@@ -35,6 +35,9 @@ class Response:
             self.times[row], self.decay[row, volumes.free], self.lost[row] = time, left[:, 0], lost[0]
         # Nodes on a held face give up their heat at once.
         self.lost += volumes.capacity @ (field - self.decay[0])
+        imbalance = volumes.capacity @ (field - self.decay[-1]) - self.lost[-1]
+        if not abs(imbalance) <= 1e-5 * (volumes.capacity @ abs(field)):
+            raise TooFine("failed", ["conduction is so much faster than the heat loss that rounding spoils the answer"])
         self.contents_decay = self.decay[:, volumes.contents]
 
     @property
@@ -86,7 +89,7 @@ def discretise(
     """The volumes and time steps of one level, accurate between the times `shortest` and `end`."""
     grid, blocks = make_grid(shipment, shortest, level, like), schedule(shortest, end, level)
     if np.prod(grid.shape) * sum(count for _, count in blocks) > _MOST_VALUES:
-        raise TooFine
+        raise TooFine("failed", ["the grid that this case needs is too large"])
     return Volumes(shipment, grid), blocks
 
 

@@ -92,6 +92,11 @@ def test_a_tolerance_out_of_reach_is_an_error(monkeypatch):
         heat.precool(tol=1e-9)
 
 
+def test_a_case_lost_to_rounding_is_an_error():
+    with pytest.raises(ocp.SolveError, match="rounding"):
+        heat.precool(heat.Shipment(conductivity=1e6, density=1e-3, transfer=1e-6))
+
+
 @pytest.mark.parametrize("transfer", [1, math.inf])
 def test_in_a_freezer_the_centre_is_the_warmest_point(transfer):
     vial = heat.Shipment(transfer=transfer)
@@ -142,8 +147,8 @@ def test_histories_under_a_log_agree_with_the_series():
 
 def test_hold_time_under_a_log():
     series = Series(heat.Shipment())
-    exact = brentq(lambda t: series.under_log(t, -20, TIMES, TEMPERATURES)[2] - 2, 1800, 3000)
-    times = heat.hold_time(initial=-20, ambient=LOG, limit=2).hold_time
+    exact = brentq(lambda t: series.under_log(t, -20, TIMES, TEMPERATURES)[2] + 2, 1800, 3000)
+    times = heat.hold_time(initial=-20, ambient=LOG, limit=-2).hold_time
     assert times == {"centre": None, "mean": None, "warmest": pytest.approx(exact, rel=2e-4)}
 
 
