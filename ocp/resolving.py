@@ -89,7 +89,9 @@ class Solver:
         trial = earlier.copy()
         trial.parameters |= {name: declared.parameters.get(name) for name in names}
         values = {name: number for name in names if (number := as_number(trial.parameters[name])) is not None}
-        if len(values) < len(names) or not trial.is_same_as(declared) or _bakes_values_in(form.original, declared):
+        if len(values) < len(names) or not trial.is_same_as(declared) or _has_kinks(form.original):
+            return None
+        if any(values[name] != earlier.parameters[name] for name in form.original.structural):
             return None
         changed = form.with_parameters(values)
         Faults(declared.source).finish(changed.original, declared)
@@ -109,10 +111,7 @@ def _bound_kinds(model: Model) -> np.ndarray:
     return np.concatenate([kind for low, high in pairs for kind in (low == high, np.isinf(low), np.isinf(high))])
 
 
-def _bakes_values_in(model: Model, declared: Declarations) -> bool:
-    """Holds and rate limits are compiled to numbers, and a kink is removed only where the values prove that exact."""
-    limits = [value for control in declared.controls.values() for value in (control.hold, control.max_rate)]
+def _has_kinks(model: Model) -> bool:
+    """A kink is removed only where the values of the parameters prove that exact."""
     costs = (model.running, model.terminal_cost, model.path.function, model.terminal.function, model.integral.function)
-    return any(value is not None and as_number(value) is None for value in limits) or any(
-        has_operation(function, KINKS) for function in costs
-    )
+    return any(has_operation(function, KINKS) for function in costs)

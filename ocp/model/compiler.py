@@ -156,7 +156,14 @@ def _controls(scope: Scope, declared: Declarations, path: list[Row]) -> dict[str
         ca.fmin(ca.fmax(0, low), high) if c.default is None else scope.expression(c.default, f"{at}.default", CONSTANT)
         for (at, c), low, high in zip(controls.items(), lower, upper, strict=True)
     ]
+    limits = [
+        scope.expression(value, f"{at}.{key}", CONSTANT)
+        for at, control in controls.items()
+        for key in ("hold", "max_rate")
+        if (value := getattr(control, key)) is not None
+    ]
     return {
+        "structural": tuple(dict.fromkeys(symbol.name() for limit in limits for symbol in ca.symvar(limit))),
         "control_bounds": scope.function("control_bounds", "p", lower, upper),
         "default_controls": scope.function("default_controls", "p", defaults),
         "control_guess": _guesses(scope, "controls", declared.controls),
