@@ -149,8 +149,8 @@ class _Flow:
                     raise _failure(self.model, left, x, self.controls(left)[0], self.p)
                 if values is not None:
                     coefficients = _TO_COEFFICIENTS @ values
-                    area, area_error, area_size = self._quadrature(left, length, coefficients)
                     seen = np.maximum(sizes, np.abs(values).max(0))
+                    area, area_error, area_size = self._quadrature(left, length, coefficients, seen)
                     allowed = 100 * self.tolerance
                     smooth = (np.abs(coefficients[-2:]).sum(0) <= allowed * seen).all()
                     if shortest or (smooth and not (area_error > allowed * (total_sizes + area_size)).any()):
@@ -170,16 +170,17 @@ class _Flow:
         values = np.vstack([x, result["xf"].full().T * self.floor])
         return values if np.isfinite(values).all() else None
 
-    def _quadrature(self, left: float, length: float, coefficients: Array) -> tuple[Array, Array, Array]:
+    def _quadrature(self, left: float, length: float, coefficients: Array, sizes: Array) -> tuple[Array, Array, Array]:
         """The integrals over a piece, their error by comparing two Gauss rules, and the integrals of their sizes."""
         (fine, fine_weights), (coarse, coarse_weights) = gauss(20), gauss(13)
-        nodes = np.concatenate([fine, coarse])
-        times = left + length * nodes
-        values = (
-            length * evaluate(self.integrands, times, basis(nodes, _DEGREE) @ coefficients, self.controls(times))[0]
-        )
-        area = fine_weights @ values[: len(fine)]
-        return area, np.abs(area - coarse_weights @ values[len(fine) :]), fine_weights @ np.abs(values[: len(fine)])
+        nodes = np.concatenate([fine, fine, coarse])
+        times, x = left + length * nodes, basis(nodes, _DEGREE) @ coefficients
+        # What the states' own error does to an integral cannot be refined away.
+        x[len(fine) : 2 * len(fine)] += self.tolerance * sizes
+        values = length * evaluate(self.integrands, times, x, self.controls(times))[0]
+        exact, shifted, rough = np.split(values, [len(fine), 2 * len(fine)])
+        error = np.abs(fine_weights @ exact - coarse_weights @ rough) - fine_weights @ np.abs(shifted - exact)
+        return fine_weights @ exact, error, fine_weights @ np.abs(exact)
 
 
 def _negligible(model: Model, controls: Piecewise, p: Array, x0: Array) -> Array:

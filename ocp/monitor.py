@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import sys
 import time
 from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
 
 from ocp.trajectory import Trajectory
 
@@ -19,10 +21,16 @@ class MethodFailure(Exception):
 
 class Monitor:
     def __init__(self, progress: Callable[[str], None] | None = None, time_limit: float | None = None) -> None:
-        self.note: Callable[[str], None] = progress or (lambda message: None)
+        self._progress, self._streams = progress, (sys.stdout, sys.stderr)
         self._time_limit = time_limit
         self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
         self._interrupted = False
+
+    def note(self, message: str) -> None:
+        if self._progress:
+            # A method may have silenced the streams, but the caller's function must be heard.
+            with redirect_stdout(self._streams[0]), redirect_stderr(self._streams[1]):
+                self._progress(message)
 
     def interrupt(self) -> None:
         self._interrupted = True

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from ocp.errors import InputError
+from ocp.files import plain
 
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a name from `ocp list`.")]
 SetOption = Annotated[
@@ -37,17 +38,6 @@ def parse_settings(settings: Iterable[str] | None) -> dict[str, float]:
             raise InputError(f"--set {setting}: expected NAME=NUMBER, such as beta=0.5")
         values[name.strip()] = value
     return values
-
-
-def plain(value: Any) -> Any:
-    """Make a value fit for JSON: arrays become lists, and numbers that are not finite become null."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_json(value: dict[str, Any]) -> None:
@@ -78,5 +68,5 @@ def progress() -> Iterator[Callable[[str], None]]:
     from rich.console import Console
     from rich.text import Text
 
-    with Console(stderr=True).status("") as status:
+    with Console(file=sys.stderr).status("") as status:
         yield lambda message: status.update(Text(message))

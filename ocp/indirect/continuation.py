@@ -34,7 +34,6 @@ def softened_solutions(c: Conditions, monitor: Monitor) -> Iterator[Trajectory]:
     guess = first_guess(c)
     scales = _generous(c, measure(c, guess))
     soft = Conditions(_soften(c, scales, _SOFTEST))
-    # The cost of the first guess may be far too large, or zero; a sweep tells its true size.
     rough = sweep(soft, first_guess(soft), 1e-3, monitor, strict=False)
     softness, factor, setbacks, latest = _SOFTEST, 1.0, 0, rough
     while softness > _HARDEST and setbacks < _MAX_SETBACKS:
@@ -63,7 +62,7 @@ def softened_solutions(c: Conditions, monitor: Monitor) -> Iterator[Trajectory]:
 def _generous(c: Conditions, scales: Scales) -> Scales:
     """Sizes that do not depend on how little the first guess happens to do."""
     width = c.model.u_bounds[1] - c.model.u_bounds[0]
-    return replace(scales, u=np.where(np.isfinite(width), width, scales.u))
+    return replace(scales, u=np.where(np.isfinite(width), width, scales.u), cost=max(scales.cost, 10 * scales.detour))
 
 
 def _excess(value: ca.SX, size: float, equality: bool) -> ca.SX:

@@ -98,7 +98,7 @@ def _solve_structure(c: Conditions, structure: Structure, guess: Extremal, tol: 
             labels = objection.labels
             better = labels and to_structure(c, labels, structure.roles, extremal, scales, (1e-8, 1e-8))
             raise _WrongStructure(objection.reason, better, extremal)
-        if inconsistency > allowed:
+        if inconsistency > min(allowed, 1e-3):
             raise _WrongStructure("the conditions at the junctions contradict each other")
         if last:
             return to_trajectory(c, extremal, refinement.corners, iterations, errors[-1])

@@ -10,7 +10,7 @@ from ocp.indirect.continuation import softened_solutions
 from ocp.indirect.continuous import solve_continuous
 from ocp.indirect.discrete import solve_discrete
 from ocp.indirect.extremal import from_trajectory
-from ocp.indirect.sweep import first_guess, obstacle, sweep
+from ocp.indirect.sweep import broken_limit, first_guess, obstacle, sweep
 from ocp.model.model import Model
 from ocp.monitor import MethodFailure, Monitor
 from ocp.numerics.arrays import quiet
@@ -56,5 +56,7 @@ def _starts(c: Conditions, guess: Trajectory | None, monitor: Monitor) -> Iterat
     if guess:
         yield guess
     if not obstacle(c.model):
-        yield sweep(c, first_guess(c), 1e-3, monitor, strict=False)
+        rough = sweep(c, first_guess(c), 1e-3, monitor, strict=False)
+        if not broken_limit(c, rough, 1e-2):
+            yield rough
     yield from softened_solutions(c, monitor)

@@ -16,6 +16,9 @@ from ocp.numerics.arrays import Array, column
 from ocp.numerics.graph import has_operation, nodes
 from ocp.numerics.piecewise import Piecewise, merge_edges, spread
 
+# Below this share of its typical size a component may be rounding alone.
+_NOISE = 1e-10
+
 
 @dataclass(frozen=True)
 class Refinement:
@@ -31,7 +34,7 @@ def refine(c: Conditions, extremal: Extremal, scales: Scales, tol: float) -> Ref
     errors = np.maximum.reduce(
         [
             _errors(extremal.states, 0.1 * scales.x, tol),
-            _errors(extremal.costates, scales.costates, tol),
+            (_omitted(extremal.costates) / scales.costates).max(axis=1),
             (_omitted(extremal.controls) / scales.u).max(axis=1, initial=0),
         ]
     )
@@ -51,9 +54,27 @@ def refine(c: Conditions, extremal: Extremal, scales: Scales, tol: float) -> Ref
     parts[pieces[~placed]] = 1
     cuts = [edges[k] + lengths[k] * np.arange(1, parts[k]) / parts[k] for k in np.flatnonzero(parts > 1)]
     error = max(errors.max(), misses.max(initial=0))
+    if error > tol and (layers := _layers(c, extremal, np.append(essential, edges[nearest[placed]]), errors > tol)):
+        cuts = layers
     return Refinement(
         error, merge_edges(edges[keep], corners[~placed], *cuts), np.where(placed, edges[nearest], corners)
     )
+
+
+def _layers(c: Conditions, extremal: Extremal, sources: Array, rough: Array) -> list[Array]:
+    """Geometric cuts into the fast transients that a stiff model has beside its junctions.
+
+    Gauss collocation does not damp a transient that it misses, and then looks rough everywhere.
+    """
+    edges, n, cuts = extremal.edges, c.model.nx, []
+    jacobians = c.at("f_x", lambda: [ca.jacobian(c.f, c.x)], extremal.points(sources))[0].reshape(-1, n, n)
+    rates = np.abs(np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0, neginf=0))).max(axis=1)
+    for k, rate in zip(np.abs(edges[:, None] - sources).argmin(axis=0), rates, strict=True):
+        for piece, direction in ((k, 1), (k - 1, -1)):
+            if 0 <= piece < len(rough) and rough[piece] and (width := rate * (edges[piece + 1] - edges[piece])) > 50:
+                depth = int(min(np.log2(width), 24))
+                cuts.append(edges[k] + direction * (edges[piece + 1] - edges[piece]) / 2 ** np.arange(1.0, depth))
+    return cuts
 
 
 def _omitted(function: Piecewise) -> Array:
@@ -66,7 +87,8 @@ def _omitted(function: Piecewise) -> Array:
 def _errors(function: Piecewise, typical: Array, tol: float) -> Array:
     """Relative to the typical size; and more loosely to the local one, since a control may hinge on a tiny state."""
     omitted, local = _omitted(function), np.abs(function.coefficients).sum(axis=1)
-    return np.maximum(omitted / typical, omitted / (local + 1e-9 * typical) * tol**0.3).max(axis=1)
+    relative = np.where(local > _NOISE * typical, omitted / np.maximum(local, 1e-300), 0)
+    return np.maximum(omitted / typical, relative * tol**0.3).max(axis=1)
 
 
 def _kinks(c: Conditions) -> ca.SX:

@@ -22,6 +22,8 @@ class Scales:
     z: Array
     costates: Array
     cost: float
+    # What it would cost to move all states and controls by a tenth of their sizes.
+    detour: float
     rows: Array
     integrals: Array
     ends: Array
@@ -72,11 +74,13 @@ def measure(c: Conditions, guess: Extremal) -> Scales:
     detour = replace(points, x=points.x + 0.1 * x, u=points.u + 0.1 * u)
     extra = lengths @ np.abs(c.at("integrands", lambda: [c.running, c.integrands], detour)[0] - running)[:, 0]
     extra += abs(float(model.terminal_cost(last.x[0] + 0.1 * x, guess.p)))
-    cost = max(cost, 1e-6 * float(np.nan_to_num(extra, posinf=0))) or 1.0
+    extra = float(np.nan_to_num(extra, posinf=0))
+    cost = max(cost, 1e-6 * extra) or 1.0
+    natural = max(cost, extra) / x
+    costates = np.where(costates > 1e-9 * natural, costates, 1e-3 * natural)
     rows = reach(c, "rows", lambda: c.rows, points, sizes).max(0)
     integrals = np.maximum(lengths @ np.abs(integrands), np.abs(model.integral_limits(guess.p).full().ravel()))
-    scales = Scales(span, x, u, z, costates, cost, _positive(rows), _positive(integrals), _positive(final[1:]))
-    return replace(scales, costates=np.where(costates > 1e-9 * cost / x, costates, 1e-3 * cost / x))
+    return Scales(span, x, u, z, costates, cost, extra, _positive(rows), _positive(integrals), _positive(final[1:]))
 
 
 def _positive(sizes: Array) -> Array:

@@ -87,8 +87,8 @@ def sweep(c: Conditions, guess: Extremal, tol: float, monitor: Monitor, strict: 
     if previous is guess:
         raise MethodFailure("failed", ["the states or costates of a sweep are not finite"])
     result = to_trajectory(c, previous, corners, sweeps, error)
-    if strict:
-        _refuse_broken_limits(c, previous, result)
+    if strict and (reason := broken_limit(c, result, 1e-6)):
+        raise MethodFailure("failed", [reason], result)
     return result
 
 
@@ -100,13 +100,14 @@ def _no_convergence(c: Conditions, found: _Iterate, sweeps: int) -> str:
     return f"after {sweeps} sweeps the control still changes by {found.distance:.1e}"
 
 
-def _refuse_broken_limits(c: Conditions, extremal: Extremal, result: Trajectory) -> None:
-    t = extremal.edges if c.model.discrete else spread(extremal.edges, np.linspace(0, 1, 9)).ravel()
-    excess = c.row_values(extremal.points(t)) / measure(c, extremal).rows
-    if excess.max(initial=0) > 1e-6:
-        when, row = np.unravel_index(excess.argmax(), excess.shape)
-        reason = f"a sweep cannot keep {c.limits[row].label}, which binds at {c.model.moment(t[when])}"
-        raise MethodFailure("failed", [reason], result)
+def broken_limit(c: Conditions, result: Trajectory, tolerance: float) -> str | None:
+    path = from_trajectory(c, result)
+    t = path.edges if c.model.discrete else spread(path.edges, np.linspace(0, 1, 9)).ravel()
+    excess = c.row_values(path.points(t)) / measure(c, path).rows
+    if excess.max(initial=0) <= tolerance:
+        return None
+    when, row = np.unravel_index(excess.argmax(), excess.shape)
+    return f"a sweep cannot keep {c.limits[row].label}, which binds at {c.model.moment(t[when])}"
 
 
 def _as_extremal(c: Conditions, guess: Extremal, passes: DiscretePasses | GaussPasses, found: _Iterate) -> Extremal:

@@ -75,7 +75,9 @@ def _findings(c: Conditions, plan: Trajectory, scales: Scales, restart: bool) ->
     return findings
 
 
-def constraint_excesses(c: Conditions, run: Trajectory, totals: Array, t: Array, scales: Scales) -> list[tuple[float, str]]:
+def constraint_excesses(
+    c: Conditions, run: Trajectory, totals: Array, t: Array, scales: Scales
+) -> list[tuple[float, str]]:
     """For each constraint, by how much it is broken at worst, relative to its size."""
     model, path = c.model, from_trajectory(c, run)
     points, last = path.points(t), path.points(np.array([run.end]))

@@ -83,9 +83,7 @@ class _Along:
             opening = path.costates(t[0])[0]
         else:
             t, weights = self.points.t, self.weights
-            pieces = (
-                Piecewise.through(self.edges, gauss(_NODES)[0], slope.reshape(-1, _NODES, model.nx)).integral()
-            )
+            pieces = Piecewise.through(self.edges, gauss(_NODES)[0], slope.reshape(-1, _NODES, model.nx)).integral()
             total = pieces(self.edges[-1])[0]
             misses = path.costates(t) - (final + total - pieces(t))
             misses -= np.median(misses, axis=0) * model.has_final

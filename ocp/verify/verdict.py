@@ -84,4 +84,6 @@ def _judge(form: StandardForm, solved: Trajectory, with_residuals: bool) -> Judg
             findings += residuals(c, solved, scales)
     faults = complaints(findings)
     reasons = [*faults, *solved.notes, *rerun.notes]
-    return Judgement("unverified" if faults else "checked", reasons, tuple(item.check for item in findings), plan, solved)
+    return Judgement(
+        "unverified" if faults else "checked", reasons, tuple(item.check for item in findings), plan, solved
+    )
