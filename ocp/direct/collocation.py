@@ -12,9 +12,9 @@ import casadi as ca
 import numpy as np
 
 from ocp.direct.mesh import Mesh
-from ocp.direct.program import Point
+from ocp.direct.program import Point, sum_by
 from ocp.direct.transcription import Transcription
-from ocp.numerics.arrays import Array
+from ocp.numerics.arrays import Array, evaluate
 from ocp.numerics.piecewise import Piecewise
 
 
@@ -38,15 +38,21 @@ class Collocation(Transcription):
             self.program.add_linear(self.defects[nodes][:, :, None], states[:, None], -slopes[:, :, None])
 
     def _costates(self, point: Point, mesh: Mesh, on_limit: Array) -> Piecewise:
-        return joined_costates(mesh, point.y[self.defects], self._end_costate(point), on_limit)
+        """The polynomials through the nodes are most accurate at their left ends. One more degree lets each also meet
+        the next, except where an active limit on the states may make the costates jump."""
+        costates, intervals = mesh.through(point.y[self.defects]), np.arange(len(mesh))
+        ends = costates.on([0.0, 1.0])
+        gaps = (np.vstack([ends[1:, 0], self._end_costate(point)]) - ends[:, 1]) * ~on_limit[mesh.last, None]
+        costates.coefficients[intervals, mesh.degrees] += gaps / 2
+        costates.coefficients[intervals, mesh.degrees - 1] += gaps / 2
+        return costates
 
-
-def joined_costates(mesh: Mesh, at_nodes: Array, at_end: Array, on_limit: Array) -> Piecewise:
-    """The polynomials through the nodes are most accurate at their left ends. Raising their degree by one lets each
-    also meet the next, except where an active limit on the states may make the costates jump."""
-    costates, intervals = mesh.through(at_nodes), np.arange(len(mesh))
-    ends = costates.on([0.0, 1.0])
-    gaps = (np.vstack([ends[1:, 0], at_end]) - ends[:, 1]) * ~on_limit[mesh.last, None]
-    costates.coefficients[intervals, mesh.degrees] += gaps / 2
-    costates.coefficients[intervals, mesh.degrees - 1] += gaps / 2
-    return costates
+    def _end_costate(self, point: Point) -> Array:
+        """By transversality: the gradient of the terminal cost and of all that holds the final state."""
+        term, last = self.program.terms[-1], self.x[-1]
+        first = evaluate(term.kernel.first, point.w[term.columns], term.data, self.program.p[None])[1][0]
+        outputs, inputs = term.kernel.jacobian_places
+        costate = sum_by(inputs, first * point.y[term.rows[0, outputs]], term.columns.size)[: len(last)]
+        chosen = self.equations.chosen_ends[1]
+        costate[chosen] += point.y[self.end_rows[len(self.end_rows) - chosen.sum() :]]
+        return costate + point.z[last]

@@ -44,6 +44,7 @@ def simulated(model: Model, controls: Piecewise, use_guesses: bool = True) -> Tr
 
     def adjusted(t: Array) -> Array:
         bent = states(t) + miss * (t[:, None] - model.start) / (model.end - model.start)
+        bent[np.abs(bent) < 1e-4 * np.abs(miss)] = 0
         return np.clip(np.where(guessed, lines(t), bent), *model.x_bounds)
 
     if model.discrete:

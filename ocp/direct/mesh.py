@@ -122,6 +122,12 @@ class Mesh:
             coefficients[intervals, : known.shape[1]] = fitted
         return Piecewise(self.edges, coefficients)
 
+    def shift_left_ends(self, function: Piecewise, shifts: Array) -> None:
+        """Add to each interval's polynomial one that vanishes at its nodes, and is `shifts` at its left end."""
+        halves = shifts * ((-1.0) ** self.degrees / 2)[:, None]
+        function.coefficients[np.arange(len(self)), self.degrees] += halves
+        function.coefficients[np.arange(len(self)), self.degrees - 1] -= halves
+
     def with_edges(self, edges: Array) -> Mesh:
         """Other edges; each new interval takes the degree that was at its middle."""
         old = np.searchsorted(self.edges[1:-1], (edges[:-1] + edges[1:]) / 2)
@@ -154,3 +160,15 @@ def uniform_mesh(knots: Array, intervals: int, degree: int) -> Mesh:
     """About so many intervals of equal length, with an edge at every knot."""
     pieces = np.ceil(intervals * np.diff(knots) / (knots[-1] - knots[0]) - 1e-6).astype(int)
     return Mesh(knots, np.full(len(knots) - 1, degree)).split(np.maximum(pieces, 1))
+
+
+def fitted_mesh(knots: Array, intervals: int, degree: int, states: Piecewise, most: int) -> Mesh:
+    """A uniform mesh, halved where its polynomials would miss these states by more than about a thousandth."""
+    mesh, sizes = uniform_mesh(knots, intervals, degree), states.magnitude()
+    for _ in range(12):
+        terms = np.abs(Piecewise.sampled(mesh.edges, degree + 4, states).coefficients[:, degree + 1 :]).sum(axis=1)
+        coarse = (terms > 2e-3 * sizes).any(axis=1)
+        if not coarse.any() or (len(mesh) + coarse.sum()) * degree > most:
+            break
+        mesh = mesh.split(1 + coarse)
+    return mesh

@@ -8,12 +8,12 @@ The method is that of Hintermüller, Ito and Kunisch, applied to each quadratic 
 
 from __future__ import annotations
 
-import casadi as ca
 import numpy as np
 
-from ocp.direct.program import Point, Program, compress, numbering, sum_by
+from ocp.direct.linear import SparseSystem
+from ocp.direct.program import Point, Program, numbering, sum_by
 from ocp.monitor import Monitor
-from ocp.numerics.arrays import Array, evaluate
+from ocp.numerics.arrays import Array
 
 # Proximal terms: they pick one solution where there are many, and vanish at convergence.
 _FLAT, _REDUNDANT = 1e-11, 1e-13
@@ -50,12 +50,8 @@ class Newton:
             np.concatenate([first, below, beside, diagonal]),
             np.concatenate([second, beside, below, diagonal]),
         )
-        sparsity, places = compress(rows, columns, (size, size))
-        self.places, self.diagonal = places[:-size], places[-size:]
-        self.rows, self.columns = np.zeros((2, sparsity.nnz()), dtype=int)
-        self.rows[places], self.columns[places] = rows, columns
-        matrix, right = ca.MX.sym("matrix", sparsity), ca.MX.sym("right", size)
-        self.solver = ca.Function("kkt", [matrix, right], [ca.solve(matrix, right, "mumps", {"symmetric": True})])
+        self.system = SparseSystem(rows, columns, size)
+        self.places, self.diagonal = np.split(self.system.places, [len(rows) - size])
 
     def solve(self, start: Point, monitor: Monitor, budget: int, convex: Array | None = None) -> Point | None:
         """The solution near `start`, if `budget` factorisations reach it. The variables `convex` must not end on a
@@ -119,7 +115,7 @@ class Newton:
         gradient = sum_by(self.gradient_columns, first[self.in_gradient], n) * self.scale[:n] / program.row_scale[0]
         jacobian = first[self.in_jacobian] * self.jacobian_scale
         hessian = program.hessian(w, y)[self.in_hessian] * self.hessian_scale
-        matrix = sum_by(self.places, np.concatenate([hessian, jacobian, jacobian]), len(self.rows))
+        matrix = sum_by(self.places, np.concatenate([hessian, jacobian, jacobian]), len(self.system.rows))
         return np.append(w[self.free], rows[self.limited]) / self.scale, gradient, matrix
 
     def _step(
@@ -129,22 +125,15 @@ class Newton:
         n = self.n
         solved = np.append(~active[:n], active[n:])
         known = np.append(gaps[:n], y * active[n:])
-        right = solved * (np.append(-gradient, gaps[n:]) - self._times(matrix, known))
-        reduced = matrix * (solved[self.rows] & solved[self.columns])
+        right = solved * (np.append(-gradient, gaps[n:]) - self.system.times(matrix, known))
+        reduced = matrix * (solved[self.system.rows] & solved[self.system.columns])
         shift = np.append(_FLAT * (matrix[self.diagonal[:n]] == 0), np.full(self.size - n, -_REDUNDANT))
         reduced[self.diagonal] += np.where(solved, shift, 1)
-        try:
-            step = evaluate(self.solver, reduced[None], right[None])[0][0]
-        except RuntimeError:
-            return None
-        if not np.abs(self._times(reduced, step) - right).max() <= 1e-3 * np.abs(right).max() + 1e-13:
+        if (step := self.system.solve(reduced, right)) is None:
             return None
         unknowns = known + solved * step
-        product = self._times(matrix, unknowns)
+        product = self.system.times(matrix, unknowns)
         multipliers = np.append(-(gradient + product[:n]) * active[:n], unknowns[n:])
-        sizes = np.abs(gradient) + self._times(np.abs(matrix), np.abs(unknowns))[:n]
+        sizes = np.abs(gradient) + self.system.times(np.abs(matrix), np.abs(unknowns))[:n]
         noise = np.append(_ROUNDING * sizes, np.full(self.size - n, 1e-13))
         return np.append(unknowns[:n], product[n:]), multipliers, noise
-
-    def _times(self, matrix: Array, vector: Array) -> Array:
-        return sum_by(self.rows, matrix * vector[self.columns], self.size)

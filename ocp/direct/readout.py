@@ -16,12 +16,8 @@ _PROBES = (1 - np.cos(np.linspace(0, np.pi, 49))) / 2
 def bounded_controls(mesh: Mesh, values: Array, lower: Array, upper: Array) -> Piecewise:
     """Polynomials through the values at the nodes, kept within the bounds without changing their means."""
     controls = mesh.through(values)
-    coefficients, intervals, degrees = controls.coefficients, np.arange(len(mesh)), mesh.degrees
-    # An overshoot at the left end, where no node is, goes by a polynomial that vanishes at every node.
-    left = controls.on([0.0])[:, 0]
-    excess = (np.clip(left, lower, upper) - left) * ((-1.0) ** degrees / 2)[:, None]
-    coefficients[intervals, degrees] += excess
-    coefficients[intervals, degrees - 1] -= excess
+    coefficients, left = controls.coefficients, controls.on([0.0])[:, 0]
+    mesh.shift_left_ends(controls, np.clip(left, lower, upper) - left)
     # What remains is shrunk towards the mean: the limiter of Zhang and Shu.
     mean, probed = np.clip(coefficients[:, 0], lower, upper), controls.on(_PROBES)
     above, below = (upper - mean) / (probed.max(axis=1) - mean), (mean - lower) / (mean - probed.min(axis=1))

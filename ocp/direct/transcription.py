@@ -24,12 +24,12 @@ from ocp.direct.program import Point, Program, sum_by
 from ocp.direct.readout import bounded_controls, unwrapped
 from ocp.direct.scaling import Scales
 from ocp.model.model import Model
-from ocp.numerics.arrays import Array, evaluate, vector
+from ocp.numerics.arrays import Array, vector
 from ocp.numerics.piecewise import Piecewise
 from ocp.trajectory import Multipliers, Trajectory
 
-# The share of its length to which a stretch between two knots may shrink in one solve.
-SHRINKAGE = 0.01
+# The share of its length to which a stretch may shrink in one solve: beside a switch, and before a free final time.
+SHRINKAGE, VANISHING = 1e-2, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +63,23 @@ class Solved:
     slack: Array  # (nodes, limits)
     pressure: Array  # (nodes, limits): the scaled multipliers, positive where the limit holds the solution back
 
+    @property
+    def setting(self) -> Setting:
+        return self.transcription.setting
+
+    @cached_property
+    def knots(self) -> Array:
+        """The edges that no refinement may move."""
+        return self.point.w[self.transcription.knots]
+
     @cached_property
     def active(self) -> Array:
         return self.slack < (1e-8 if self.point.exact else np.clip(self.pressure, 1e-7, 1e-3))
 
 
 class Transcription(ABC):
+    HIGHEST_DEGREE = 9
+
     def __init__(self, setting: Setting, mesh: Mesh) -> None:
         self.setting, self.mesh = setting, mesh
         self.model, self.equations, self.scales = model, _, scales = setting.model, setting.equations, setting.scales
@@ -117,7 +128,8 @@ class Transcription(ABC):
         self.timed = bool(moves.any())
         stretches = np.flatnonzero(moves[:-1] | moves[1:]) if len(times) > 2 else np.zeros(0, dtype=int)
         lengths = np.diff(times)[stretches]
-        rows = program.add_rows(stretches.shape, SHRINKAGE * lengths, np.inf, lengths)
+        shares = np.where(np.isin(times[stretches[:, None] + [0, 1]], mesh.switches).any(axis=1), SHRINKAGE, VANISHING)
+        rows = program.add_rows(stretches.shape, shares * lengths, np.inf, lengths)
         program.add_linear(rows[:, None], self.knots[stretches[:, None] + [0, 1]], [-1.0, 1.0])
 
     def _add_controls(self) -> None:
@@ -239,11 +251,10 @@ class Transcription(ABC):
         program.add_linear(self.end_rows, chosen, 1.0)
         rows = np.concatenate([self.totals[0], self.terminal, self.end_rows])
         program.add_term(e.kernel("ends", build), np.append(self.x[-1], self.z)[None], np.zeros((1, 0)), rows[None])
-        self.fix_ends(model)
+        self._fix_ends()
 
-    def fix_ends(self, model: Model) -> None:
-        """Set the parameters and the given end values. Another model may differ from the first in nothing else."""
-        self.model, self.program.p = model, model.p
+    def _fix_ends(self) -> None:
+        model = self.model
         given = (model.has_initial, model.has_final)
         for x, has, chosen, values in zip(
             self.x[[0, -1]], given, self.equations.chosen_ends, (model.initial, model.final), strict=True
@@ -290,7 +301,7 @@ class Transcription(ABC):
         np.add.at(on_path, self.edge_nodes, point.y[self.edge_rows])
         signed = np.hstack([on_bounds[1:] * scales.x, point.z[self.u] * scales.u])
         pressure = np.hstack([-signed, signed, on_path * scales.path]) / self.program.row_scale[0]
-        on_limit = ((np.abs(pressure) > np.maximum(slack, 1e-9)) & self._on_states).any(axis=1)
+        on_limit = ((np.abs(pressure) > np.maximum(slack, 1e-9)) & self.on_states).any(axis=1)
 
         bound_densities, path_densities = self._densities(mesh, on_bounds, on_path)
         trajectory = Trajectory(
@@ -305,7 +316,7 @@ class Transcription(ABC):
         return Solved(self, point, mesh, trajectory, x, u, slack, pressure)
 
     @property
-    def _on_states(self) -> Array:
+    def on_states(self) -> Array:
         """The limits that use no control, or only held ones."""
         bounds = np.arange(self.model.nx + self.model.nu) < self.model.nx
         return np.concatenate([bounds, bounds, ~self.equations.path_uses["u"][:, self.model.hold == 0].any(axis=1)])
@@ -321,16 +332,6 @@ class Transcription(ABC):
         densities.coefficients[:, 1:] *= ~swings[:, None]
         columns = np.arange(masses.shape[1])
         return densities.select(columns[: self.model.nx]), densities.select(columns[self.model.nx :])
-
-    def _end_costate(self, point: Point) -> Array:
-        """By transversality: the gradient of the terminal cost and of all that holds the final state."""
-        term, last = self.program.terms[-1], self.x[-1]
-        first = evaluate(term.kernel.first, point.w[term.columns], term.data, self.program.p[None])[1][0]
-        outputs, inputs = term.kernel.jacobian_places
-        costate = sum_by(inputs, first * point.y[term.rows[0, outputs]], term.columns.size)[: len(last)]
-        chosen = self.equations.chosen_ends[1]
-        costate[chosen] += point.y[self.end_rows[len(self.end_rows) - chosen.sum() :]]
-        return costate + point.z[last]
 
 
 def _floors(equality: Array) -> Array:

@@ -1,0 +1,122 @@
+"""How far a solution on a mesh is from that of the continuous problem, interval by interval.
+
+All figures are relative, and comparable with the tolerance. Errors of controls and costates enter with the power 1.5,
+so the default 1e-6 asks 1e-4 of them: their effect on the objective is of second order.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ocp.direct.scaling import Scales
+from ocp.direct.transcription import Solved
+from ocp.numerics.arrays import Array, evaluate
+from ocp.numerics.piecewise import Piecewise, gauss, spread
+
+_POWER = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    states: Array  # and the integrals
+    limits: Array  # violations between the nodes
+    controls: Array  # and the costates
+    # The time in each interval at which a limit on the states is violated most, or NaN.
+    peaks: Array
+
+    @property
+    def each(self) -> Array:
+        return np.maximum(np.maximum(self.states, self.limits), self.controls)
+
+    @property
+    def largest(self) -> float:
+        return float(self.each.max())
+
+
+@cache
+def _probes(count: int) -> tuple[Array, Array]:
+    """Gauss nodes, and the matrix that integrates from 0 to each of them."""
+    nodes = gauss(count)[0]
+    return nodes, Piecewise.through([0, 1], nodes, np.eye(count)[None]).integral()(nodes)
+
+
+def estimate_errors(solved: Solved, scales: Scales) -> Errors:
+    """Relative to `scales`, which are to be those of this solution."""
+    mesh, setting, trajectory = solved.mesh, solved.setting, solved.trajectory
+    places, integrate = _probes(2 * int(mesh.degrees.max()) + 4)
+    x, u, times = trajectory.states.on(places), trajectory.controls.on(places), spread(mesh.edges, places)
+    flat = (times.ravel(), x.reshape(times.size, -1), u.reshape(times.size, -1))
+    outputs = evaluate(setting.equations.damping, *flat, trajectory.parameters[None])
+    rates, integrands, path, damping = (output.reshape(*times.shape, -1) for output in outputs)
+    lengths, weights = mesh.lengths[:, None], gauss(len(places))[1]
+
+    # The integral of the residual is the local error, less what a fast decay forgets of it.
+    local = np.abs(integrate @ (rates - trajectory.states.derivative().on(places))).max(axis=1) * lengths
+    local /= 1 + lengths * np.maximum(-damping, 0).min(axis=1) / mesh.degrees[:, None] ** 2
+    local[~np.isfinite(local)] = 0
+    states = np.maximum(local / scales.x, _error_before_growth(solved, x, local)).max(axis=1)
+    states = np.maximum(
+        states,
+        _quadrature_error(solved, scales, weights @ integrands * lengths, weights @ np.abs(integrands) * lengths),
+    )
+
+    whole = replace(setting, scales=scales, x_bounds=setting.model.x_bounds)
+    excess = -whole.slack(flat[1], flat[2], path.reshape(times.size, -1)).reshape(*times.shape, -1)
+    excess = np.nan_to_num(excess, nan=0, neginf=-1)
+    equalities = excess.shape[2] - len(setting.model.path) + np.flatnonzero(setting.model.path.equality)
+    excess[:, :, equalities] = np.abs(excess[:, :, equalities])
+    on_states = excess[:, :, solved.transcription.on_states].max(axis=2)
+    # The probes may miss the top of a violation by a little.
+    limits = 1.2 * np.maximum(excess.max(axis=(1, 2)), 0)
+    peaks = np.where(on_states.max(axis=1) > states, times[np.arange(len(mesh)), on_states.argmax(axis=1)], np.nan)
+    return Errors(states, limits, _control_error(solved, scales), peaks)
+
+
+def _error_before_growth(solved: Solved, x: Array, local: Array) -> Array:
+    """An outbreak multiplies the errors made while it was small, so there they count against the size at that time.
+    Only the error at the end of an interval is passed on, and that is of a higher order."""
+    sizes, signed = np.abs(x).max(axis=1), x * np.sign(solved.x[0])
+    later = np.maximum.accumulate(sizes[::-1])[::-1]
+    grows = (solved.x[0] != 0) & (signed.min(axis=(0, 1)) > -1e-4 * later[0]) & (later > 10 * sizes)
+    on_bound = solved.active[:, : x.shape[2]].any(axis=0)
+    return np.where(grows & ~on_bound, np.minimum(local / (sizes + 1e-13 * later), 1) ** _POWER, 0)
+
+
+def _quadrature_error(solved: Solved, scales: Scales, areas: Array, sizes: Array) -> Array:
+    """Compares finer integrals of the running cost and the integral constraints with the mesh's own rule."""
+    mesh, setting, p = solved.mesh, solved.setting, solved.trajectory.parameters
+    times = mesh.times - 1e-11 * mesh.lengths[mesh.interval]
+    at_nodes = evaluate(setting.equations.damping, times, solved.x[1:], solved.u, p[None])[1]
+    own = np.add.reduceat(at_nodes * mesh.weights[:, None], mesh.first) * mesh.lengths[:, None]
+    floors = np.append(max(abs(solved.trajectory.objective), 1e-6 * scales.cost), scales.integral)
+    errors = np.nan_to_num(np.abs(areas - own) / np.maximum(np.nansum(sizes, axis=0), floors)).max(axis=1)
+    # These errors add up.
+    return errors * errors.sum() / max(errors.max(), 1e-300)
+
+
+def _control_error(solved: Solved, scales: Scales) -> Array:
+    """From the next Legendre term, and from the jumps at edges where the true controls are continuous."""
+    mesh, setting, trajectory = solved.mesh, solved.setting, solved.trajectory
+    intervals = np.arange(len(mesh))
+    controls = mesh.through(solved.u / scales.u)
+    top = np.tile(mesh.degrees[:, None] - 1, len(scales.u))
+    if mesh.arcs:
+        top = np.maximum(top - 2 * mesh.arcs.singular[np.searchsorted(mesh.switches, mesh.middles)], 1)
+    last, previous = (np.abs(np.take_along_axis(controls.coefficients, d[:, None], 1)[:, 0]) for d in (top, top - 1))
+    errors = 2 * last * np.fmin(1, last / previous)
+    ends = controls.on([0.0, 1.0])
+    jumps = np.abs(ends[1:, 0] - ends[:-1, 1]) * ~np.isin(mesh.edges[1:-1], solved.knots)[:, None]
+    blame = (errors[1:] + 1e-12) / (errors[1:] + errors[:-1] + 2e-12)
+    errors[1:], errors[:-1] = np.maximum(errors[1:], jumps * blame), np.maximum(errors[:-1], jumps * (1 - blame))
+
+    # A jump that no edge follows never gets smaller, but the time for which the control is wrong does.
+    shares = (mesh.lengths / (mesh.edges[-1] - mesh.edges[0]))[:, None]
+    unfollowed = setting.equations.switching & (mesh.arcs is None)
+    errors = np.where(unfollowed, np.minimum(errors, 1) ** _POWER * shares / 100, np.minimum(errors**_POWER, shares))
+    assert trajectory.costates is not None
+    sizes = np.maximum(trajectory.costates.magnitude(), 1e-4 * scales.cost / scales.x)
+    costates = np.abs(trajectory.costates.coefficients[intervals, mesh.degrees]) / sizes
+    return np.hstack([errors, np.minimum((costates / 3) ** _POWER, shares)]).max(axis=1)

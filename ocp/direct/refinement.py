@@ -1,0 +1,152 @@
+"""Adapt the mesh until the estimated error is below the tolerance.
+
+An interval gains degrees where the solution is smooth and nearly resolved, and is split otherwise (after Patterson,
+Hager and Rao, "A ph mesh refinement method for optimal control"). Edges are moved onto corners.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ocp.direct.arcs import contradictions, has_collapsed
+from ocp.direct.corners import find_corners
+from ocp.direct.estimate import Errors, estimate_errors
+from ocp.direct.mesh import Mesh
+from ocp.direct.scaling import rescaled
+from ocp.direct.session import NoConvergence, Session
+from ocp.direct.transcription import Setting, Solved
+from ocp.model.model import Model
+from ocp.numerics.arrays import Array
+
+_MOST_ROUNDS, _PATIENCE = 25, 4
+
+
+class Refined(NamedTuple):
+    solved: Solved
+    errors: Errors
+    # Why the tolerance was not reached.
+    obstacle: str = ""
+
+
+def most_nodes(model: Model) -> int:
+    """The work of a factorisation grows with about the square of the number of variables at a node."""
+    return int(np.clip(1e7 / (model.nx + model.nu) ** 2, 60, 3000))
+
+
+def next_setting(solved: Solved, error: float = np.inf) -> Setting:
+    """Scaled by this solution, and with any state bound that was wrongly taken to hold by itself."""
+    setting, model = solved.setting, solved.setting.model
+    scales = rescaled(model, setting.scales, solved.trajectory)
+    crossed = ((model.x_bounds[0] - solved.x) / scales.x).max(axis=0) > 10 * error + 1e-10
+    x_bounds = (np.where(crossed, model.x_bounds[0], setting.x_bounds[0]), setting.x_bounds[1])
+    return replace(setting, scales=scales, x_bounds=x_bounds, latest_end=np.inf)
+
+
+def refine(session: Session, solved: Solved, tol: float) -> Refined:
+    if solved.setting.model.discrete:
+        return _exact(session, solved)
+    history: list[Refined] = []
+    obstacle = "the limit on rounds of refinement was reached"
+    for _ in range(_MOST_ROUNDS):
+        setting = next_setting(solved)
+        errors = estimate_errors(solved, setting.scales)
+        session.monitor.note(f"{len(solved.mesh)} intervals, estimated error {errors.largest:.0e}")
+        history.append(Refined(solved, errors))
+        if errors.largest <= tol:
+            return history[-1]
+        if solved.mesh.arcs and _arcs_fail(solved, errors, len(history)):
+            return Refined(solved, errors, "the arcs were not settled")
+        if _stalled(history, tol):
+            obstacle = "further refinement did not reduce it"
+            break
+        if (mesh := _within_budget(solved, errors, tol)) is None:
+            obstacle = "a finer mesh would be too large"
+            break
+        setting = next_setting(solved, errors.states.max())
+        close = errors.largest < 0.1 and (bool(mesh.arcs) or not setting.equations.switching.any())
+        try:
+            solved = session.warm(setting, mesh, solved.trajectory, close)
+        except NoConvergence:
+            obstacle = "the solver failed on a finer mesh"
+            break
+    least = min(past.errors.largest for past in history)
+    return next(past for past in reversed(history) if past.errors.largest <= 3 * least)._replace(obstacle=obstacle)
+
+
+def _exact(session: Session, solved: Solved) -> Refined:
+    """Discrete time has no error of the mesh."""
+    setting = next_setting(solved, 0)
+    if not solved.point.exact or not np.array_equal(setting.x_bounds, solved.setting.x_bounds):
+        with suppress(NoConvergence):
+            solved = session.warm(setting, solved.mesh, solved.trajectory, close=False)
+    return Refined(solved, Errors(*np.zeros((4, len(solved.mesh)))))
+
+
+def _arcs_fail(solved: Solved, errors: Errors, rounds: int) -> bool:
+    return rounds > 1 and (has_collapsed(solved) or (errors.states.max() < 1e-5 and contradictions(solved).any()))
+
+
+def _stalled(history: list[Refined], tol: float) -> bool:
+    def progress(sizes: list[float]) -> bool:
+        return sizes[-1] > tol and min(sizes[-_PATIENCE:]) < 0.5 * max(sizes[-_PATIENCE - 2 : -_PATIENCE])
+
+    if len(history) <= _PATIENCE:
+        return False
+    return not any(
+        progress([getattr(past.errors, kind).max() for past in history]) for kind in ("states", "limits", "controls")
+    )
+
+
+def _within_budget(solved: Solved, errors: Errors, tol: float) -> Mesh | None:
+    """The next mesh, aiming at a looser tolerance if need be."""
+    while tol < errors.largest:
+        mesh = _adapted(solved, errors, tol)
+        if mesh.degrees.sum() <= max(most_nodes(solved.setting.model), 12 * len(solved.knots)):
+            return mesh
+        tol *= 4
+    return None
+
+
+def _adapted(solved: Solved, errors: Errors, tol: float) -> Mesh:
+    old, excess = solved.mesh, errors.each / tol
+    corners = find_corners(solved, excess > 1)
+    # Where an edge has just been put on a corner, most of the error goes with that.
+    homes = np.searchsorted(old.edges, corners) - 1
+    shifts = np.abs(corners[:, None] - old.edges).min(axis=1) / old.lengths[homes]
+    mended = np.isin(np.arange(len(old)), homes[shifts > 1e-3])
+    excess = np.where(mended, np.minimum(excess, np.maximum(30, excess / 100)), excess)
+
+    kinked = _kinked(solved) & ~mended
+    degrees = old.degrees + np.ceil(np.log10(2 * np.maximum(excess, 1)) / 0.9).astype(int) * (excess > 1)
+    highest = solved.transcription.HIGHEST_DEGREE
+    split = (excess > 1) & ((degrees > highest) | kinked | (errors.each > 1e-2))
+    pieces = np.clip(np.ceil((2 * excess) ** (1 / (old.degrees + 2))), 2, 4).astype(int)
+    pieces[kinked] = 3
+    degrees = np.where(
+        split, np.where(kinked, np.minimum(old.degrees, 4), np.clip(old.degrees, min(5, highest), 7)), degrees
+    )
+
+    # Under held controls and on bang arcs a state only touches its limit, and a node must be there.
+    touches = (errors.limits > tol) & np.isfinite(errors.peaks) & ~mended & _cannot_follow(solved)
+    mesh = replace(old, degrees=degrees).split(np.where(split & ~touches, pieces, 1))
+    mesh = mesh.with_edges(np.union1d(mesh.edges, errors.peaks[touches]))
+    return replace(mesh.including(corners, solved.knots), corners=corners)
+
+
+def _kinked(solved: Solved) -> Array:
+    """The intervals inside which the set of active limits changes."""
+    mesh = solved.mesh
+    changes = np.append(np.diff(solved.active, axis=0).any(axis=1), False)
+    changes[mesh.last], changes[mesh.last - 1] = False, False
+    return np.logical_or.reduceat(changes, mesh.first)
+
+
+def _cannot_follow(solved: Solved) -> Array:
+    """The intervals in which every control is held or on a bound."""
+    model = solved.setting.model
+    stuck = (solved.u == model.u_bounds[0]) | (solved.u == model.u_bounds[1]) | (model.hold > 0)
+    return np.logical_and.reduceat(stuck.all(axis=1), solved.mesh.first)

@@ -1,0 +1,111 @@
+"""Solve on one mesh: by Newton's method where the start is good, and else by IPOPT with Newton's method to finish."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ocp.direct.ipopt import run_ipopt, warm_options
+from ocp.direct.mesh import Mesh
+from ocp.direct.program import Point, Program
+from ocp.direct.transcription import VANISHING, Setting, Solved, Transcription
+from ocp.monitor import Monitor
+from ocp.trajectory import Trajectory
+
+_NEWTON_ALONE, _NEWTON_TO_FINISH = 20, 40
+_MOST_MOVES_OF_THE_END = 200
+_TIGHT = {"tol": 1e-14, "acceptable_tol": 1e-11, "acceptable_iter": 4, "mu_min": 1e-17, "max_iter": 60}
+
+
+class NoConvergence(Exception):
+    """`status` is IPOPT's."""
+
+    def __init__(self, status: str, last: Solved) -> None:
+        super().__init__(status)
+        self.status, self.last = status, last
+
+
+@dataclass
+class Session:
+    """One call of the direct method: its transcription and monitor, and what it has reached."""
+
+    transcribe: type[Transcription]
+    monitor: Monitor
+    iterations: int = 0
+    last: Trajectory | None = None
+
+    def cold(self, setting: Setting, mesh: Mesh, guess: Trajectory, options: dict[str, Any]) -> Solved:
+        """From a rough guess. All the state bounds help to keep the iterates sensible."""
+        guarded = self.transcribe(replace(setting, x_bounds=setting.model.x_bounds), mesh)
+        point = self._interior_point(guarded, guarded.start(guess), options)
+        same = np.array_equal(setting.x_bounds, setting.model.x_bounds)
+        return self._settle_end(self._finish(guarded if same else self.transcribe(setting, mesh), point))
+
+    def warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool = True) -> Solved:
+        """From a solution on another mesh or for other parameters; `close` if Newton's method may suffice."""
+        return self._settle_end(self._warm(setting, mesh, guess, close))
+
+    def _warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool) -> Solved:
+        made = self.transcribe(setting, mesh)
+        start = made.start(guess)
+        convex = made.u[:, setting.equations.curved].ravel()
+        if close and (point := made.newton.solve(start, self.monitor, _NEWTON_ALONE, convex)):
+            return self._accept(made, point)
+        self.monitor.check(self.last)
+        gradient = made.program.gradient(start.w, start.y)
+        start = replace(start, z=-gradient * ((start.w <= made.program.lower) | (start.w >= made.program.upper)))
+        try:
+            point = self._interior_point(made, start, warm_options(1e-5) | {"max_iter": 150})
+        except NoConvergence:
+            point = self._interior_point(made, start, {"mu_init": 1e-2, "max_iter": 300})
+        return self._finish(made, point)
+
+    def _interior_point(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point:
+        outcome = run_ipopt(made.program, start, self.monitor, options)
+        self.iterations += outcome.point.iterations
+        if not outcome.converged:
+            last = made.read(outcome.point)
+            self.monitor.check(self.last or last.trajectory)
+            raise NoConvergence(outcome.status, last)
+        return replace(outcome.point, iterations=0)
+
+    def _finish(self, made: Transcription, point: Point) -> Solved:
+        exact = made.newton.solve(point, self.monitor, _NEWTON_TO_FINISH)
+        if exact is None and not self.monitor.reason_to_stop():
+            tight = run_ipopt(made.program, point, self.monitor, warm_options(1e-11) | _TIGHT)
+            self.iterations += tight.point.iterations
+            if tight.converged:
+                point = replace(tight.point, iterations=0)
+                exact = made.newton.solve(point, self.monitor, _NEWTON_ALONE)
+        return self._accept(made, exact or _snapped(made.program, point))
+
+    def _accept(self, made: Transcription, point: Point) -> Solved:
+        solved = made.read(point)
+        self.iterations, self.last = self.iterations + point.iterations, solved.trajectory
+        self.monitor.check(self.last)
+        return solved
+
+    def _settle_end(self, solved: Solved) -> Solved:
+        """A free final time may pass breakpoints and ends of holds, which must then enter or leave the mesh."""
+        setting = solved.setting
+        for _ in range(_MOST_MOVES_OF_THE_END if setting.model.free_end else 0):
+            mesh, made, knots = solved.mesh, solved.transcription, solved.knots
+            fixed, latest = setting.model.fixed_edges(knots[-1]), np.inf
+            if len(fixed) > len(made.fixed_edges):
+                mesh = mesh.including(fixed, np.append(knots, mesh.corners))
+            elif knots[-2] in fixed and np.diff(knots)[-1] < 2 * VANISHING * np.diff(made.knot_times)[-1]:
+                mesh, latest = mesh.with_edges(mesh.edges[mesh.edges <= knots[-2]]), knots[-2]
+            else:
+                break
+            guess = replace(solved.trajectory, parameters=np.append(solved.trajectory.parameters[:-1], mesh.edges[-1]))
+            solved = self._warm(replace(setting, latest_end=latest), mesh, guess, close=False)
+        return solved
+
+
+def _snapped(program: Program, point: Point) -> Point:
+    """Variables that only the barrier keeps off their bounds, put onto them."""
+    reach = np.minimum(np.abs(point.z) * program.scale / program.row_scale[0], 1e-6) * program.scale
+    target = np.where(point.z > 0, program.upper, program.lower)
+    return replace(point, w=np.where(np.abs(target - point.w) < reach, target, point.w))
