@@ -14,9 +14,8 @@ from fitting import plots, summary
 from fitting.data.table import plain_rows
 from fitting.intervals import in_words
 from fitting.result import Fit
-from ocp.cli.common import plain
 from ocp.errors import InputError
-from ocp.files import make_folder, write_atomically
+from ocp.files import make_folder, plain, write_atomically
 from ocp.model.problem import declarations_of
 from ocp.report.page import Page
 from ocp.report.style import save_figure

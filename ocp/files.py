@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import codecs
+import math
 import os
 from pathlib import Path
+from typing import Any
 
 from ocp.errors import InputError
 
@@ -57,3 +59,16 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror}") from None
+
+
+def plain(value: Any, spell_out: bool = False) -> Any:
+    """Make a value fit for JSON. Arrays become lists; a number that is not finite becomes null, or "inf" or "nan"."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item, spell_out) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, spell_out) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value) if spell_out else None
+    return value

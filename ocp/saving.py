@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.files import read_text, write_atomically
+from ocp.files import plain, read_text, write_atomically
 from ocp.model.model import Outline
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise
@@ -46,18 +46,7 @@ def save_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
         "junctions": trajectory.junctions,
         **{name: function and vars(function) for name, function in functions.items()},
     }
-    write_atomically(path, json.dumps(_plain(content), allow_nan=False) + "\n")
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
-    if hasattr(value, "items"):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    special = isinstance(value, datetime.date) or (isinstance(value, float) and not math.isfinite(value))
-    return str(value) if special else value
+    write_atomically(path, json.dumps(plain(content, spell_out=True), default=datetime.date.isoformat) + "\n")
 
 
 def load_solution(path: str | os.PathLike[str]) -> Solution:

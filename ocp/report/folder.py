@@ -5,8 +5,7 @@ from __future__ import annotations
 import json
 import os
 
-from ocp.cli.common import plain
-from ocp.files import make_folder, write_atomically
+from ocp.files import make_folder, plain, write_atomically
 from ocp.report import schedule, summary
 from ocp.report.plots import overview
 from ocp.report.solution_page import report

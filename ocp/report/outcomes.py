@@ -37,7 +37,13 @@ class Series:
 
 
 def each(model: Outline, names: Sequence[str]) -> list[Series]:
-    return [Series(name, (k,), model.labels.get(name, ""), model.units.get(name, "")) for k, name in enumerate(names)]
+    return [Series(name, (k,), _label(model, name), model.units.get(name, "")) for k, name in enumerate(names)]
+
+
+def _label(model: Outline, name: str) -> str:
+    """Without the "(young)" that would repeat the subscript of S[young]."""
+    label = model.labels.get(name, "")
+    return label.rpartition(" (")[0] if "[" in name and label.endswith(")") and " (" in label else label
 
 
 def families(model: Outline, names: Sequence[str]) -> list[Series]:
@@ -48,7 +54,7 @@ def families(model: Outline, names: Sequence[str]) -> list[Series]:
         groups.setdefault((stem, single.unit), []).append(single)
     found = []
     for (stem, unit), group in groups.items():
-        label = model.labels.get(stem) or (group[0].label if len({single.label for single in group}) == 1 else "")
+        label = group[0].label if len({single.label for single in group}) == 1 else ""
         found.append(Series(stem, tuple(s.members[0] for s in group), label, unit) if len(group) > 1 else group[0])
     return found
 

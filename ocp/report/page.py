@@ -16,6 +16,8 @@ from ocp.report.tables import number
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MAX_ROWS = 40
+
 
 def versions() -> dict[str, str]:
     """Of everything that can change a result."""
@@ -61,6 +63,12 @@ class Page:
         """Cells are text, numbers or None. Columns from `numeric_from` on are aligned to the right."""
         cells = [[_shown(cell) for cell in row] for row in rows]
         self._add("table", header=header, rows=cells, caption=caption, numeric_from=numeric_from)
+
+    def excerpt(self, header: Sequence[str], rows: Sequence[Sequence[Any]], file: str, numeric_from: int = 1) -> None:
+        """A table that is cut short if it is long, with the name of the file that has all of it."""
+        self.table(header, rows[:_MAX_ROWS], numeric_from=numeric_from)
+        if len(rows) > _MAX_ROWS:
+            self.text(f"These are the first {_MAX_ROWS} of {len(rows)} rows; see {file}.")
 
     def figure(self, figure: Figure, caption: str, captioned: bool = True) -> None:
         """Small figures in a row stand side by side where there is room. Screen readers always get the caption."""

@@ -53,7 +53,7 @@ def phases(solution: Solution, control: int) -> list[tuple[float, float, str]]:
             np.arange(start, end - 0.5) if model.discrete else start + (end - start) * np.linspace(1e-6, 1 - 1e-6, 200)
         )
         values = np.clip(function(inside)[:, 0], lower, upper)
-        values[np.abs(values) < 1e-6 * size] = 0
+        values[np.abs(values) < 1e-4 * size] = 0
         found.append((start, end, _course(values, lower, upper, 1e-4 * size)))
     return found
 

@@ -6,18 +6,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
-
 from ocp.baselines import Baseline
 from ocp.errors import InputError
 from ocp.model.model import Model
 from ocp.report import schedule, summary
+from ocp.report.margin_sections import add_prices, add_sensitivities
 from ocp.report.outcomes import FEW, each, leading_states
 from ocp.report.page import Page
 from ocp.report.tables import number
 from ocp.solution import Solution
 
-_MAX_ROWS = 40
+_MAX_TYPESET_STATES = 40
+_MAX_PARAMETERS = 100
 _MAX_CALENDAR_MONTHS = 26
 _VERDICTS: dict[str, tuple[Literal["good", "warning", "bad"], str]] = {
     "verified": (
@@ -50,8 +50,8 @@ def report(solution: Solution) -> Page:
         _plan(page, solution)
     _outcomes(page, solution)
     if solution._margins:
-        _prices(page, solution)
-        _sensitivities(page, solution)
+        add_prices(page, solution)
+        add_sensitivities(page, solution)
     if solution.checks or solution.methods:
         _evidence(page, solution)
     if isinstance(model, Model):
@@ -93,14 +93,6 @@ def _panel(page: Page, caption: str, draw: Callable[..., None], *arguments: Any)
     page.figure(figure, caption, captioned=False)
 
 
-def _limited(
-    page: Page, header: Sequence[str], rows: Sequence[Sequence[Any]], file: str, numeric_from: int = 1
-) -> None:
-    page.table(header, rows[:_MAX_ROWS], numeric_from=numeric_from)
-    if len(rows) > _MAX_ROWS:
-        page.text(f"These are the first {_MAX_ROWS} of {len(rows)} rows; see {file}.")
-
-
 def _plan(page: Page, solution: Solution) -> None:
     from ocp.report.plots import control_series, draw_control
 
@@ -116,7 +108,7 @@ def _plan(page: Page, solution: Solution) -> None:
         for one in controls
         for start, end, course in schedule.phases(solution, one.members[0])
     ]
-    _limited(page, ["Control", "From t", "To t", "Course"], rows, "schedule.csv", numeric_from=4)
+    page.excerpt(["Control", "From t", "To t", "Course"], rows, "schedule.csv", numeric_from=4)
     edges, means = schedule.period_means(solution, schedule.period(solution))
     if model.start_date and schedule.period(solution) == 1 and len(edges) * model.nu <= 31 * _MAX_CALENDAR_MONTHS:
         for one, daily in zip(controls, means.T, strict=True):
@@ -162,51 +154,13 @@ def _comparison(solution: Solution, baseline: Baseline) -> str:
     gain = (solution.objective - other.objective) * (1 if model.maximize else -1)
     if baseline.breaks:
         return sentence
-    if abs(gain) <= 1e-5 * abs(other.objective):
-        return f"{sentence} The plan does equally well."
-    share = f" ({number(100 * abs(gain / other.objective), 3)}%)" if other.objective else ""
+    size = max(abs(other.objective), *(1e-3 * abs(b.trajectory.objective) for b in solution._baselines))
+    if abs(gain) <= 1e-4 * size:
+        return f"{sentence} That is practically as good as the plan."
+    share = f" ({number(100 * abs(gain / other.objective), 3)}%)" if other.objective * solution.objective > 0 else ""
     if gain < 0:
         return f"{sentence} The plan is worse by {number(-gain)}{share}, so it is not the best there is: try --starts."
     return f"{sentence} The plan is better by {number(gain)}{share}."
-
-
-def _prices(page: Page, solution: Solution) -> None:
-    page.section("What each limit costs")
-    if not solution.prices:
-        page.text("No constraint binds: easing any of them would gain nothing.")
-        return
-    page.text(
-        "The price of a limit is the improvement in the objective for each unit by which it is eased, such as one more "
-        "bed or dose, over the whole horizon and with the plan adjusted to suit. For an equation or a final value, the "
-        "right-hand side is raised. Prices hold for small changes. Limits that are not listed do not bind."
-    )
-    units = solution._model.units
-    rows = []
-    for label, price in solution.prices.items():
-        kind, _, name = label.partition(" of ")
-        rows.append((label, units.get(name, "") if kind != "max_rate" else "", price))
-    if any(unit for _, unit, _ in rows):
-        _limited(page, ["Limit", "Its unit", "Price"], rows, "prices.csv", numeric_from=2)
-    else:
-        _limited(page, ["Limit", "Price"], [row[::2] for row in rows], "prices.csv")
-
-
-def _sensitivities(page: Page, solution: Solution) -> None:
-    if not (rows := summary.sensitivity_rows(solution)):
-        return
-    page.section("What each parameter changes")
-    page.text(
-        "How the optimal objective changes as one parameter rises, with the plan adjusted to suit. The parameters at "
-        "the top matter most, so they are the ones to know well. These rates hold for small changes."
-    )
-    titles = {one.name: one.title for one in each(solution._model, solution._model.parameter_names)}
-    cells = [
-        (titles[name], value, slope, f"{round(share, 4) + 0.0:+.4f}%" if np.isfinite(share) else None)
-        for name, value, slope, share in rows
-    ]
-    _limited(page, ["Parameter", "Value", "Change per unit", "Change for +1%"], cells, "sensitivities.csv")
-    if any(np.isnan(row[2]) for row in rows):
-        page.text("A dash marks a parameter that sets a hold, a rate limit or a number of steps, or has no derivative.")
 
 
 def _evidence(page: Page, solution: Solution) -> None:
@@ -231,7 +185,7 @@ def _evidence(page: Page, solution: Solution) -> None:
 
 def _mathematics(page: Page, model: Model, conditions: bool) -> None:
     page.section("The model and its conditions of optimality" if conditions else "The model")
-    if model.nx > _MAX_ROWS:
+    if model.nx > _MAX_TYPESET_STATES:
         page.text(f"With {model.nx} states the equations are too many for this page; `ocp derive` prints them.")
         return
     from ocp.derivation.result import Derivation
@@ -248,8 +202,8 @@ def _provenance(page: Page, solution: Solution) -> None:
     inputs: dict[str, Any] = {
         name: value for name, value in solution.parameters.items() if name not in solution.decisions
     }
-    if len(inputs) > 5 * _MAX_ROWS:
-        inputs = dict(list(inputs.items())[: 5 * _MAX_ROWS]) | {"further parameters": "in solution.json"}
+    if len(inputs) > _MAX_PARAMETERS:
+        inputs = dict(list(inputs.items())[:_MAX_PARAMETERS]) | {"further parameters": "in solution.json"}
     fixed = zip(model.control_names, *solution._control_bounds, strict=True)
     inputs |= {f"control {name}, held at": float(low) for name, low, high in fixed if low == high}
     inputs["time"] = f"{schedule.when(model, plan.start)} to {schedule.when(model, plan.end)}"
