@@ -34,7 +34,9 @@ def tables(reproduction: Reproduction) -> Iterator[tuple[str, list[tuple[str, ..
 def _shown(value: Any) -> str:
     if isinstance(value, list):
         return "; ".join(map(_shown, value))
-    return number(value, 6) if value is None or isinstance(value, int | float) else str(value)
+    if isinstance(value, int | float):
+        return f"{value:,.6g}" if abs(value) < 1e5 else number(value, 7 if abs(value) > 1e6 else 6)
+    return "–" if value is None else str(value)
 
 
 def write_report(reproduction: Reproduction, folder: Path, progress: Callable[[str], None]) -> Path:

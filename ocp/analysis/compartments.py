@@ -26,7 +26,7 @@ class Compartments:
 
     @property
     def susceptible(self) -> Array:
-        return self.infects.any(axis=0)
+        return np.any(self.infects, axis=0)
 
     def sizes(self, *states: Array) -> Array:
         """A scale for each state: the size of its population in the largest of these states, or its own."""
@@ -79,8 +79,8 @@ def find_compartments(system: System) -> Compartments:
         in_flows[[index[name] for name in (source, target) if name]] = True
         if source and target:
             (infects if infection and not infected[index[source]] else transfers)[index[target], index[source]] = True
-    susceptible = infects.any(axis=0)
-    for j in np.flatnonzero(~in_flows):
+    susceptible = np.any(infects, axis=0)
+    for j in np.flatnonzero(~in_flows).tolist():
         transfers[_destinations(rates[:, j], j, infected, susceptible), j] = True
 
     links = infects | transfers
@@ -95,7 +95,7 @@ def find_compartments(system: System) -> Compartments:
 def _destinations(rates: Array, j: int, infected: Array, susceptible: Array) -> list[int]:
     """The states that receive what j loses. Counters and shed pathogens also grow with j, but j does not pay for it."""
     loss = -rates[j]
-    fed = sorted((k for k in np.flatnonzero(rates > 0) if k != j), key=lambda k: (susceptible[k], -rates[k]))
+    fed = sorted((k for k in np.flatnonzero(rates > 0).tolist() if k != j), key=lambda k: (susceptible[k], -rates[k]))
     left, chosen = loss * (1 + 1e-9), []
     for k in fed:
         if rates[k] <= left:

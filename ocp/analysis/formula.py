@@ -16,7 +16,7 @@ from sympy.polys.matrices import DomainMatrix
 
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import DiseaseFree
-from ocp.analysis.graphs import cycles, downstream
+from ocp.analysis.graphs import cycles, on_cycles_of_infection
 from ocp.analysis.system import System
 from ocp.model.notation import text
 from ocp.model.symbolic import Converter
@@ -115,7 +115,7 @@ def _derive(system: System, compartments: Compartments, free: DiseaseFree) -> sp
         F, V = F.xreplace(state), V.xreplace(state)
 
     infects, moves = (np.array([[entry != 0 for entry in row] for row in m.tolist()]) for m in (F, V))
-    kept = np.flatnonzero(downstream(moves, infects.any(axis=1)) & downstream(moves.T, infects.any(axis=0))).tolist()
+    kept = np.flatnonzero(on_cycles_of_infection(infects, moves)).tolist()
     F, V = F[kept, kept], V[kept, kept]
     entered = [i for i in range(len(kept)) if any(entry != 0 for entry in F[i, :])]
     if not entered:

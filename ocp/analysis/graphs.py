@@ -16,6 +16,11 @@ def downstream(links: Array, origins: Array) -> Array:
     return reached
 
 
+def on_cycles_of_infection(infects: Array, moves: Array) -> Array:
+    """Mask of the states that the newly infected reach, and from which they go on to infect."""
+    return downstream(moves, np.any(infects, axis=1)) & downstream(moves.T, np.any(infects, axis=0))
+
+
 def cycles(links: Array) -> list[Array]:
     """The strongly connected groups of nodes, as index arrays, in the order of their first members."""
     left, groups = np.ones(len(links), dtype=bool), []

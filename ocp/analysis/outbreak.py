@@ -29,7 +29,8 @@ _CONTACT, _MOVE = 0, 1
 class Outbreak:
     """`counts[run, time, state]` are numbers of individuals, and `sizes[run]` how many were ever infected.
 
-    `infections` lists those of the largest run as (time, infector, infected); the first cases have no infector.
+    The `typical` run is the median of those of at least the mean size, which leaves out the ones that fizzle.
+    `infections` lists its infections as (time, infector, infected); the first cases have no infector.
     """
 
     network: Network
@@ -37,6 +38,7 @@ class Outbreak:
     t: Array
     counts: Array
     sizes: Array
+    typical: int
     infections: list[tuple[float, int | None, int]]
     seed: int
 
@@ -72,23 +74,25 @@ def simulate_outbreaks(
         raise InputError(f"the first cases number from 1 to the {len(network.names)} people, not {cases}")
     entry = [(k, float(x[compartments.home[k]])) for k in np.flatnonzero(compartments.infects.any(axis=1)).tolist()]
     t = np.arange(model.start, model.end + 1) if model.discrete else np.linspace(model.start, model.end, 201)
-    counts, sizes, largest = [], [], []
-    for run in range(runs):
+
+    def play(run: int) -> tuple[Array, list[tuple[float, int | None, int]]]:
         chance = random.Random(f"{seed}/{run}")
         people = chance.choices(states.tolist(), x[states].clip(min=0).tolist(), k=len(network.names))
-        # The first cases are the same people whatever the parameters, so that scenarios can be compared.
-        first = {person: _pick(chance, entry) for person in random.Random(seed + run).sample(range(len(people)), cases)}
+        first = {person: _pick(chance, entry) for person in chance.sample(range(len(people)), cases)}
         events, infections = _Run(rules, network, people, chance, model.discrete).play(first, model.start, model.end)
         steps = np.zeros((len(t), model.nx + 1), dtype=int)
         times, left, entered = np.array(events).T
         rows = np.searchsorted(t, times)
         np.add.at(steps, (rows, left.astype(int)), -1)
         np.add.at(steps, (rows, entered.astype(int)), 1)
-        counts.append((np.bincount(people, minlength=model.nx + 1) + steps.cumsum(axis=0))[:, states])
-        sizes.append(len({person for *_, person in infections}))
-        largest = infections if sizes[-1] == max(sizes) else largest
+        return (np.bincount(people, minlength=model.nx + 1) + steps.cumsum(axis=0))[:, states], infections
+
+    played = ((counts, len({person for *_, person in infections})) for counts, infections in map(play, range(runs)))
+    counts, sizes = map(np.array, zip(*played, strict=True))
+    larger = [run for run in np.argsort(sizes, kind="stable").tolist() if sizes[run] >= sizes.mean()]
+    typical = larger[len(larger) // 2]
     names = tuple(model.state_names[k] for k in states)
-    return Outbreak(network, names, t, np.array(counts), np.array(sizes), largest, seed)
+    return Outbreak(network, names, t, counts, sizes, typical, play(typical)[1], seed)
 
 
 def _rules(system: System, compartments: Compartments, x: Array, states: Array, contacts: float) -> _Rules:

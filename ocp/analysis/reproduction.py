@@ -16,7 +16,7 @@ import numpy as np
 
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import DiseaseFree
-from ocp.analysis.graphs import downstream
+from ocp.analysis.graphs import on_cycles_of_infection
 from ocp.analysis.system import Dense, System
 from ocp.errors import OcpError
 from ocp.numerics.arrays import Array
@@ -32,8 +32,7 @@ class NextGeneration:
 
     @staticmethod
     def of(states: Array, infections: Array, transitions: Array) -> NextGeneration:
-        moves = transitions != 0
-        kept = downstream(moves, infections.any(axis=1)) & downstream(moves.T, infections.any(axis=0))
+        kept = on_cycles_of_infection(infections != 0, transitions != 0)
         block = np.ix_(kept, kept)
         return NextGeneration(states[kept], infections[block], transitions[block])
 

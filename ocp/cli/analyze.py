@@ -121,13 +121,12 @@ def _print(analysis: Analysis, effective: dict[str, Any], more: dict[str, Any], 
     print(f"Formula: {analysis.formula or words.NO_FORMULA}")
     if model.nu:
         print(f"Controls held at: {words.held_controls(analysis)}")
-    for key, title, sentence in [
-        ("threshold", "Threshold", words.threshold_sentence),
-        ("bifurcation", "Bifurcations", words.bifurcation_sentence),
-        ("outbreak", "Network", words.outbreak_sentence),
-    ]:
-        if key in more:
-            print(f"{title}: {sentence(more[key])}")
+    if "threshold" in more:
+        print(f"Threshold: {words.threshold_sentence(more['threshold'])}")
+    if "bifurcation" in more:
+        print(f"Bifurcations: {words.bifurcation_sentence(more['bifurcation'])}")
+    if "outbreak" in more:
+        print(f"Network: {words.outbreak_sentence(more['outbreak'])}")
     print("\nEquilibria" + ("" if analysis.equilibria else ": none found"))
     if analysis.equilibria:
         print_table(*words.equilibrium_table(model.state_names[:_MOST_ROWS], analysis.equilibria))

@@ -79,8 +79,8 @@ def bifurcation_figure(model: Model, bifurcation: Bifurcation) -> Figure:
         for is_stable, run in groupby(range(len(segments)), segments.__getitem__):
             members = list(run)
             span = slice(members[0], members[-1] + 2)
-            look = {"color": COLOURS[not is_stable], "linestyle": "-" if is_stable else "--", "linewidth": 2}
-            axes.plot(branch.values[span], heights[span], label="stable" if is_stable else "unstable", **look)
+            label, dashes = ("stable", "-") if is_stable else ("unstable", "--")
+            axes.plot(branch.values[span], heights[span], dashes, color=COLOURS[not is_stable], lw=2, label=label)
     for point in bifurcation.points:
         marker = {"transcritical": "o", "fold": "s"}.get(point.kind, "^")
         label = f"{point.kind} at {point.value:.4g}"

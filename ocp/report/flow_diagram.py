@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -53,9 +54,13 @@ def flow_diagram(model: Model) -> Figure:
     for name, place in places.items():
         ill = model.epidemic is not None and name in model.epidemic.infected
         corner = place - [width / 2, _BOX_HEIGHT / 2]
-        look = {"facecolor": "#fbe3d3" if ill else "#e3eff7", "edgecolor": COLOURS[ill], "linewidth": 1 + ill}
+        look: dict[str, Any] = {
+            "facecolor": "#fbe3d3" if ill else "#e3eff7",
+            "edgecolor": COLOURS[ill],
+            "linewidth": 1 + ill,
+        }
         boxes[name] = axes.add_patch(FancyBboxPatch(corner, width, _BOX_HEIGHT, "round,pad=0.02", zorder=3, **look))
-        axes.text(*place, name, ha="center", va="center", fontsize=12, zorder=4)
+        axes.text(place[0], place[1], name, ha="center", va="center", fontsize=12, zorder=4)
     extent = [place + side * np.array([pitch / 2, 0.45]) for place in places.values() for side in (-1, 1)]
     for (source, target), labels in arrows.items():
         bend = 0.0
@@ -71,13 +76,15 @@ def flow_diagram(model: Model) -> Figure:
         else:
             start = places[str(source)]
             end = start + np.array([0, -0.68])
-        style = {
+        style: dict[str, Any] = {
             "patchA": boxes.get(source or ""),
             "patchB": boxes.get(target or ""),
             "connectionstyle": f"arc3,rad={bend}",
         }
         colour = COLOURS[1] if (source, target) in infections else GREY
-        axes.add_patch(FancyArrowPatch(start, end, arrowstyle="-|>", mutation_scale=13, color=colour, **style))
+        axes.add_patch(
+            FancyArrowPatch(tuple(start), tuple(end), arrowstyle="-|>", mutation_scale=13, color=colour, **style)
+        )
         middle = (start + end) / 2 + bend / 2 * np.array([end[1] - start[1], start[0] - end[0]])
         extent += _label(axes, middle if source and target else end if source else start, labels, below=not target)
     low, high = np.min(extent, axis=0) - 0.1, np.max(extent, axis=0) + 0.1

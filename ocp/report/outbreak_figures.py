@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -31,10 +32,8 @@ def outbreak_figure(model: Model, outbreak: Outbreak) -> Figure:
     sizes.set(xlabel="ever infected (individuals)", ylabel="runs")
     sizes.yaxis.set_major_locator(MaxNLocator(integer=True))
     draw_spread(tree, outbreak)
-    tree.set_title(
-        f"Who infected whom in the largest run:\n{outbreak.sizes.max():,} of {len(outbreak.network.names):,}",
-        fontsize=10,
-    )
+    share = f"{outbreak.sizes[outbreak.typical]:,} of {len(outbreak.network.names):,}"
+    tree.set_title(f"Who infected whom in a typical outbreak:\n{share}", fontsize=10)
     return figure
 
 
@@ -62,9 +61,16 @@ def draw_spread(axes: Axes, outbreak: Outbreak) -> None:
     axes.add_collection(
         LineCollection([[(z.real, z.imag) for z in pair] for pair in ends], colors=GREY, linewidths=0.4)
     )
-    spared = np.arange(min(len(outbreak.network.names) - outbreak.sizes.max(), _MOST_DRAWN))
+    spared = np.arange(min(len(outbreak.network.names) - outbreak.sizes[outbreak.typical], _MOST_DRAWN))
+    rings = max(1, -(-len(spared) // 125))
     groups = [
-        ((1.12 + 0.05 * (spared // 125)) * np.exp(2j * np.pi * spared / 125), "not infected", "white", COLOURS[0], 7),
+        (
+            (1.12 + 0.05 * (spared % rings)) * np.exp(2j * np.pi * spared / max(1, len(spared))),
+            "not infected",
+            "white",
+            COLOURS[0],
+            7,
+        ),
         (np.array(list(place.values())), "infected", COLOURS[1], COLOURS[1], 7),
         (np.array([place[person] for person in children[None]]), "first case", "black", "black", 30),
     ]
@@ -75,5 +81,10 @@ def draw_spread(axes: Axes, outbreak: Outbreak) -> None:
     axes.set_aspect("equal")
     axes.set_axis_off()
     note = f"at most {_MOST_DRAWN:,} of each are drawn" if len(outbreak.network.names) > _MOST_DRAWN else None
-    placing = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.02), "columnspacing": 0.6, "handletextpad": 0}
+    placing: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0.02),
+        "columnspacing": 0.6,
+        "handletextpad": 0,
+    }
     axes.legend(ncols=3, frameon=False, fontsize=9, title=note, title_fontsize=8, **placing)

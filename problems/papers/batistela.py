@@ -34,7 +34,7 @@ class Study(BaseStudy):
             self._figure(ledger, figure)
         for figure, source, kind in ((4, 6, "disease-free"), (5, 7, "endemic")):
             (stable,) = [e for e in self.analyses[source].equilibria if e.stable]
-            reached = [values[-1] for values in self.run(source, end=400).states.values()]
+            reached = self.run(source, end=400).at(400).iloc[0].round(9).to_numpy() + 0.0
             holds = stable.kind == kind and np.allclose(reached, list(stable.state.values()), atol=1e-6)
             wording, assumed = f"Figure {figure}: (s, i, r) in the long run", f"the parameters of figure {source}"
             ledger.check(f"limit-{figure}", wording, kind, reached, holds, assumed=assumed)

@@ -7,6 +7,8 @@ from ocp.report.style import panels
 from problems.papers.batistela import Study
 from problems.papers.drawing import Drawn, compare, legend, together
 
+TIME = "time (the paper gives no unit)"
+
 
 def draw(study: Study) -> Drawn:
     yield "1", study.analyses[6].plot_flows(), "Figure 1. The model."
@@ -16,9 +18,9 @@ def draw(study: Study) -> Drawn:
         (4, study.run(6), "The disease dies out, with the parameters of figure 6."),
         (5, study.run(7), "The disease stays, with the parameters of figure 7."),
     ]:
-        figure, (axes,) = panels()
-        together(axes, run, "sir")
-        axes.set_ylim(0, 1.25)
+        figure, (panel,) = panels()
+        together(panel, run, "sir")
+        panel.set(xlabel=TIME, ylim=(-0.03, 1.25))
         yield str(number), figure, f"Figure {number}. {caption}"
     for number in (6, 7):
         analysis = study.analyses[number]
@@ -30,5 +32,7 @@ def draw(study: Study) -> Drawn:
     problem = ocp.load("sir-vaccination-distancing")
     runs = {"constant, as in figure 7": ocp.simulate(problem), "optimal": study.solve(problem)}
     figure, axes = compare(runs, ["i", "omega", "theta"])
+    for panel in axes:
+        panel.set_xlabel(TIME)
     legend(axes[0])
     yield "two-controls", figure, "Not in the paper: vaccination and distancing as two optimal controls, at our costs."

@@ -48,7 +48,7 @@ class Study(BaseStudy):
     @cached_property
     def outbreaks(self) -> dict[float, Outbreak]:
         analyses = {m: ocp.analyze(self.with_number(3, m=m)) for m in (0, 0.3)}
-        return {m: analysis.outbreak(300, contacts=8, runs=200) for m, analysis in analyses.items()}
+        return {m: analysis.outbreak(300, contacts=8, runs=100) for m, analysis in analyses.items()}
 
     @cached_property
     def weighted(self) -> dict[str, dict[float, ocp.Solution]]:
@@ -110,7 +110,7 @@ class Study(BaseStudy):
             "fourfold", "I on day 10 without masks, against with", "over 4 times", ratio, ratio > 4, assumed=INPUTS
         )
         sizes = [outbreak.sizes.mean() for outbreak in self.outbreaks.values()]
-        note = "assumes a random network of 300 people with 8 contacts each; the mean of 200 seeded runs of 60 days"
+        note = "assumes a random network of 300 people with 8 contacts each; the mean of 100 seeded runs of 60 days"
         ledger.leave_open("network", "Figure 5: people infected without and with cotton masks", sizes, note)
 
     def _control(self, ledger: Ledger) -> None:
@@ -133,6 +133,9 @@ class Study(BaseStudy):
         ]
         wording = "Figure 8: days in I and in Q, optimal against constant xi"
         ledger.check("fewer", wording, "below 1", shares, max(shares) < 1, assumed=INPUTS)
+        gains = [value(plan, "R", day) - value(self.runs[0], "R", day) for day in (10, 60)]
+        wording = "Figure 9: R on days 10 and 60, optimal minus constant xi"
+        ledger.check("recovered", wording, "above 0", gains, min(gains) > 0, assumed=INPUTS)
         for name, what in (("Phi", "loss from infections"), ("phi", "cost of vaccination")):
             totals = [self.spending(name, weight)[-1] for weight in WEIGHTS[name]]
             wording = f"Figure 10: {what} at {name} = {', '.join(f'{weight:g}' for weight in WEIGHTS[name])}"

@@ -23,7 +23,7 @@ def draw(study: Study) -> Drawn:
     yield "2", _stability(study), "Figure 2. From four starts, with beta scaled to R₀ = 3 and as printed."
     yield "3", _number(study), "Figure 3. The reproduction number against the efficiency of masks."
     yield "4", _masks(study), "Figure 4. The infected and all carriers, without and with masks."
-    caption = "Figure 5. Who infected whom in 60 days, in the largest of 200 runs on a random network of 300 people."
+    caption = "Figure 5. Who infected whom in 60 days, in a typical outbreak among 100 runs on a random network."
     yield "5", _network(study), caption
     if study.jordan is not None:
         caption = "Figure 6a. Jordan's first wave. Data: Johns Hopkins University, CC BY 4.0."
@@ -84,7 +84,8 @@ def _network(study: Study) -> Figure:
     figure, axes = panels(2, size=(4.4, 4.4))
     for panel, words, outbreak in zip(axes, ("No masks", "Cotton masks"), study.outbreaks.values(), strict=True):
         draw_spread(panel, outbreak)
-        panel.set_title(f"{words}: {outbreak.sizes.max()} infected ({outbreak.sizes.mean():.0f} on average)")
+        infected = f"{outbreak.sizes[outbreak.typical]} of {len(outbreak.network.names)} infected"
+        panel.set_title(f"{words}: {infected}\n(mean of all runs: {outbreak.sizes.mean():.0f})")
     return figure
 
 

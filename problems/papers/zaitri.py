@@ -39,7 +39,7 @@ class Study(BaseStudy):
 
     def claims(self) -> list[Claim]:
         ledger = Ledger("zaitri")
-        for section in (self._outcomes, self._plan, self._fits, self._cold_chain):
+        for section in (self._outcomes, self._plan, self._fits, self._nearest_minimum, self._cold_chain):
             section(ledger)
         return ledger.claims
 
@@ -100,6 +100,14 @@ class Study(BaseStudy):
             loose = [name for name in ("beta", "gamma", "delta", "omega") if not fit.parameters[name].identifiable]
             found = "not " + ", ".join(loose) if loose else "all four"
             ledger.check(f"determined-{key}", *determined, found, not loose, assumed=assumed)
+
+    def _nearest_minimum(self, ledger: Ledger) -> None:
+        wording = "A search to 6 December from the printed parameters alone: sum of squares and beta"
+        if (data := self.data["december"]) is None:
+            ledger.skip("italy", {"nearest": (wording, None)})
+            return
+        fit = fitting.fit(self.problem, data, starts=1, shooting="single", **QUICK_FIT)
+        ledger.leave_open("nearest", wording, [fit.sum_of_squares, fit.values["beta"]], "a second, local minimum")
 
     def _cold_chain(self, ledger: Ledger) -> None:
         note = "0.0137 W/(m·°C) is the conductivity"

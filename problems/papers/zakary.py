@@ -54,9 +54,7 @@ class Study(BaseStudy):
         title, deaths = "Morocco, theta1 = 0 and theta2 = 0.6", self.obedient.states["D"][-1]
         ledger.check("deaths-obedient", f"{title}: deaths", "under 40", deaths, deaths < 40)
         infected = self.obedient.states["I"][:5]
-        ledger.check(
-            "fall", f"{title}: I on days 0 to 4", "falls from the start", infected, (np.diff(infected) < 0).all()
-        )
+        ledger.check("fall", f"{title}: I on days 0 to 4", "falls from the start", infected, all(np.diff(infected) < 0))
 
     def _plans(self, ledger: Ledger) -> None:
         morocco, italy = self.plans.values()

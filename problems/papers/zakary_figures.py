@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 import fitting
 import ocp
@@ -62,6 +63,7 @@ def _residuals(printed: fitting.Fit) -> Figure:
         x = errors.mean() + errors.std() * np.linspace(-3, 3, 101)
         normal = np.exp(-(((x - errors.mean()) / errors.std()) ** 2) / 2) / (errors.std() * np.sqrt(2 * np.pi))
         panel.plot(x, len(errors) * (edges[1] - edges[0]) * normal, color="black", linestyle="-", label="normal law")
+        panel.yaxis.set_major_locator(MaxNLocator(integer=True))
         panel.set(xlabel=f"{series}: model minus data (persons)", ylabel="days")
     legend(axes[0])
     return figure

@@ -30,7 +30,7 @@ def test_the_seed_decides_and_infections_follow_contacts(textbook):
     analysis = ocp.analyze(textbook("asymptomatic"))
     first, again, other = (analysis.outbreak(200, runs=3, cases=3, seed=seed) for seed in (1, 1, 2))
     assert np.array_equal(first.counts, again.counts) and not np.array_equal(first.counts, other.counts)
-    assert len(first.infections) == first.sizes.max() > 50
+    assert len(first.infections) == first.sizes[first.typical] > 50
     assert all(person in first.network.neighbours[source] for _, source, person in first.infections[3:])
 
 
