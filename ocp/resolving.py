@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocp.errors import SolveError
+from ocp.direct import DirectSolver
+from ocp.errors import InputError, SolveError
 from ocp.model.compiler import compile_problem
 from ocp.model.declarations import Declarations, as_number
 from ocp.model.kinks import KINKS
@@ -16,26 +16,68 @@ from ocp.model.model import Model
 from ocp.model.problem import Problem, declarations_of
 from ocp.model.standard import StandardForm, standard_form
 from ocp.model.validation import Faults
-from ocp.monitor import Monitor
+from ocp.monitor import MethodFailure, Monitor
+from ocp.numerics.arrays import Array
 from ocp.numerics.graph import has_operation
 from ocp.solution import Solution
 from ocp.solving import Run, check_options
 from ocp.starting import starting_guess
+from ocp.trajectory import Trajectory
+from ocp.verify.verdict import Judgement
 
 _RANKS = {"unverified": 0, "checked": 1, "verified": 2}
+_INDIRECT = ("indirect", "sweep")
+
+
+class _KeptRun(Run):
+    """A run whose direct solver, with its derivatives and mesh, can be handed to the next."""
+
+    solver: DirectSolver | None = None
+
+    def direct(self, name: str, start: Trajectory | None, starts: int = 1, seed: int = 0, tol: float = 0) -> Trajectory:
+        if tol:
+            return super().direct(name, start, starts, seed, tol)
+        self.solver = self.solver or DirectSolver(name, self.tol)
+        return self.solver.solve(self.form.model, start, self.monitor)
+
+    def unjudged(self, method: str, start: Trajectory | None) -> Solution:
+        name = "collocation" if method == "auto" else method
+        self.options = {"method": name, "tol": self.tol}
+        try:
+            solved = self.timed(name, lambda: self.direct(name, start))
+        except MethodFailure as failure:
+            raise self.error(failure) from None
+        reasons = ["verification was not asked for", *solved.notes]
+        return self.solution("optimal", Judgement("unverified", reasons, (), self.form.restore(solved), solved))
+
+
+class _Attempt(NamedTuple):
+    declared: Declarations
+    run: _KeptRun
+    solution: Solution
+
+    @property
+    def rank(self) -> int:
+        return _RANKS[self.solution.verdict]
 
 
 class Solver:
     """Solves a problem again and again with other values, keeping what it built and starting from its last solution.
 
     Every solution is judged afresh. Where a warm start fails, or earns a lower verdict than the last solution had, the
-    problem is also solved from scratch. The options are those of `ocp.solve`.
+    problem is also solved from scratch. `method` and `tol` are as in `ocp.solve`. Without `verify` only the direct
+    method runs, which is several times faster, and every solution is "unverified".
     """
 
-    def __init__(self, problem: Problem, *, method: str = "auto", tol: float = 1e-6) -> None:
+    def __init__(self, problem: Problem, *, method: str = "auto", tol: float = 1e-6, verify: bool = True) -> None:
         check_options(compile_problem(problem), method, tol)
+        if method in _INDIRECT and not verify:
+            raise InputError("only a direct method can run without verification")
+        self._verify = verify
+        # A warm start that ends below this is doubted, even if the last solution was no better.
+        self._expected = _RANKS["checked" if verify and method not in _INDIRECT else "unverified"]
         self._problem, self._method, self._tol = problem.with_values(), method, tol
-        self._last: tuple[Declarations, Run, Solution] | None = None
+        self._last: _Attempt | None = None
 
     def solve(
         self,
@@ -52,39 +94,41 @@ class Solver:
 
     def _solve(self, problem: Problem, monitor: Monitor) -> Solution:
         declared = declarations_of(problem)
-        reused = self._reused_form(declared)
-        form = reused or standard_form(compile_problem(problem))
-        found: list[tuple[Run, Solution]] = []
-        if self._last:
-            _, earlier, guess = self._last
-            run = Run(form, self._tol, monitor)
-            if reused and np.array_equal(_edges(form.model), _edges(earlier.form.model)):
-                start = earlier.found[next(iter(earlier.found))]
-            else:
-                start = form.lift(starting_guess(form.original, guess))
+        form = self._reused_form(declared) or standard_form(compile_problem(problem))
+        best = self._warm(self._last, declared, form, monitor) if self._last else None
+        if best is None or best.rank < max(self._last.rank if self._last else 0, self._expected):
             try:
-                found.append((run, run.solve(self._method, start)))
+                cold = self._attempt(declared, _KeptRun(form, self._tol, monitor), None)
             except SolveError as error:
-                if error.status == "interrupted":
+                if best is None or error.status == "interrupted":
                     raise
-        if not found or not self._last or _rank(found[0][1]) < max(_rank(self._last[2]), self._least_rank):
-            run = Run(form, self._tol, monitor)
-            with suppress(*[SolveError] * len(found)):
-                found.append((run, run.solve(self._method, None)))
-        run, solution = max(found, key=lambda each: _rank(each[1]))
-        self._last = declared, run, solution
-        return solution
+            else:
+                best = cold if best is None or cold.rank > best.rank else best
+        self._last = best
+        return best.solution
 
-    @property
-    def _least_rank(self) -> int:
-        """An indirect method alone never earns a verdict."""
-        return int(self._method not in ("indirect", "sweep"))
+    def _warm(self, last: _Attempt, declared: Declarations, form: StandardForm, monitor: Monitor) -> _Attempt | None:
+        run, start = _KeptRun(form, self._tol, monitor), None
+        if last.run.solver and form.model.dynamics is last.run.form.model.dynamics:
+            run.solver = last.run.solver
+        else:
+            start = form.lift(starting_guess(form.original, last.solution))
+        try:
+            return self._attempt(declared, run, start)
+        except SolveError as error:
+            # The direct solver has then already tried from scratch.
+            if error.status == "interrupted" or start is None:
+                raise
+            return None
+
+    def _attempt(self, declared: Declarations, run: _KeptRun, start: Trajectory | None) -> _Attempt:
+        return _Attempt(declared, run, (run.solve if self._verify else run.unjudged)(self._method, start))
 
     def _reused_form(self, declared: Declarations) -> StandardForm | None:
         """The last standard form with new numbers, unless they would have given it another structure."""
         if self._last is None:
             return None
-        earlier, form = self._last[0], self._last[1].form
+        earlier, form = self._last.declared, self._last.run.form
         names = [name for name in form.original.parameter_names if name in earlier.parameters]
         trial = earlier.copy()
         trial.parameters |= {name: declared.parameters.get(name) for name in names}
@@ -98,15 +142,7 @@ class Solver:
         return changed if np.array_equal(_bound_kinds(changed.original), _bound_kinds(form.original)) else None
 
 
-def _rank(solution: Solution) -> int:
-    return _RANKS[solution.verdict]
-
-
-def _edges(model: Model) -> list[float]:
-    return [] if model.free_end else [model.end]
-
-
-def _bound_kinds(model: Model) -> np.ndarray:
+def _bound_kinds(model: Model) -> Array:
     pairs = (model.x_bounds, model.u_bounds, model.z_bounds)
     return np.concatenate([kind for low, high in pairs for kind in (low == high, np.isinf(low), np.isinf(high))])
 

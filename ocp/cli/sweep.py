@@ -28,6 +28,7 @@ def sweep(
     fit: ParametersOption = None,
     method: MethodOption = "auto",
     tol: TolOption = 1e-6,
+    verify: Annotated[bool, typer.Option(help="Without, only the direct method runs: faster, but unverified.")] = True,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up on a run after this.")] = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes; up to one per core by default.")
@@ -53,6 +54,7 @@ def sweep(
                 ranges,
                 method=method,
                 tol=tol,
+                verify=verify,
                 time_limit=time_limit,
                 workers=workers,
                 scheduler=scheduler,

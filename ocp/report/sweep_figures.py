@@ -76,7 +76,8 @@ def _along(sweep: Sweep, axes: Axes) -> list[float]:
     label = sweep._model.labels.get(name)
     axes.set_xlabel(f"{name}, {label}" if label else name)
     ordered = sorted(values)
-    if len(ordered) > 2 and ordered[0] > 0 and ordered[-1] > 10 * np.median(ordered) / 2.5:
+    # Evenly spaced values have their median near half the largest.
+    if ordered[0] > 0 and ordered[-1] > 4 * np.median(ordered):
         axes.set_xscale("log")
     return ordered
 
@@ -92,7 +93,7 @@ def _objective(sweep: Sweep, axes: Axes) -> None:
     for label, runs in _curves(sweep).items():
         y = np.array([run.objective for run in runs], dtype=float)
         (line,) = axes.plot(x, y, marker="o", markersize=3.5, label=label)
-        doubtful = [run.verdict == "unverified" for run in runs]
+        doubtful = [sweep._is_doubtful(run) for run in runs]
         axes.scatter(x[doubtful], y[doubtful], s=70, facecolors="none", edgecolors=line.get_color())
     # Runs without a solution keep their place on the axis.
     axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ocp.files import make_folder, write_atomically
 from ocp.report.tables import number, write_csv
+from ocp.sweeping.runs import NOT_RUN
 
 if TYPE_CHECKING:
     from ocp.sweeping.result import Sweep
@@ -44,7 +45,7 @@ def troubles(sweep: Sweep) -> list[str]:
     return [
         f"{', '.join(f'{name} = {value:.6g}' for name, value in run.parameters.items())}: {'; '.join(run.reasons)}"
         for run in sweep.runs
-        if run.verdict == "unverified" and run.seconds + (run.status == "failed")
+        if (run.status != "optimal" or sweep._is_doubtful(run)) and run.reasons != [NOT_RUN]
     ]
 
 
@@ -58,8 +59,8 @@ def write_sweep(sweep: Sweep, folder: str | os.PathLike[str]) -> None:
     write_atomically(target / "sweep.json", json.dumps(sweep.to_dict(), indent=1))
     save_figure(sweep.plot(), target / "trade-off.png")
     page = Page(f"{model.name}: sweep over {', '.join(sweep._grid)}", model.description)
-    sound = [run.verdict != "unverified" for run in sweep.runs]
-    page.banner(tally(sweep), tone="good" if all(sound) else "warning" if any(sound) else "bad")
+    sound, solved = all(r.verdict != "unverified" for r in sweep.runs), any(r.status == "optimal" for r in sweep.runs)
+    page.banner(tally(sweep), tone="good" if sound else "warning" if solved else "bad")
     for draw, caption in drawings(sweep):
         figure, (axes,) = panels()
         draw(axes)

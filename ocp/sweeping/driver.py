@@ -13,11 +13,12 @@ from ocp.model.compiler import compile_problem
 from ocp.model.problem import Problem, declarations_of
 from ocp.model.transport import fingerprint
 from ocp.parallel import available_cores, check_workers, run_tasks
+from ocp.resolving import Solver
 from ocp.solving import check_options
 from ocp.sweeping.grid import points, read_grid, winding_order
 from ocp.sweeping.journal import Journal
 from ocp.sweeping.result import Sweep
-from ocp.sweeping.runs import Runner, SweepRun
+from ocp.sweeping.runs import NOT_RUN, Runner, SweepRun
 
 # A new worker must import and build everything, which costs about as much as this many warm runs.
 _RUNS_PER_WORKER = 4
@@ -29,6 +30,7 @@ def sweep(
     *,
     method: str = "auto",
     tol: float = 1e-6,
+    verify: bool = True,
     time_limit: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -37,22 +39,24 @@ def sweep(
 ) -> Sweep:
     """Solve the problem for every combination of the values in `vary`. A run that fails is listed with its reasons.
 
-    `time_limit` is for each run. Runs are shared among `workers` local processes, or sent to a Dask `scheduler`.
+    `method`, `tol` and `verify` are as for a Solver, and `time_limit` is for each run.
+    Runs are shared among `workers` local processes, or sent to a Dask `scheduler`.
     The folder `out` receives each run as it finishes, and the report at the end; runs found there are not repeated.
     After Ctrl-C, or the loss of the scheduler, this raises SolveError, whose `solution` is the Sweep so far.
     """
     model, grid = compile_problem(problem), read_grid(vary)
+    # Bad options and unknown names are refused here, not once in every run.
     check_options(model, method, tol, time_limit=time_limit)
     check_workers(workers)
+    Solver(problem, method=method, tol=tol, verify=verify)
     planned = points(grid)
-    # Refuses unknown names.
     problem.with_values(planned[0])
-    identity = fingerprint(declarations_of(problem), method, float(tol), version("epiocp"))
+    identity = fingerprint(declarations_of(problem), method, float(tol), bool(verify), version("epiocp"))
     journal = None if out is None else Journal(make_folder(out), identity)
     runs = {k: run for k, values in enumerate(planned) if journal and (run := journal.find(values))}
     resumed, pending = len(runs), [k for k in winding_order(grid) if k not in runs]
     workers = workers or max(1, min(available_cores(), len(pending) // _RUNS_PER_WORKER))
-    runner, note = Runner(problem, method, tol, time_limit), progress or (lambda message: None)
+    runner, note = Runner(problem, method, tol, verify, time_limit), progress or (lambda message: None)
     stopped = None
     try:
         note(_tally(runs, len(planned)))
@@ -69,8 +73,8 @@ def sweep(
         raise
     except OcpError as error:
         stopped = "failed", str(error)
-    listed = [runs.get(k) or SweepRun(values, "interrupted", reasons=["not run"]) for k, values in enumerate(planned)]
-    result = Sweep(listed, resumed, model, grid, {"method": method, "tol": tol})
+    listed = [runs.get(k) or SweepRun(values, "interrupted", reasons=[NOT_RUN]) for k, values in enumerate(planned)]
+    result = Sweep(listed, resumed, model, grid, {"method": method, "tol": tol, "verify": verify})
     if stopped:
         advice = "repeat the sweep to resume it" if journal else "a sweep with an output folder can be resumed"
         raise SolveError(stopped[0], [f"{stopped[1]} after {_tally(runs, len(planned))}", advice], result)

@@ -53,6 +53,9 @@ class Sweep:
         runs = [{key: value for key, value in vars(run).items() if not key.startswith("_")} for run in self.runs]
         return {"runs": runs, "resumed": self.resumed}
 
+    def _is_doubtful(self, run: SweepRun) -> bool:
+        return run.verdict == "unverified" and self._options["verify"]
+
     def _rows(self) -> tuple[list[str], list[list[Any]]]:
         model = self._model
         plain = ["status", "verdict", "objective", "control_cost", "state_cost", *["final_time"] * model.free_end]

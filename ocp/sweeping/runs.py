@@ -20,7 +20,8 @@ from ocp.resolving import Solver
 from ocp.solution import Solution
 from ocp.trajectory import Trajectory
 
-DRAWN_CONTROLS = 4
+NOT_RUN = "not run"
+_DRAWN_CONTROLS = 4
 _DRAWN_POINTS = 200
 
 
@@ -65,11 +66,12 @@ class Runner:
     problem: Problem
     method: str
     tol: float
+    verify: bool
     time_limit: float | None
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(self.problem, method=self.method, tol=self.tol)
+        return Solver(self.problem, method=self.method, tol=self.tol, verify=self.verify)
 
     def __call__(self, values: dict[str, float]) -> SweepRun:
         began, watch = time.perf_counter(), _Watch(time_limit=self.time_limit)
@@ -115,7 +117,7 @@ def _summary(values: dict[str, float], solution: Solution, base: Model, seconds:
         dict(zip(model.state_names, peaks.tolist(), strict=True)),
         dict(zip(model.state_names, final.tolist(), strict=True)),
         costs(_with_own_weights(model, plan.parameters, base)),
-        [drawn.tolist(), *plan.controls(drawn).T[:DRAWN_CONTROLS].round(12).tolist()],
+        [drawn.tolist(), *plan.controls(drawn).T[:_DRAWN_CONTROLS].round(12).tolist()],
     )
 
 

@@ -1,0 +1,108 @@
+"""Time and memory against the size of the mesh and the number of regions. Each size runs in a fresh process."""
+
+from __future__ import annotations
+
+import json
+import resource
+import subprocess
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import ocp
+from benchmarks.measure import Findings, Options, duration, solve_alone, timed
+from benchmarks.regions import regions
+from ocp.model.compiler import compile_problem
+from ocp.monitor import MethodFailure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+INTERVALS = (100, 300, 1000, 3000)
+TIME_LIMIT = 120
+# The expected objectives, with their relative tolerances.
+OBJECTIVES = {10: (1_460_458, 1e-5), 100: (1.2013e7, 1e-4)}
+
+
+def run(options: Options) -> Findings:
+    findings = Findings()
+    meshes = [_in_fresh_process("mesh", count) for count in INTERVALS]
+    findings.table(
+        ["Intervals", "Time", "Iterations", "Peak memory"],
+        ([m["size"], duration(m["seconds"]), m["outcome"], f"{m['megabytes']:.0f} MB"] for m in meshes),
+    )
+    found = {count: _in_fresh_process("regions", count) for count in options.regions}
+    findings.table(
+        ["Regions", "States", "Time", "Peak memory", "Objective", "Verdict"],
+        (
+            [n, 3 * n, duration(r["seconds"]), f"{r['megabytes']:.0f} MB", f"{r['objective']:,.1f}", r["outcome"]]
+            for n, r in found.items()
+        ),
+    )
+    findings.figures["growth"] = _plot({"intervals": meshes, "regions": list(found.values())})
+    right = {n: abs(found[n]["objective"] / best - 1) <= tol for n, (best, tol) in OBJECTIVES.items() if n in found}
+    if 10 in found:
+        findings.targets.append(
+            ("10 regions: objective 1,460,458 to 1e-5", f"{found[10]['objective']:,.1f}", right[10])
+        )
+    if len(right) == 2:
+        large, ratio = found[100], found[100]["seconds"] / found[10]["seconds"]
+        met = right[100] and large["outcome"] in ("checked", "verified")
+        met = met and large["seconds"] < 60 and large["megabytes"] < 2000
+        measured = f"{large['outcome']}, {duration(large['seconds'])}, {large['megabytes']:.0f} MB"
+        findings.targets.append(("100 regions at least checked, in under 60 s and 2 GB", measured, met))
+        findings.targets.append(
+            ("100 regions in at most 20 times the time of 10", f"{ratio:.1f} times", right[100] and ratio <= 20)
+        )
+    return findings
+
+
+def _in_fresh_process(kind: str, size: int) -> dict[str, Any]:
+    command = [sys.executable, "-m", __name__, kind, str(size)]
+    return json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[1]))
+
+
+def _plot(series: dict[str, list[dict[str, Any]]]) -> Figure:
+    # Not at the top: it would count towards the memory of each solve.
+    from ocp.report.style import panels
+
+    figure, axes = panels(4, size=(4.0, 2.6))
+    cells = [(key, name) for key in ("seconds", "megabytes") for name in series]
+    for panel, (key, name) in zip(axes, cells, strict=True):
+        panel.loglog([row["size"] for row in series[name]], [row[key] for row in series[name]], marker="o")
+        panel.set(xlabel=name, ylabel=key)
+    return figure
+
+
+def _mesh(count: int) -> dict[str, Any]:
+    problem = ocp.load("italy-vaccination")
+    # The knots of an input are mesh points, even if nothing uses it.
+    problem.input("knots", np.linspace(0, 90, count + 1), np.arange(count + 1))
+    compile_problem(problem)
+    seconds, plan = timed(lambda: solve_alone(problem, "collocation", 1e-6, TIME_LIMIT))
+    return {"size": len(plan.states.edges) - 1, "seconds": seconds, "outcome": plan.iterations}
+
+
+def _regions(count: int) -> dict[str, Any]:
+    seconds, solution = timed(lambda: ocp.solve(regions(count), time_limit=TIME_LIMIT))
+    return {"size": count, "seconds": seconds, "objective": solution.objective, "outcome": solution.verdict}
+
+
+def _measure(kind: str, size: int) -> dict[str, Any]:
+    ocp.solve(ocp.load("lqr-hager"))
+
+    def attempt() -> dict[str, Any]:
+        try:
+            return (_mesh if kind == "mesh" else _regions)(size)
+        except (ocp.SolveError, MethodFailure) as error:
+            return {"size": size, "objective": np.nan, "outcome": error.status}
+
+    seconds, result = timed(attempt)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return {"seconds": seconds, **result, "megabytes": peak / 1e6}
+
+
+if __name__ == "__main__":
+    print(json.dumps(_measure(sys.argv[1], int(sys.argv[2]))))

@@ -1,0 +1,117 @@
+"""Our direct method beside yapss, rockit, GEKKO and casadi.Opti, at equal accuracy."""
+
+from __future__ import annotations
+
+import json
+import statistics
+import subprocess
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import ocp
+from benchmarks.environment import PROGRAMS, peers_python, peers_versions
+from benchmarks.measure import Findings, Options, Trial, duration, error_text, errors, timed, trial
+
+PROBLEMS = ("italy-vaccination", "sir-flatten", "tb-two-strain", "seir-mixed", "goddard", "bryson-denham", "lqr-hager")
+PEERS = {"yapss": "yapss", "rockit": "rockit", "GEKKO": "gekko", "Opti": "opti"}
+# The largest errors in the objective and in the controls.
+LEVELS = {"Fine": (1e-6, 1e-3), "Rough": (1e-4, 1e-2)}
+TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+# No finer mesh is tried after a solve this slow.
+PATIENCE = 1.5
+
+Ladder = dict[Any, Trial]
+
+
+def run(options: Options) -> Findings:
+    names, findings = options.chosen(PROBLEMS), Findings()
+    if not names:
+        return findings
+    ocp.solve(ocp.load("lqr-hager"))
+    ladders = {"epiocp": {name: _climb(partial(_ours, name), TOLERANCES, options.repeats) for name in names}}
+    for title, program in PEERS.items():
+        with _peer(program) as (solve, meshes):
+            ladders[title] = {name: _climb(partial(solve, name), meshes, options.repeats) for name in names}
+    whole = {name: min(_with_verdict(name) for _ in range(options.repeats)) for name in names}
+    for level, limits in LEVELS.items():
+        rows, ratios = [], []
+        for name in names:
+            ours, *theirs = (_fastest(ladders[title][name], limits) for title in ladders)
+            ratio = min(theirs) / ours if np.isfinite(min(theirs)) else None
+            ratios += [] if ratio is None else [ratio]
+            cells = [_cell(ladders[title][name], limits) for title in ladders]
+            rows.append([f"`{name}`", *cells, "–" if ratio is None else f"{ratio:.2f}"])
+        # A problem that only a peer solves to this accuracy makes the mean 0.
+        mean = statistics.geometric_mean(ratios) if ratios and all(ratios) else 0.0
+        findings.text.append(
+            f"**{level}**: objective within {error_text(limits[0])}, controls within {error_text(limits[1])}."
+        )
+        findings.table(["Problem", *ladders, "Fastest peer / epiocp"], rows)
+        wording = f"Direct method at least twice as fast as the fastest peer, {level.lower()} accuracy"
+        findings.targets.append((wording, f"{mean:.2f} times, geometric mean of {len(ratios)} problems", mean >= 2))
+    findings.text.append("With default options, solved both ways and judged:")
+    findings.table(["Problem", "epiocp", "Verdict"], ([f"`{n}`", duration(s), v] for n, (s, v) in whole.items()))
+    findings.text.append(f"Peers: {peers_versions()}.")
+    return findings
+
+
+def _ours(name: str, tol: float) -> Trial:
+    return trial(name, "collocation", tol, 20)
+
+
+def _with_verdict(name: str) -> tuple[float, str]:
+    seconds, solution = timed(lambda: ocp.solve(ocp.load(name)))
+    return seconds, solution.verdict
+
+
+@contextmanager
+def _peer(program: str) -> Iterator[tuple[Callable[[str, int], Trial], list[int]]]:
+    command, pipe = [str(peers_python()), str(PROGRAMS / "serve.py"), program], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True) as process:
+
+        def receive() -> Any:
+            if not (process.stdout and (line := process.stdout.readline())):
+                raise ocp.OcpError(f"{program} stopped; to see why, run {' '.join(command)}")
+            return json.loads(line)
+
+        def solve(name: str, mesh: int) -> Trial:
+            print(json.dumps([name, mesh]), file=process.stdin, flush=True)
+            if "failure" in (reply := receive()):
+                return Trial(reply["seconds"])
+            given = np.array(reply["fractions"]), np.array(reply["controls"])
+            return Trial(reply["seconds"], *errors(name, reply["objective"], *given))
+
+        yield solve, receive()
+
+
+def _reaches(each: Trial, limits: tuple[float, float]) -> bool:
+    return each.objective_error <= limits[0] and each.control_error <= limits[1]
+
+
+def _climb(solve: Callable[[Any], Trial], settings: Sequence[Any], repeats: int) -> Ladder:
+    """Try ever finer settings. The first to reach each level is timed again; the search is not charged."""
+    ladder, open_levels = Ladder(), list(LEVELS.values())
+    for setting in settings:
+        each = solve(setting)
+        if reached := [limits for limits in open_levels if _reaches(each, limits)]:
+            again = [solve(setting) for _ in range(repeats - 1 if each.seconds < PATIENCE else 0)]
+            each = min([each, *again], key=lambda one: one.seconds)
+        ladder[setting], open_levels = each, [limits for limits in open_levels if limits not in reached]
+        if not open_levels or each.seconds > PATIENCE:
+            break
+    return ladder
+
+
+def _fastest(ladder: Ladder, limits: tuple[float, float]) -> float:
+    return min((each.seconds for each in ladder.values() if _reaches(each, limits)), default=np.inf)
+
+
+def _cell(ladder: Ladder, limits: tuple[float, float]) -> str:
+    if np.isfinite(seconds := _fastest(ladder, limits)):
+        return duration(seconds)
+    best = min(ladder.values(), key=lambda each: max(each.objective_error / limits[0], each.control_error / limits[1]))
+    return f"({error_text(best.objective_error)}, {error_text(best.control_error)})" if best.solved else "failed"
