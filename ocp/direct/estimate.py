@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 
+from ocp.direct.program import sum_by
 from ocp.direct.scaling import Scales
 from ocp.direct.transcription import Solved
 from ocp.numerics.arrays import Array, evaluate
@@ -57,7 +58,7 @@ def estimate_errors(solved: Solved, scales: Scales) -> Errors:
     local = np.abs(integrate @ (rates - trajectory.states.derivative().on(places))).max(axis=1) * lengths
     local /= 1 + lengths * np.maximum(-damping, 0).min(axis=1) / mesh.degrees[:, None] ** 2
     local[~np.isfinite(local)] = 0
-    states = np.maximum(local / scales.x, _error_before_growth(solved, x, local)).max(axis=1)
+    states = np.maximum(local / scales.x, _error_while_small(solved, scales, x, local)).max(axis=1)
     states = np.maximum(
         states,
         _quadrature_error(solved, scales, weights @ integrands * lengths, weights @ np.abs(integrands) * lengths),
@@ -75,14 +76,30 @@ def estimate_errors(solved: Solved, scales: Scales) -> Errors:
     return Errors(states, limits, _control_error(solved, scales), peaks)
 
 
-def _error_before_growth(solved: Solved, x: Array, local: Array) -> Array:
-    """An outbreak multiplies the errors made while it was small, so there they count against the size at that time.
-    Only the error at the end of an interval is passed on, and that is of a higher order."""
+def _error_while_small(solved: Solved, scales: Scales, x: Array, local: Array) -> Array:
+    """A state that keeps its sign may matter when it is far below its largest size: an outbreak multiplies the errors
+    made while it was small, and a control may hang on the last few susceptibles. Such errors count against the size
+    at their time. Only the error at the end of an interval is passed on, and that is of a higher order."""
     sizes, signed = np.abs(x).max(axis=1), x * np.sign(solved.x[0])
     later = np.maximum.accumulate(sizes[::-1])[::-1]
-    grows = (solved.x[0] != 0) & (signed.min(axis=(0, 1)) > -1e-4 * later[0]) & (later > 10 * sizes)
-    on_bound = solved.active[:, : x.shape[2]].any(axis=0)
-    return np.where(grows & ~on_bound, np.minimum(local / (sizes + 1e-13 * later), 1) ** _POWER, 0)
+    kept = (solved.x[0] != 0) & (signed.min(axis=(0, 1)) > -1e-2 * later[0])
+    kept &= ~solved.active[:, : x.shape[2]].any(axis=0)
+    if not (kept & (sizes < 0.1 * later[0])).any():
+        return np.zeros_like(local)
+    floors = np.where(later > 10 * sizes, 0, _sizes_that_move_controls(solved, scales))
+    return kept * np.minimum(local / (np.maximum(sizes, floors) + 1e-12 * later[0] + 1e-300), 1) ** _POWER
+
+
+def _sizes_that_move_controls(solved: Solved, scales: Scales) -> Array:
+    """For each interval, the least change of each state then or later that moves a control by its own size."""
+    made, point = solved.transcription, solved.point
+    rows, columns = made.program.hessian_places
+    hessian = np.abs(made.program.hessian(point.w, point.y))
+    stiffness, responses = np.zeros((2, len(point.w)))
+    stiffness[made.u] = sum_by(rows, hessian * (rows == columns), len(point.w))[made.u] * scales.u + 1e-300
+    coupled = stiffness[rows] > 0
+    np.maximum.at(responses, columns[coupled], hessian[coupled] / stiffness[rows[coupled]])
+    return 1 / np.maximum.accumulate(responses[made.x[:0:-1]])[::-1][solved.mesh.first]
 
 
 def _quadrature_error(solved: Solved, scales: Scales, areas: Array, sizes: Array) -> Array:

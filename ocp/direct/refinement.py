@@ -56,7 +56,7 @@ def refine(session: Session, solved: Solved, tol: float) -> Refined:
         errors = estimate_errors(solved, setting.scales)
         session.monitor.note(f"{len(solved.mesh)} intervals, estimated error {errors.largest:.0e}")
         history.append(Refined(solved, errors))
-        if errors.largest <= tol:
+        if errors.largest <= tol and (solved.point.exact or len(history) > 1):
             return history[-1]
         if solved.mesh.arcs and _arcs_fail(solved, errors, len(history)):
             return Refined(solved, errors, "the arcs were not settled")
@@ -87,7 +87,7 @@ def _exact(session: Session, solved: Solved) -> Refined:
 
 
 def _arcs_fail(solved: Solved, errors: Errors, rounds: int) -> bool:
-    return rounds > 1 and (has_collapsed(solved) or (errors.states.max() < 1e-5 and contradictions(solved).any()))
+    return rounds > 1 and (has_collapsed(solved) or (errors.states.max() < 10.0 ** (rounds - 7) and contradictions(solved).any()))
 
 
 def _stalled(history: list[Refined], tol: float) -> bool:
@@ -103,10 +103,12 @@ def _stalled(history: list[Refined], tol: float) -> bool:
 
 def _within_budget(solved: Solved, errors: Errors, tol: float) -> Mesh | None:
     """The next mesh, aiming at a looser tolerance if need be."""
-    while tol < errors.largest:
+    while tol < errors.largest or not solved.point.exact:
         mesh = _adapted(solved, errors, tol)
         if mesh.degrees.sum() <= max(most_nodes(solved.setting.model), 12 * len(solved.knots)):
             return mesh
+        if tol >= errors.largest:
+            break
         tol *= 4
     return None
 

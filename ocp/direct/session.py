@@ -14,7 +14,7 @@ from ocp.direct.transcription import VANISHING, Setting, Solved, Transcription
 from ocp.monitor import Monitor
 from ocp.trajectory import Trajectory
 
-_NEWTON_ALONE, _NEWTON_TO_FINISH = 20, 40
+_NEWTON_ALONE, _NEWTON_TO_FINISH = 16, 24
 _MOST_MOVES_OF_THE_END = 200
 _TIGHT = {"tol": 1e-14, "acceptable_tol": 1e-11, "acceptable_iter": 4, "mu_min": 1e-17, "max_iter": 60}
 
@@ -41,7 +41,7 @@ class Session:
         guarded = self.transcribe(replace(setting, x_bounds=setting.model.x_bounds), mesh)
         point = self._interior_point(guarded, guarded.start(guess), options)
         same = np.array_equal(setting.x_bounds, setting.model.x_bounds)
-        return self._settle_end(self._finish(guarded if same else self.transcribe(setting, mesh), point))
+        return self._settle_end(self._finish(guarded if same else self.transcribe(setting, mesh), point, False))
 
     def warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool = True) -> Solved:
         """From a solution on another mesh or for other parameters; `close` if Newton's method may suffice."""
@@ -60,7 +60,7 @@ class Session:
             point = self._interior_point(made, start, warm_options(1e-5) | {"max_iter": 150})
         except NoConvergence:
             point = self._interior_point(made, start, {"mu_init": 1e-2, "max_iter": 300})
-        return self._finish(made, point)
+        return self._finish(made, point, not setting.equations.switching.any())
 
     def _interior_point(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point:
         outcome = run_ipopt(made.program, start, self.monitor, options)
@@ -71,9 +71,9 @@ class Session:
             raise NoConvergence(outcome.status, last)
         return replace(outcome.point, iterations=0)
 
-    def _finish(self, made: Transcription, point: Point) -> Solved:
+    def _finish(self, made: Transcription, point: Point, thorough: bool) -> Solved:
         exact = made.newton.solve(point, self.monitor, _NEWTON_TO_FINISH)
-        if exact is None and not self.monitor.reason_to_stop():
+        if exact is None and thorough and not self.monitor.reason_to_stop():
             tight = run_ipopt(made.program, point, self.monitor, warm_options(1e-11) | _TIGHT)
             self.iterations += tight.point.iterations
             if tight.converged:
