@@ -18,6 +18,7 @@ from ocp.numerics.arrays import Array, evaluate
 
 # A multiplier of the wrong sign is put down to the mesh up to this share of the largest.
 _WRONG_SIGN = 1e-4
+_FIRST_DEGREE = 4
 
 
 @dataclass
@@ -57,7 +58,8 @@ def read_arcs(survey: Solved) -> tuple[Arcs, bool]:
     ignored = np.array([2 * idle[arc == k].sum(axis=0) > (arc == k).sum() for k in range(len(imposed))])
     singular = np.array([_undetermined(equations, limits) for limits in imposed])
     meetings = np.array(met, dtype=bool).reshape(len(met), len(first))
-    return Arcs(np.array(switches[1:]), np.array(imposed), ignored & ~np.array(imposed), singular, meetings), clear
+    held, degrees = np.array(imposed), np.full(len(imposed), _FIRST_DEGREE)
+    return Arcs(np.array(switches[1:]), held, ignored & ~held, singular, meetings, degrees), clear
 
 
 def changing_intervals(survey: Solved) -> Array:
@@ -143,10 +145,12 @@ def _met(survey: Solved, before: _Run, after: _Run) -> Array:
     """The limit, if any, whose slack runs out at the switch, and so fixes its time."""
     mesh, entering = survey.mesh, after.active & ~before.active
     reached = entering & (survey.setting.equations.orders > 0)
-    if not reached.any() and len(before) > 1:
-        earlier, last = survey.slack[mesh.last[before.end - 2 : before.end]]
-        ahead = 2 * mesh.lengths[before.end - 1 : after.begin + 1].sum() / mesh.lengths[before.end - 1]
-        reached = entering & (last < np.minimum(0.1, 0.6 * ahead * (earlier - last)))
+    # The last value of a singular arc is already a blend with the next arc.
+    end = before.end - before.loose
+    if not reached.any() and end - before.begin > 1 + 2 * before.loose:
+        earlier, last = survey.slack[mesh.last[end - 2 : end]]
+        ahead = 1.2 * mesh.lengths[end - 1 : after.begin + 1].sum() / mesh.lengths[end - 1]
+        reached = entering & (last < np.minimum(0.03 if before.loose else 0.1, ahead * (earlier - last)))
     return reached & (np.cumsum(reached) == 1)
 
 

@@ -27,10 +27,15 @@ class Errors:
     controls: Array  # and the costates
     # The time in each interval at which a limit on the states is violated most, or NaN.
     peaks: Array
+    singular: Array  # of a singular control's series, in each of its intervals
+
+    @property
+    def of_mesh(self) -> Array:
+        return np.maximum(np.maximum(self.states, self.limits), self.controls)
 
     @property
     def each(self) -> Array:
-        return np.maximum(np.maximum(self.states, self.limits), self.controls)
+        return np.maximum(self.of_mesh, self.singular)
 
     @property
     def largest(self) -> float:
@@ -72,8 +77,21 @@ def estimate_errors(solved: Solved, scales: Scales) -> Errors:
     on_states = excess[:, :, solved.transcription.on_states].max(axis=2)
     # The probes may miss the top of a violation by a little.
     limits = 1.2 * np.maximum(excess.max(axis=(1, 2)), 0)
-    peaks = np.where(on_states.max(axis=1) > states, times[np.arange(len(mesh)), on_states.argmax(axis=1)], np.nan)
-    return Errors(states, limits, _control_error(solved, scales), peaks)
+    peaks = np.where(on_states.max(axis=1) > states, _summits(times, on_states), np.nan)
+    singular = np.zeros(len(mesh))
+    for series in solved.transcription.series:
+        tail = np.abs(solved.point.w[series.coefficients[-2:]]) / scales.u[series.control]
+        np.maximum.at(singular, mesh.interval[series.nodes], max(tail[-1], tail[0] / 5) ** _POWER)
+    return Errors(states, limits, _control_error(solved, scales), peaks, singular)
+
+
+def _summits(times: Array, values: Array) -> Array:
+    """For each row, the time of the top of the parabola through its largest value and the two beside it."""
+    around = np.clip(values.argmax(axis=1), 1, values.shape[1] - 2)[:, None] + [-1, 0, 1]
+    t, v = np.take_along_axis(times, around, 1), np.take_along_axis(values, around, 1)
+    slopes, middles = np.diff(v) / np.diff(t), (t[:, 1:] + t[:, :-1]) / 2
+    top = middles[:, 0] + np.diff(middles)[:, 0] * slopes[:, 0] / (slopes[:, 0] - slopes[:, 1])
+    return np.clip(top, t[:, 0], t[:, 2])
 
 
 def _error_while_small(solved: Solved, scales: Scales, x: Array, local: Array) -> Array:
@@ -119,10 +137,7 @@ def _control_error(solved: Solved, scales: Scales) -> Array:
     mesh, setting, trajectory = solved.mesh, solved.setting, solved.trajectory
     intervals = np.arange(len(mesh))
     controls = mesh.through(solved.u / scales.u)
-    top = np.tile(mesh.degrees[:, None] - 1, len(scales.u))
-    if mesh.arcs:
-        top = np.maximum(top - 2 * mesh.arcs.singular[np.searchsorted(mesh.switches, mesh.middles)], 1)
-    last, previous = (np.abs(np.take_along_axis(controls.coefficients, d[:, None], 1)[:, 0]) for d in (top, top - 1))
+    last, previous = (np.abs(controls.coefficients[intervals, mesh.degrees - k]) for k in (1, 2))
     errors = 2 * last * np.fmin(1, last / previous)
     ends = controls.on([0.0, 1.0])
     jumps = np.abs(ends[1:, 0] - ends[:-1, 1]) * ~np.isin(mesh.edges[1:-1], solved.knots)[:, None]

@@ -31,13 +31,16 @@ def straight_lines(model: Model, controls: Piecewise) -> Trajectory:
 
 
 def simulated(model: Model, controls: Piecewise, use_guesses: bool = True) -> Trajectory | None:
-    """A simulation, bent to meet the final values and cut off at the bounds. None if it cannot be completed."""
+    """A simulation, bent to meet the final values and cut off at the bounds. None if it fails or explodes."""
     try:
         simulation = integrate(model, controls, tolerance=1e-5)
     except IntegrationError:
         return None
     states, lines = simulation.states, straight_lines(model, controls).states
     miss = np.where(model.has_final, vector(model.final(model.p)) - states(model.end)[0], 0)
+    ends = lines.magnitude()
+    if ((states.magnitude() > np.where(model.has_final, 1e4, 1e10) * ends) & (ends > 0)).any():
+        return None
     guessed = ~np.isnan(model.state_guess[:, 0]) & model.has_initial & use_guesses
     if not (miss.any() or guessed.any() or np.isfinite(model.x_bounds).any()):
         return simulation

@@ -47,6 +47,7 @@ class Arcs:
     ignored: Array  # (arcs, limits): on their limit only as a consequence of the imposed ones
     singular: Array  # (arcs, controls): determined by no limit
     met: Array  # (switches, limits): of the next arc, and already equations at the switch
+    degrees: Array  # (arcs,): of the one polynomial that a singular control follows across its intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,8 @@ class Mesh:
     # A survey looks for arcs: controls that enter linearly are constant on each interval, so they cannot ring, and
     # their limits hold only at the edges.
     survey: bool = False
+    # Whether all controls are constant on each interval, which leaves them no gaps between nodes to exploit.
+    stepped: bool = False
 
     def __len__(self) -> int:
         return len(self.degrees)

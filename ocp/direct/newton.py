@@ -130,7 +130,9 @@ class Newton:
         shift = np.append(_FLAT * (matrix[self.diagonal[:n]] == 0), np.full(self.size - n, -_REDUNDANT))
         reduced[self.diagonal] += np.where(solved, shift, 1)
         if (step := self.system.solve(reduced, right)) is None:
-            return None
+            reduced[self.diagonal] += 1e4 * shift * solved
+            if (step := self.system.solve(reduced, right)) is None:
+                return None
         unknowns = known + solved * step
         product = self.system.times(matrix, unknowns)
         multipliers = np.append(-(gradient + product[:n]) * active[:n], unknowns[n:])

@@ -22,7 +22,8 @@ from ocp.direct.transcription import Setting, Solved
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array
 
-_MOST_ROUNDS, _PATIENCE = 25, 4
+_MOST_ROUNDS, _PATIENCE = 30, 3
+_HIGHEST_SINGULAR_DEGREE = 30
 
 
 class Refined(NamedTuple):
@@ -50,6 +51,7 @@ def refine(session: Session, solved: Solved, tol: float) -> Refined:
     if solved.setting.model.discrete:
         return _exact(session, solved)
     history: list[Refined] = []
+    session.misses = 0
     obstacle = "the limit on rounds of refinement was reached"
     for _ in range(_MOST_ROUNDS):
         setting = next_setting(solved)
@@ -82,23 +84,43 @@ def _exact(session: Session, solved: Solved) -> Refined:
     setting = next_setting(solved, 0)
     if not solved.point.exact or not np.array_equal(setting.x_bounds, solved.setting.x_bounds):
         with suppress(NoConvergence):
-            solved = session.warm(setting, solved.mesh, solved.trajectory, close=False)
-    return Refined(solved, Errors(*np.zeros((4, len(solved.mesh)))))
+            solved = session.warm(setting, solved.mesh, solved.trajectory)
+    return Refined(solved, Errors(*np.zeros((5, len(solved.mesh)))))
 
 
 def _arcs_fail(solved: Solved, errors: Errors, rounds: int) -> bool:
-    return rounds > 1 and (has_collapsed(solved) or (errors.states.max() < 10.0 ** (rounds - 7) and contradictions(solved).any()))
+    return rounds > 1 and (
+        has_collapsed(solved) or (errors.states.max() < 10.0 ** (rounds - 7) and contradictions(solved).any())
+    )
 
 
 def _stalled(history: list[Refined], tol: float) -> bool:
-    def progress(sizes: list[float]) -> bool:
-        return sizes[-1] > tol and min(sizes[-_PATIENCE:]) < 0.5 * max(sizes[-_PATIENCE - 2 : -_PATIENCE])
+    """Whether no kind of error that is still too large has halved lately. Closing in on a thin layer is progress too."""
 
-    if len(history) <= _PATIENCE:
+    def falls(sizes: list[float]) -> bool:
+        return min(sizes[-_PATIENCE:]) < 0.5 * max(sizes[-_PATIENCE - 2 : -_PATIENCE])
+
+    if len(history) <= _PATIENCE + 1:
+        return False
+    latest = history[-1].errors
+    if latest.states.max() > tol and falls([past.errors.states @ past.solved.mesh.lengths for past in history]):
         return False
     return not any(
-        progress([getattr(past.errors, kind).max() for past in history]) for kind in ("states", "limits", "controls")
+        getattr(latest, kind).max() > tol and falls([getattr(past.errors, kind).max() for past in history])
+        for kind in ("states", "limits", "controls", "singular")
     )
+
+
+def resolve_states(session: Session, solved: Solved, tol: float) -> Solved:
+    """Split intervals until the states are accurate, whatever the controls do."""
+    for _ in range(0 if solved.setting.model.discrete else 10):
+        setting = next_setting(solved)
+        coarse = estimate_errors(solved, setting.scales).states > tol
+        mesh = solved.mesh.split(1 + 2 * coarse)
+        if not coarse.any() or mesh.degrees.sum() > most_nodes(setting.model):
+            break
+        solved = session.warm(setting, mesh, solved.trajectory, close=False)
+    return solved
 
 
 def _within_budget(solved: Solved, errors: Errors, tol: float) -> Mesh | None:
@@ -114,7 +136,7 @@ def _within_budget(solved: Solved, errors: Errors, tol: float) -> Mesh | None:
 
 
 def _adapted(solved: Solved, errors: Errors, tol: float) -> Mesh:
-    old, excess = solved.mesh, errors.each / tol
+    old, excess = solved.mesh, errors.of_mesh / tol
     corners = find_corners(solved, excess > 1)
     # Where an edge has just been put on a corner, most of the error goes with that.
     homes = np.searchsorted(old.edges, corners) - 1
@@ -125,7 +147,7 @@ def _adapted(solved: Solved, errors: Errors, tol: float) -> Mesh:
     kinked = _kinked(solved) & ~mended
     degrees = old.degrees + np.ceil(np.log10(2 * np.maximum(excess, 1)) / 0.9).astype(int) * (excess > 1)
     highest = solved.transcription.HIGHEST_DEGREE
-    split = (excess > 1) & ((degrees > highest) | kinked | (errors.each > 1e-2))
+    split = (excess > 1) & ((degrees > highest) | kinked | (errors.of_mesh > 1e-2))
     pieces = np.clip(np.ceil((2 * excess) ** (1 / (old.degrees + 2))), 2, 4).astype(int)
     pieces[kinked] = 3
     degrees = np.where(
@@ -134,7 +156,15 @@ def _adapted(solved: Solved, errors: Errors, tol: float) -> Mesh:
 
     # Under held controls and on bang arcs a state only touches its limit, and a node must be there.
     touches = (errors.limits > tol) & np.isfinite(errors.peaks) & ~mended & _cannot_follow(solved)
-    mesh = replace(old, degrees=degrees).split(np.where(split & ~touches, pieces, 1))
+    pieces, arcs = np.where(split & ~touches, pieces, 1), old.arcs
+    if arcs:
+        arcs = replace(arcs, degrees=arcs.degrees.copy())
+        for series in solved.transcription.series:
+            intervals, degree = np.unique(old.interval[series.nodes]), len(series.coefficients) - 1
+            if errors.singular[intervals].max() > tol and degree < _HIGHEST_SINGULAR_DEGREE:
+                arcs.degrees[series.arc] = max(arcs.degrees[series.arc], degree + max(3, degree // 2))
+                pieces[intervals] *= 1 + ((pieces * degrees)[intervals].sum() < 3 * degree)
+    mesh = replace(old, degrees=degrees, arcs=arcs).split(pieces)
     mesh = mesh.with_edges(np.union1d(mesh.edges, errors.peaks[touches]))
     return replace(mesh.including(corners, solved.knots), corners=corners)
 

@@ -49,7 +49,7 @@ def rescaled(model: Model, old: Scales, solved: Trajectory) -> Scales:
     x, u, z = solved.states.magnitude(), solved.controls.magnitude(), np.abs(solved.parameters[list(model.free)])
     if model.free_end:
         z[-1] = solved.end - solved.start
-    x, u = np.where(x > 1e-9 * old.x, x, old.x), np.where(u > 1e-5 * old.u, u, old.u)
+    x, u = np.where((x > 1e-9 * old.x) | (model.x0 != 0), x, old.x), np.where(u > 1e-5 * old.u, u, old.u)
     scales = _with_outputs(model, solved, x, u, np.maximum(z, 1e-2 * old.z))
     if solved.costates is None:
         return scales
@@ -75,18 +75,29 @@ def _fill_sizes(model: Model, guess: Trajectory, t: Array, sizes: Array, bounds:
     sizes = np.where(is_control & two_sided & ((sizes == 0) | (bounds < _REMOTE * sizes)), bounds, sizes)
     wiggle = np.random.default_rng(0).uniform(0.2, 1, base.shape)
 
-    def rates(v: Array) -> Array:
-        values = evaluate(model.dynamics, t, v[:, :nx], v[:, nx:], guess.parameters[None])[0]
-        return np.nan_to_num(values - model.discrete * v[:, :nx], posinf=0, neginf=0)
+    def values(function: ca.Function, v: Array) -> Array:
+        return np.nan_to_num(evaluate(function, t, v[:, :nx], v[:, nx:], guess.parameters[None])[0], posinf=0, neginf=0)
 
+    def rates(v: Array) -> Array:
+        return values(model.dynamics, v) - model.discrete * v[:, :nx]
+
+    def others(v: Array) -> Array:
+        return np.hstack([values(f, v) for f in (model.path.function, model.integral.function, model.running)])
+
+    # A state that rests in a balance of forces picks up only rounding errors.
+    nudged = np.abs(rates(base * (1 + 1e-11 * wiggle)) - rates(base)).mean(axis=0)
+    sizes[:nx] *= (sizes[:nx] > span * nudged) | (model.x0 != 0)
     while not sizes.all():
-        unknown, around = sizes == 0, np.where(base == 0, wiggle * sizes, base)
-        undisturbed, found = rates(around), np.zeros(len(sizes))
-        found[:nx] = span * np.abs(undisturbed).mean(axis=0) / 2
+        unknown, around = sizes == 0, np.where(base == 0, wiggle * sizes, base * (sizes > 0))
+        found = np.append(span * np.abs(rates(around)).mean(axis=0) / 2, np.zeros(model.nu))
+        found[:nx] *= found[:nx] > span * nudged
         found = np.where(bounds > 0, np.minimum(found, _REMOTE * bounds), found)
-        if not found[unknown].any():
-            for index in np.flatnonzero(unknown):
-                found[index] = _size_that_matters(rates, around, index, sizes[:nx] / span)
+        spread = np.abs(others(around + wiggle * sizes / 2) - others(around)).mean(axis=0)
+        # Against fast dynamics, more is needed to move a state than its size over the horizon.
+        drift = np.sqrt(sizes[:nx] / span * np.maximum(sizes[:nx] / span, nudged / 1e-11))
+        for outputs, typical in ((rates, drift), (others, spread)):
+            for index in np.flatnonzero(unknown & ~found[unknown].any()):
+                found[index] = _size_that_matters(outputs, around, index, typical)
         if not found[unknown].any():
             found = bounds.copy()
         if not found[unknown].any():
@@ -95,19 +106,20 @@ def _fill_sizes(model: Model, guess: Trajectory, t: Array, sizes: Array, bounds:
     return sizes
 
 
-def _size_that_matters(rates: Callable[[Array], Array], around: Array, index: int, typical_rates: Array) -> float:
-    """The least value of one variable that would move some state by its own size over the horizon."""
-    undisturbed, known = rates(around), typical_rates > 0
+def _size_that_matters(outputs: Callable[[Array], Array], around: Array, index: int, typical: Array) -> float:
+    """The least value of one variable that would change some output by its typical size."""
+    undisturbed, known = outputs(around), typical > 0
     best, strongest = 0.0, 0.0
-    for size in 10.0 ** np.arange(-24, 25):
+    for size in 1e3 ** np.arange(-8, 9):
         moved = around.copy()
         moved[:, index] += size
-        effect = (np.abs(rates(moved) - undisturbed).mean(axis=0)[known] / typical_rates[known]).max(initial=0)
+        effect = (np.abs(outputs(moved) - undisturbed).mean(axis=0)[known] / typical[known]).max(initial=0)
         if effect >= 1:
-            return float(size / min(effect, 10))
+            # Between the last two trials the effect is taken to grow as a power.
+            return float(size / 1e3 ** (np.log(effect) / np.log(effect / strongest) if strongest else 0.5))
         # An effect that saturates, as that of an angle does, gives the size at which it levels off.
         if effect > 2 * strongest:
-            best, strongest = size, effect
+            best, strongest = min(size, best * effect / strongest) if strongest else size, effect
     return best
 
 

@@ -35,11 +35,15 @@ class Session:
     monitor: Monitor
     iterations: int = 0
     last: Trajectory | None = None
+    # How often in a row Newton's method has failed on its own. Where the active set is degenerate it always will.
+    misses: int = 0
 
     def cold(self, setting: Setting, mesh: Mesh, guess: Trajectory, options: dict[str, Any]) -> Solved:
         """From a rough guess. All the state bounds help to keep the iterates sensible."""
         guarded = self.transcribe(replace(setting, x_bounds=setting.model.x_bounds), mesh)
-        point = self._interior_point(guarded, guarded.start(guess), options)
+        # Far from feasible, a light objective is safer: 21 iterations against 147 for staying at home in Italy.
+        defaults = {"obj_scaling_factor": 3 / len(mesh.interval), "tol": 1e-9 if mesh.survey else 1e-8, "max_iter": 300}
+        point = self._interior_point(guarded, guarded.start(guess), defaults | options)
         same = np.array_equal(setting.x_bounds, setting.model.x_bounds)
         return self._settle_end(self._finish(guarded if same else self.transcribe(setting, mesh), point, False))
 
@@ -51,8 +55,11 @@ class Session:
         made = self.transcribe(setting, mesh)
         start = made.start(guess)
         convex = made.u[:, setting.equations.curved].ravel()
-        if close and (point := made.newton.solve(start, self.monitor, _NEWTON_ALONE, convex)):
-            return self._accept(made, point)
+        if close and self.misses < 2:
+            point = made.newton.solve(start, self.monitor, _NEWTON_ALONE, convex)
+            self.misses = 0 if point else self.misses + 1
+            if point:
+                return self._accept(made, point)
         self.monitor.check(self.last)
         gradient = made.program.gradient(start.w, start.y)
         start = replace(start, z=-gradient * ((start.w <= made.program.lower) | (start.w >= made.program.upper)))
@@ -60,7 +67,7 @@ class Session:
             point = self._interior_point(made, start, warm_options(1e-5) | {"max_iter": 150})
         except NoConvergence:
             point = self._interior_point(made, start, {"mu_init": 1e-2, "max_iter": 300})
-        return self._finish(made, point, not setting.equations.switching.any())
+        return self._finish(made, point, close and not setting.equations.switching.any())
 
     def _interior_point(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point:
         outcome = run_ipopt(made.program, start, self.monitor, options)

@@ -9,24 +9,25 @@ import numpy as np
 
 from ocp.direct.arcs import contradictions, has_collapsed
 from ocp.direct.collocation import Collocation
-from ocp.direct.diagnosis import conflicts_at_ends, explain_status
+from ocp.direct.diagnosis import conflicts_at_ends
 from ocp.direct.discrete import Discrete
 from ocp.direct.equations import Equations
 from ocp.direct.refinement import Refined, refine
 from ocp.direct.session import NoConvergence, Session
 from ocp.direct.shooting import Shooting
-from ocp.direct.startup import first_solution
+from ocp.direct.startup import first_solutions
 from ocp.direct.switching import follow_switches
 from ocp.direct.transcription import Solved, Transcription
 from ocp.model.model import Model
 from ocp.monitor import MethodFailure, Monitor
-from ocp.numerics.arrays import quiet
+from ocp.numerics.arrays import Array, quiet
 from ocp.numerics.piecewise import Piecewise
 from ocp.trajectory import Trajectory
 
 _TRANSCRIPTIONS: dict[str, type[Transcription]] = {"collocation": Collocation, "shooting": Shooting}
 # With a larger error a trajectory does not follow the dynamics, and is no answer.
-_USELESS = 1e-2
+_USELESS = 2e-3
+_MOST_UNRESOLVED = 3
 
 
 def solve_direct(
@@ -57,19 +58,35 @@ class DirectSolver:
         with quiet():
             try:
                 result = self._continued(session, model, previous) if previous and not guess else None
-                if result is None:
-                    equations = previous.setting.equations if previous else Equations(model)
-                    first = first_solution(session, model, equations, guess and _on_horizon(model, guess))
-                    result = (follow_switches if first.mesh.survey else refine)(session, first, self._tol)
-            except NoConvergence as failure:
-                raise MethodFailure("failed", [explain_status(failure.status)], failure.last.trajectory) from None
+                equations = previous.setting.equations if previous else Equations(model)
+                result = result or self._afresh(session, model, equations, guess and _on_horizon(model, guess))
             except KeyboardInterrupt:
                 session.monitor.interrupt()
                 session.monitor.check(session.last)
                 raise
-        trajectory = self._reported(result, session)
         self._previous = result.solved
-        return trajectory
+        notes = (_shortfall(result),) if result.errors.largest > self._tol else ()
+        return replace(
+            result.solved.trajectory, iterations=session.iterations, error=result.errors.largest, notes=notes
+        )
+
+    def _afresh(self, session: Session, model: Model, equations: Equations, guess: Trajectory | None) -> Refined:
+        """A coarse mesh may admit solutions that refinement exposes as artefacts; then the next start is taken."""
+        unresolved: list[Refined] = []
+        try:
+            for first in first_solutions(session, model, equations, guess):
+                with suppress(NoConvergence):
+                    result = (follow_switches if first.mesh.survey else refine)(session, first, self._tol)
+                    if _is_usable(result):
+                        return result
+                    unresolved.append(result)
+                if len(unresolved) == _MOST_UNRESOLVED:
+                    break
+        except MethodFailure as failure:
+            if failure.status != "failed" or not unresolved:
+                raise
+        best = min(unresolved, key=lambda result: result.errors.largest)
+        raise MethodFailure("failed", [f"no mesh resolves the solution: {_shortfall(best)}"], best.solved.trajectory)
 
     def _continued(self, session: Session, model: Model, previous: Solved) -> Refined | None:
         old, mesh = previous.setting.model, previous.mesh
@@ -86,25 +103,23 @@ class DirectSolver:
         with suppress(NoConvergence):
             result = refine(session, session.warm(setting, mesh, _on_horizon(model, previous.trajectory)), self._tol)
             wrong_arcs = mesh.arcs and (has_collapsed(result.solved) or contradictions(result.solved).any())
-            if not wrong_arcs and result.errors.states.max() < _USELESS:
+            if not wrong_arcs and _is_usable(result):
                 return result
         return None
 
-    def _reported(self, result: Refined, session: Session) -> Trajectory:
-        trajectory, errors = result.solved.trajectory, result.errors
-        trajectory = replace(trajectory, iterations=session.iterations, error=errors.largest)
-        if errors.largest <= self._tol:
-            return trajectory
-        worst = errors.each.argmax()
-        where = result.solved.setting.model.moment(result.solved.mesh.middles[worst])
-        what = "controls" if errors.controls[worst] == errors.largest else "states"
-        note = f"the estimated error is {errors.largest:.0e}, in the {what} near {where}, and {result.obstacle}"
-        if errors.states.max() > _USELESS:
-            raise MethodFailure("failed", [f"the mesh does not resolve the dynamics: {note}"], trajectory)
-        return replace(trajectory, notes=(note,))
+
+def _is_usable(result: Refined) -> bool:
+    return max(result.errors.states.max(), result.errors.limits.max()) < _USELESS
 
 
-def _stretched(times: np.ndarray, end: float) -> np.ndarray:
+def _shortfall(result: Refined) -> str:
+    errors, worst = result.errors, result.errors.each.argmax()
+    where = result.solved.setting.model.moment(result.solved.mesh.middles[worst])
+    what = {errors.states[worst]: "states", errors.limits[worst]: "constraints"}.get(errors.largest, "controls")
+    return f"the estimated error is {errors.largest:.0e}, in the {what} near {where}, and {result.obstacle}"
+
+
+def _stretched(times: Array, end: float) -> Array:
     return np.interp(times, times[[0, -1]], [times[0], end])
 
 

@@ -2,10 +2,10 @@
 
 1. The given trajectory, if any.
 2. A simulation under the guessed controls, with the user's guesses for states.
-3. Straight lines from the initial to the final values.
-4. A simulation with every bounded control in the middle of its range, and an adaptive barrier.
+3. Straight lines from the initial to the final values, with controls in steps.
+4. Simulations with every bounded control a fifth and then half of the way up its range, over a longer free horizon.
 5. The trajectory that breaks the constraints least, which also tells whether they can be met at all.
-6. Four times as many intervals.
+6. The same on four times as many intervals, with an adaptive barrier.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from ocp.direct.discrete import step_mesh
 from ocp.direct.equations import Equations
 from ocp.direct.guess import disturbed, guessed_controls, simulated, straight_lines
 from ocp.direct.mesh import Mesh, fitted_mesh
-from ocp.direct.refinement import most_nodes, refine
+from ocp.direct.refinement import most_nodes, next_setting, resolve_states
 from ocp.direct.scaling import Scales, initial_scales
 from ocp.direct.session import NoConvergence, Session
 from ocp.direct.shooting import Shooting, stable_length
@@ -37,53 +37,73 @@ _SURVEY_INTERVALS, _SURVEY_DEGREE = 40, 3
 _MOST_SHOOTING_INTERVALS = 400
 
 
-def first_solution(session: Session, model: Model, equations: Equations, given: Trajectory | None) -> Solved:
+class _Start(NamedTuple):
+    guess: Trajectory
+    stepped: bool = False
+    fineness: int = 1
+
+
+def first_solutions(session: Session, model: Model, equations: Equations, given: Trajectory | None) -> Iterator[Solved]:
+    """Solutions on coarse meshes, from one start after another. Raises MethodFailure when there are no more."""
     if reasons := conflicts_at_ends(model, equations):
         raise MethodFailure("infeasible", reasons)
-    failures: list[tuple[NoConvergence, Trajectory]] = []
+    guesses: list[Trajectory] = []
+    failures: list[NoConvergence] = []
 
-    def attempt(guess: Trajectory, options: dict[str, Any], fineness: int = 1) -> Solved | None:
-        session.monitor.check(session.last or guess)
-        setting = _setting(model, equations, guess)
-        mesh = _first_mesh(session, setting, guess, fineness)
+    def attempt(start: _Start) -> Iterator[Solved]:
+        guesses.append(start.guess)
         try:
-            if guess.costates and not mesh.survey:
-                return session.warm(setting, mesh, guess, close=False)
-            return session.cold(setting, mesh, disturbed(model, guess, setting.scales), options)
+            yield _solve_from(session, _setting(model, equations, start.guess), start)
         except NoConvergence as failure:
-            failures.append((failure, guess))
-            session.monitor.note("trying another start")
-            return None
+            failures.append(failure)
+        session.monitor.note("trying another start")
 
-    for guess, options in _starts(model, given):
-        if solved := attempt(guess, options):
-            return solved
-    guess = failures[0][1]
-    nearest, violations = _least_violation(session, _setting(model, equations, guess), [past for _, past in failures])
-    if nearest and (solved := attempt(nearest, {"mu_init": 1e-3}, 2)):
-        return solved
+    for start in _starts(model, given):
+        yield from attempt(start)
+    nearest, violations = _least_violation(session, _setting(model, equations, guesses[0]), [guesses[0], guesses[-1]])
+    if nearest:
+        yield from attempt(_Start(nearest, stepped=not violations))
     if violations:
         raise MethodFailure("infeasible", violations, nearest)
-    if not model.discrete and (solved := attempt(nearest or guess, {}, 4)):
-        return solved
-    failure = failures[0][0]
-    undefined = (
-        undefined_equation(model, equations, t) for past, start in failures for t in (past.last.trajectory, start)
-    )
-    statuses = [past.status for past, _ in failures]
-    status = "Diverging_Iterates" if "Diverging_Iterates" in statuses else failure.status
-    raise MethodFailure("failed", [next(filter(None, undefined), explain_status(status))], failure.last.trajectory)
+    yield from attempt(_Start(nearest or guesses[0], fineness=4))
+    lasts, statuses = [failure.last.trajectory for failure in failures], [failure.status for failure in failures]
+    status = "Diverging_Iterates" if "Diverging_Iterates" in statuses else next(iter(statuses), "")
+    undefined = (undefined_equation(model, equations, trajectory) for trajectory in lasts)
+    raise MethodFailure("failed", [next(filter(None, undefined), explain_status(status))], next(iter(lasts), None))
 
 
-def _starts(model: Model, given: Trajectory | None) -> Iterator[tuple[Trajectory, dict[str, Any]]]:
+def _starts(model: Model, given: Trajectory | None) -> Iterator[_Start]:
     if given:
-        yield given, {}
+        yield _Start(given)
     controls = guessed_controls(model)
-    if guess := simulated(model, controls):
-        yield guess, {}
-    yield straight_lines(model, controls), {}
-    controls = guessed_controls(model, level=0.5)
-    yield simulated(model, controls, use_guesses=False) or straight_lines(model, controls), {"mu_strategy": "adaptive"}
+    lines = straight_lines(model, controls)
+    yield _Start(simulated(model, controls) or lines)
+    yield _Start(lines, stepped=True)
+    for level, longer in ((0.2, 4), (0.5, 16)) if model.free_end or np.isfinite(model.u_bounds).any() else ():
+        end = (
+            min(model.start + longer * (model.end - model.start), model.z_bounds[1][-1])
+            if model.free_end
+            else model.end
+        )
+        other = replace(model, p=np.append(model.p[:-1], end))
+        controls = guessed_controls(other, level)
+        yield _Start(simulated(other, controls, use_guesses=False) or straight_lines(other, controls))
+
+
+def _solve_from(session: Session, setting: Setting, start: _Start) -> Solved:
+    guess, model = start.guess, setting.model
+    session.monitor.check(session.last or guess)
+    mesh = _first_mesh(session, setting, guess, start.fineness)
+    if guess.costates and not mesh.survey:
+        return session.warm(setting, mesh, guess, close=False)
+    guess = disturbed(model, guess, setting.scales)
+    if not start.stepped or model.discrete or model.path.equality.any():
+        return session.cold(
+            setting, mesh, guess, {"mu_strategy": "adaptive", "max_iter": 600} if start.fineness > 1 else {}
+        )
+    steps = replace(mesh.split(np.full(len(mesh), 1 if mesh.survey else 3)), stepped=True)
+    rough = session.cold(setting, replace(steps, degrees=np.full(len(steps), _SURVEY_DEGREE)), guess, {})
+    return session.warm(next_setting(rough), replace(rough.mesh, stepped=False), rough.trajectory, not mesh.survey)
 
 
 def _least_violation(
@@ -102,7 +122,7 @@ def _least_violation(
         try:
             with suppress(NoConvergence):
                 solved = own.cold(wide, _first_mesh(own, wide, start, 2), disturbed(model, start, wide.scales), {})
-                found.append((solved if model.discrete else refine(own, solved, 1e-3).solved).trajectory)
+                found.append(resolve_states(own, solved, 1e-4).trajectory)
         except MethodFailure as stop:
             raise MethodFailure(stop.status, stop.reasons, stop.last and relaxed.restrict(stop.last)) from None
         if found and not relaxed.violations(found[-1]):

@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ocp.direct.arcs import changing_intervals, contradictions, has_collapsed, read_arcs
-from ocp.direct.estimate import estimate_errors
 from ocp.direct.mesh import Arcs, Mesh, fitted_mesh
-from ocp.direct.refinement import Refined, most_nodes, next_setting, refine
+from ocp.direct.refinement import Refined, most_nodes, next_setting, refine, resolve_states
 from ocp.direct.session import NoConvergence, Session
 from ocp.direct.transcription import Solved
 
@@ -22,7 +21,7 @@ _SURVEY_ERROR = 1e-3
 def follow_switches(session: Session, survey: Solved, tol: float) -> Refined:
     doubtful: list[Refined] = []
     with suppress(NoConvergence):
-        survey = _resolved(session, survey)
+        survey = resolve_states(session, survey, _SURVEY_ERROR)
         for count in range(_MOST_SURVEYS):
             arcs, clear = read_arcs(survey)
             finer = changing_intervals(survey)
@@ -38,17 +37,6 @@ def follow_switches(session: Session, survey: Solved, tol: float) -> Refined:
             session.monitor.note(f"looking for switches on {len(mesh)} intervals")
             survey = session.warm(next_setting(survey), mesh, survey.trajectory, close=False)
     return _without_arcs(session, survey, doubtful, tol)
-
-
-def _resolved(session: Session, survey: Solved) -> Solved:
-    for _ in range(8):
-        setting = next_setting(survey)
-        coarse = estimate_errors(survey, setting.scales).states > _SURVEY_ERROR
-        mesh = survey.mesh.split(1 + 2 * coarse)
-        if not coarse.any() or mesh.degrees.sum() > most_nodes(setting.model):
-            break
-        survey = session.warm(setting, mesh, survey.trajectory, close=False)
-    return survey
 
 
 def _prescribed(session: Session, survey: Solved, arcs: Arcs, tol: float) -> Refined | None:

@@ -13,19 +13,21 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from ocp.direct.equations import Equations
-from ocp.direct.mesh import Mesh
+from ocp.direct.mesh import Arcs, Mesh
 from ocp.direct.newton import Newton
 from ocp.direct.program import Point, Program, sum_by
 from ocp.direct.readout import bounded_controls, unwrapped
 from ocp.direct.scaling import Scales
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, vector
-from ocp.numerics.piecewise import Piecewise
+from ocp.numerics.piecewise import Piecewise, basis
 from ocp.trajectory import Multipliers, Trajectory
 
 # The share of its length to which a stretch may shrink in one solve: beside a switch, and before a free final time.
@@ -77,6 +79,16 @@ class Solved:
         return self.slack < (1e-8 if self.point.exact else np.clip(self.pressure, 1e-7, 1e-3))
 
 
+class Series(NamedTuple):
+    """A singular control as a Legendre series: at its `nodes` it is `terms @ w[coefficients]`."""
+
+    arc: int
+    control: int
+    nodes: Array
+    coefficients: Array
+    terms: Array
+
+
 class Transcription(ABC):
     HIGHEST_DEGREE = 9
 
@@ -97,6 +109,7 @@ class Transcription(ABC):
         self.totals = np.tile(np.append(0, self.integrals), (nodes, 1))
         self._add_dynamics()
         self._add_edge_rows()
+        self.series: list[Series] = []
         if mesh.arcs or mesh.survey:
             self._prescribe()
         self._add_ends()
@@ -137,8 +150,9 @@ class Transcription(ABC):
         owners = np.tile(np.arange(len(mesh.interval))[:, None], model.nu)
         for j in np.flatnonzero(model.hold):
             owners[:, j] = np.searchsorted(model.hold_edges(j, mesh.edges[-1])[1:], mesh.middles)[mesh.interval]
-        if mesh.survey:
-            owners[:, self.equations.switching] = mesh.interval[:, None]
+        owners[:, (self.equations.switching & mesh.survey) | ((model.hold == 0) & mesh.stepped)] = mesh.interval[
+            :, None
+        ]
         keys, inverse = np.unique(owners * model.nu + np.arange(model.nu), return_inverse=True)
         which, (lower, upper) = keys % max(model.nu, 1), model.u_bounds
         self.u = self.program.add_variables(keys.shape, lower[which], upper[which], self.scales.u[which])[inverse]
@@ -213,7 +227,7 @@ class Transcription(ABC):
             at_switches = mesh.last[np.searchsorted(mesh.edges, arcs.switches) - 1]
             imposed[at_switches] |= arcs.met
             ignored[at_switches] |= arcs.ignored[1:] & ~imposed[at_switches]
-            self._smooth(arcs.singular[arc])
+            self._smooth(arcs)
         both = np.hstack([self.x[1:], self.u])
         borders = [both.shape[1], 2 * both.shape[1]]
         at_lower, at_upper, on_path = np.split(imposed, borders, axis=1)
@@ -224,14 +238,21 @@ class Transcription(ABC):
         program.row_lower[self.path[on_path]] = 0
         program.row_lower[self.path[no_path]], program.row_upper[self.path[no_path]] = -np.inf, np.inf
 
-    def _smooth(self, singular: Array) -> None:
-        """Take the two highest Legendre terms out of singular controls. The quadrature is too short to weigh their
-        effect on the objective, so they would ring."""
-        for rule, intervals, nodes in self.mesh.groups():
-            where, control = np.nonzero(singular[intervals])
-            highest = rule.fit[max(1, len(rule.nodes) - 2) :]
-            rows = self.program.add_rows((len(where), len(highest)), 0, 0, self.scales.u[control, None])
-            self.program.add_linear(rows[:, :, None], self.u[nodes[where], control[:, None]][:, None], highest)
+    def _smooth(self, arcs: Arcs) -> None:
+        """Make each singular control one polynomial from knot to knot. Free at every node it would ring, and it could
+        mimic its neighbours so well that the switching times would be lost."""
+        mesh, program = self.mesh, self.program
+        stretch = np.searchsorted(self.knot_times, mesh.middles) - 1
+        for k, (left, right) in enumerate(pairwise(self.knot_times)):
+            arc = int(np.searchsorted(arcs.switches, (left + right) / 2))
+            nodes = np.flatnonzero(stretch[mesh.interval] == k)
+            for j in np.flatnonzero(arcs.singular[arc]):
+                terms = basis((mesh.times[nodes] - left) / (right - left), min(arcs.degrees[arc], len(nodes) // 2))
+                coefficients = program.add_variables(terms.shape[1:], -np.inf, np.inf, self.scales.u[j])
+                rows = program.add_rows(nodes.shape, 0, 0, self.scales.u[j])
+                program.add_linear(rows, self.u[nodes, j], 1.0)
+                program.add_linear(rows[:, None], coefficients, -terms)
+                self.series.append(Series(arc, j, nodes, coefficients, terms))
 
     def _add_ends(self) -> None:
         """The terminal cost and constraints, the limits of integrals, and end values that depend on decisions."""
@@ -277,6 +298,10 @@ class Transcription(ABC):
         weights = np.broadcast_to((mesh.weights * mesh.lengths[mesh.interval])[:, None], self.u.shape)
         sums, totals = (sum_by(self.u.ravel(), v.ravel(), len(w)) for v in (weights * guess.controls(times), weights))
         w[self.u] = sums[self.u] / totals[self.u]
+        for series in self.series:
+            columns, root = self.u[series.nodes, series.control], np.sqrt(weights[series.nodes, :1])
+            w[series.coefficients] = np.linalg.lstsq(root * series.terms, root[:, 0] * w[columns])[0]
+            w[columns] = series.terms @ w[series.coefficients]
         y[0] = 1
         if guess.costates:
             y[self.defects] = guess.costates(mesh.times)
