@@ -126,6 +126,10 @@ class Conditions:
         slope, curvature = self.at(("stationarity", rows), build, points)
         return slope, curvature
 
+    def steering(self, row: int, points: Points) -> Array:
+        """How each control moves the derivative of a limit in which controls first appear."""
+        return self.at(("steering", row), lambda: [ca.gradient(self.chain(row)[-1], self.u)], points)[0]
+
     def row_values(self, points: Points) -> Array:
         return self.at("rows", lambda: [self.rows], points)[0]
 

@@ -42,8 +42,8 @@ def likely_structures(c: Conditions, guess: Extremal, scales: Scales) -> Iterato
             roles = _roles(c, convex, implicit)
             labels = _read(c, guess, points, scales, reading)
             structure = to_structure(c, labels, roles, guess, scales, reading.shortest)
-            if any(regime.singular for regime in structure.regimes):
-                # A singular control's law depends on which of the other controls are free.
+            if any(regime.singular or not c.mixed[list(regime.active)].all() for regime in structure.regimes):
+                # On singular and boundary arcs, the control law depends on which of the controls are free.
                 structure = to_structure(c, labels, _roles(c, convex, c.held), guess, scales, reading.shortest)
             if structure.signature not in seen:
                 seen.add(structure.signature)
@@ -67,16 +67,36 @@ def _read(c: Conditions, guess: Extremal, points: Points, scales: Scales, readin
     mass = guess.multipliers.integral()
     worth = mass(labels.cuts) * scales.rows / scales.cost
     for row in np.flatnonzero(~c.mixed & ~c.equality & (np.ptp(worth, axis=0) > reading.least_price)).tolist():
-        held = closeness[:, row] >= -10 * reading.closeness
-        if c.order(row) is not None:
-            held &= _is_steady(c, row, points, scales, reading)
-            for run in runs(held):
-                labels.active[run, row] = _worth_near(worth[:, row], run) > reading.least_price
-        for cell in _peaks(values[:, row]):
-            nearly = closeness[cell, row] >= -max(1e-2, 10 * reading.closeness)
-            if nearly and _worth_near(worth[:, row], slice(cell, cell + 1)) > reading.least_price:
-                note_touch(c, labels, cell, row)
+        _read_state_limit(c, labels, row, closeness[:, row], worth[:, row], points, scales, reading)
     return labels
+
+
+def _read_state_limit(
+    c: Conditions, labels: Labels, row: int, gap: Array, worth: Array, points: Points, scales: Scales, reading: _Reading
+) -> None:
+    """Mark the arcs and touches of a limit that uses no instantaneous control. `worth` is its cumulative price."""
+    near, lengths = gap >= -10 * reading.closeness, np.diff(labels.cuts)
+    explained = np.zeros(len(gap), dtype=bool)
+    if c.order(row) is not None:
+        can_steer = ((c.steering(row, points) != 0) & (labels.sides == 0) & ~c.held).any(axis=1)
+        for run in runs(near & _is_steady(c, row, points, scales, reading)):
+            if _worth_near(worth, run) <= reading.least_price:
+                continue
+            if lengths[run] @ can_steer[run] < 0.2 * lengths[run].sum():
+                # The controls rest on their own bounds, as when a stock is used up: only the last moment has a price.
+                if lengths[run].sum() > 0.01 * scales.span:
+                    explained[run] = True
+                    note_touch(c, labels, run.stop - 1, row)
+            elif lengths[run].sum() > reading.shortest[0] * scales.span:
+                labels.active[run, row] = explained[run] = True
+    for cell in sorted(_peaks(gap), key=lambda cell: -gap[cell]):
+        # Ripples on one summit, or beside an arc, are not touches of their own.
+        summit = next(run for run in runs(gap >= gap[cell] - 10 * reading.closeness) if run.start <= cell < run.stop)
+        if gap[cell] < -max(1e-2, 10 * reading.closeness) or explained[summit].any():
+            continue
+        if _worth_near(worth, summit) > reading.least_price:
+            explained[cell] = True
+            note_touch(c, labels, cell, row)
 
 
 def _is_steady(c: Conditions, row: int, points: Points, scales: Scales, reading: _Reading) -> Array:

@@ -98,7 +98,7 @@ class _Inspector:
             cells |= (labels.middles - time) * (labels.middles - labels.middles[peak]) <= 0
         labels.touches = [touch for touch in labels.touches if touch not in tried]
         labels.active[cells, row] = True
-        steering = c.at(("steering", row), lambda: [ca.gradient(c.chain(row)[-1], c.u)], self.points)[0] != 0
+        steering = c.steering(row, self.points) != 0
         stuck = cells & ~(steering & (labels.sides == 0) & ~c.held).any(axis=1)
         labels.sides[stuck[:, None] & steering] = 0
 

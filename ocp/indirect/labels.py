@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-import casadi as ca
 import numpy as np
 
 from ocp.indirect.conditions import Conditions, Points
@@ -83,7 +82,7 @@ def _regime(c: Conditions, sides: Array, active: Array, roles: Roles, point: Poi
     pivots: dict[int, Array] = {}
     kept = set()
     for row in sorted(np.flatnonzero(active & ~roles.implicit_rows).tolist(), key=lambda row: c.order(row) or 0):
-        slope = c.at(("steering", row), lambda row=row: [ca.gradient(c.chain(row)[-1], c.u)], point)[0][0] * scales.u  # type: ignore[misc]
+        slope = c.steering(row, point)[0] * scales.u
         size, slope = np.abs(slope).max(), slope[free]
         for position, earlier in pivots.items():
             slope = slope - earlier * slope[position] / earlier[position]
