@@ -22,7 +22,7 @@ from ocp.tables.layout import find_column, listing, match_column
 
 _COUNT_KEYS = ("rate", "change", "period")
 _CURVE_POINTS = 200
-_LONGEST_DISCRETE = 100_000
+_MOST_STEPS = 100_000
 
 
 @dataclass(frozen=True)
@@ -190,8 +190,8 @@ def _model_times(model: Model, data: Data, warnings: list[str]) -> tuple[Array, 
             raise InputError(
                 f"the model takes steps of 1, but the data have the time {time_text(given[between].iloc[0])}"
             )
-        if steps.max() > _LONGEST_DISCRETE:
-            raise InputError(f"the model starts at {start} and {span}: more than {_LONGEST_DISCRETE:,} steps")
+    if (model.discrete or data.dated) and times.max() - model.start > _MOST_STEPS:
+        raise InputError(f"the model starts at {start} and {span}: more than {_MOST_STEPS:,} steps or days")
     return times, origin
 
 

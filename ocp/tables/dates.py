@@ -105,7 +105,7 @@ def _calendar_day(year: str, month: str, day: str) -> datetime | None:
         return None
     century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
     try:
-        return datetime(century + int(year), int(month), int(day)) if century + int(year) >= 1000 else None
+        return datetime(century + int(year), int(month), int(day)) if 1000 <= century + int(year) < 3000 else None
     except ValueError:
         return None
 

@@ -13,6 +13,7 @@ from ocp.tables.grid import Cell
 MISSING = {"", "-", "--", "–", "—", ".", "..", "...", "…", ":", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
 MISSING |= {"nd", "n.d.", "n/d", "#n/d", "#nv", "missing", "<na>", "nat", "\\n"}
 OTHER_MARK = {".": ",", ",": "."}
+_LARGEST = 1e100  # Beyond it, sums of squares overflow.
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
@@ -32,7 +33,7 @@ def to_number(cell: Cell, decimal: str = ".") -> float | None:
     """Read a cell with the given decimal mark; None if it is not a finite number when read that way."""
     if not isinstance(cell, str):
         return cell
-    if cell.isdecimal() and len(cell) < 300:
+    if cell.isdecimal() and len(cell) < 100:
         return float(cell)
     text = unicodedata.normalize("NFKC", cell) if not re.search("[¹²³⁰-⁹]", cell) else cell
     text = text.replace("−", "-").replace("–", "-").lstrip("'")
@@ -43,7 +44,7 @@ def to_number(cell: Cell, decimal: str = ".") -> float | None:
     if not _PATTERNS[decimal].fullmatch(text):
         return None
     value = float(re.sub(f"[{OTHER_MARK[decimal]} '’]", "", text).replace(",", "."))
-    if not math.isfinite(value):
+    if abs(value) >= _LARGEST:
         return None
     return value / 100 if percent else value
 

@@ -185,6 +185,8 @@ def test_fitting_prints_nothing_and_leaves_the_problem_alone(sir, outbreak, capf
     [
         ({"day": [1, 2, 3], "case": [1, 2, 3]}, {}, "did you mean 'case'"),
         ({"day": [1, 2, 3], "cases": [1, "1O", 3]}, {}, "line 2: '1O' is not a number"),
+        ({"day": [1, 2, 3], "cases": [1, "1e308", 3]}, {}, "'1e308' is not a number"),
+        ({"date": ["2020-01-01", "2920-01-02"], "cases": [1, 2]}, {}, "more than 100,000"),
         ({"day": [1], "cases": [1]}, {}, "2 unknowns cannot be estimated from 1"),
         ({"day": [-2, -1], "cases": [1, 2]}, {}, "the model starts at t = 0"),
         ({"day": [1, 2], "cases": [0, 0]}, {"noise": "relative"}, "above zero"),

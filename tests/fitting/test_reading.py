@@ -206,6 +206,7 @@ def test_a_jhu_folder_sums_provinces_and_blanks_what_stops(tmp_path):
         ("t,n,n\n1,2,3\n", {}, "two columns are named 'n'"),
         ("a,b\n5,1\n3,2\n9,3\n", {}, "--time"),
         ("date,n\n2020-02-28,1\n2020-02-29,2\n2020-02-30,3\n", {}, "line 4: '2020-02-30'"),
+        ("date,n\n2020-01-01,1\n9999-12-31 24:00,2\n", {}, "line 3: .* is not a date"),
         ("date,n\n13/01/2020,1\n01/14/2020,2\n", {}, "no one order"),
         ("t,place\n1,Lazio\n", {"where": {"place": "Lazzio"}}, "did you mean 'Lazio'"),
         (CLEAN, {"start": "2021-01-01"}, "runs from 2020-11-11 to 2020-11-14"),
