@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -35,6 +36,7 @@ from heat.shipment import (
     temperature,
 )
 from ocp.errors import InputError, SolveError
+from ocp.solving import METHODS
 
 EFFORTS = ("squared", "energy")
 # On the paper's vial, 8 modes that resolve a 300th of the journey follow the warmest point to about 0.1 K.
@@ -49,7 +51,8 @@ class Cooling(Result):
 
     `temperature` (centre, mean, warmest, coldest) and `peak`, in °C, are what that plan does on the full grid, to
     within `error`. `model_error` is the most that the modes misjudge the warmest point while it is near the limit.
-    `margin` is how far under the limit the plan aims. `problem` is the `ocp.Problem`; `solution` holds its verdict.
+    `margin` is how far under the limit the plan aims. `problem` is the `ocp.Problem`; `solution` holds its verdict,
+    or is a simulation with the cooler off if no cooling is needed.
     """
 
     t: np.ndarray
@@ -87,6 +90,7 @@ class _Planner:
         # Heat comes in through the wall, so the contents are warmest there, if anywhere warmer than at the start.
         self.wall = np.flatnonzero(np.isin(volumes.contents, volumes.free[volumes.cooling != 0]))
         uncooled = self.responses[0].contents(np.linspace(0, duration, 50)[1:], ambient, initial)
+        self.uncooled_peak = float(uncooled.max())
         self.probes = [int(self.wall[uncooled[:, self.wall].max(axis=0).argmax()])]
 
     def more_modes(self, count: int) -> Modes:
@@ -140,7 +144,11 @@ class _Planner:
             return np.append(histories, max(top, histories.max())), warming
 
         span = max(np.ptp(np.append(self.ambient.values, self.initial)), 1.0)
-        return refine(answer, lambda _: span, min(self.margin / 2 / span, 1e-3))
+        try:
+            return refine(answer, lambda _: span, min(self.margin / 2 / span, 1e-3))
+        except SolveError as error:
+            reason = f"no grid can confirm the plan to within a margin of {self.margin:.2g} K; allow a larger margin"
+            raise SolveError("failed", [reason], solution) from error
 
     def improve(self, solution: ocp.Solution, excess: float) -> None:
         """Mend the likeliest cause of a plan that passes the limit by `excess` on the full grid."""
@@ -179,6 +187,8 @@ def least_cooling(
         max_power = positive("the largest power", max_power, "W", 1e-9, 1e9)
     if effort not in EFFORTS:
         raise InputError(f"effort must be 'squared' or 'energy', not {effort!r}")
+    if method not in METHODS:
+        raise InputError(f"the method is one of {', '.join(METHODS)}, not {method!r}")
     if not any(vial.faces):
         raise InputError("every face is insulated: no heat comes in, and there is no face to cool")
     if math.inf in vial.faces and not vial.layers:
@@ -187,11 +197,16 @@ def least_cooling(
         raise SolveError("infeasible", [f"the contents start at {initial:g} °C, which is above the limit"])
 
     planner = _Planner(vial, outside, seconds, initial, margin)
+    if planner.uncooled_peak < limit:
+        problem = planner.problem(limit, effort, float(max_power))
+        idle = ocp.simulate(problem)
+        if (checked := planner.check(idle)).values[-1] + checked.errors[-1] <= limit:
+            return _result(planner, problem, idle, checked, effort, limit)
     for _ in range(_ATTEMPTS):
         problem = planner.problem(limit, effort, float(max_power))
         # One quick solve shows whether the reduced problem will do, before it is solved twice and compared.
-        for how in dict.fromkeys(["collocation", method]):
-            solution = _solve(problem, how, max_power, progress)
+        for options in ({"method": "collocation", "tol": 1e-3}, {"method": method}):
+            solution = _solve(problem, max_power, progress=progress, **options)
             checked = planner.check(solution)
             top, error = float(checked.values[-1]), float(checked.errors[-1])
             # Contents that start at the limit stay there, deep inside, whatever the plan.
@@ -203,9 +218,9 @@ def least_cooling(
     raise SolveError("failed", [f"on the full grid, the best plan found still reaches {top:.2f} °C"], solution)
 
 
-def _solve(problem: ocp.Problem, method: str, max_power: float, progress: Callable[[str], None] | None) -> ocp.Solution:
+def _solve(problem: ocp.Problem, max_power: float, **options: Any) -> ocp.Solution:
     try:
-        return ocp.solve(problem, method=method, progress=progress)
+        return ocp.solve(problem, **options)
     except SolveError as error:
         if error.status != "infeasible" or max_power == math.inf:
             raise

@@ -117,6 +117,9 @@ def _insulation(result: Any) -> Summary:
 
 def _cooling(result: Any) -> Summary:
     solution = result.solution
+    title = f"Least cooling that keeps the contents at or under {result.limit:g} °C for {readable(result.duration)}"
+    if solution.status == "simulated":
+        return Summary(title, ["Quantity", "Value"], [["Warmest", _celsius(result.peak)]], ["No cooling is needed."])
     rows = [
         ["Heat removed", f"{result.energy:z.5g} J"],
         ["Largest power", f"{result.power.max():z.4g} W"],
@@ -131,7 +134,6 @@ def _cooling(result: Any) -> Summary:
         f"(states: {len(solution.states)}) is within {_error(result.model_error, 'K')} of the full grid.",
         f"Estimated error of the temperatures: {_error(result.error, 'K')}.",
     ]
-    title = f"Least cooling that keeps the contents at or under {result.limit:g} °C for {readable(result.duration)}"
     return Summary(title, ["Quantity", "Value"], rows, notes)
 
 
@@ -190,5 +192,8 @@ def as_dict(result: Result) -> dict[str, Any]:
     names = [field.name for field in fields(result) if field.name not in ("maps", "problem", "solution")]  # type: ignore[arg-type]
     data = {name: _exported(getattr(result, name)) for name in names}
     if solution := getattr(result, "solution", None):
-        data |= {key: solution.to_dict()[key] for key in ("status", "verdict", "reasons", "objective", "methods")}
+        data |= {key: getattr(solution, key) for key in ("status", "verdict", "reasons", "objective")}
+        data["methods"] = {name: dict(figures) for name, figures in solution.methods.items()}
+        if solution.status == "simulated":
+            data |= {"status": "not needed", "verdict": None}
     return data | {"notes": summarise(result).notes}

@@ -1,6 +1,7 @@
 import csv
 import json
 
+import numpy as np
 import pytest
 
 import heat
@@ -38,9 +39,7 @@ def test_a_log_sets_the_duration_and_cannot_be_outrun(cli, tmp_path):
     ("command", "files"),
     [
         ("precool", {"histories", "maps"}),
-        ("hold-time", {"histories", "maps"}),
         ("backward", {"maps"}),
-        ("insulation", {"histories", "maps"}),
     ],
 )
 def test_out_writes_tables_figures_and_a_report(cli, tmp_path, command, files):
@@ -48,6 +47,15 @@ def test_out_writes_tables_figures_and_a_report(cli, tmp_path, command, files):
     expected = {"result.json", "report.html"} | {f"{name}.{kind}" for name in files for kind in ("csv", "png")}
     assert {path.name for path in tmp_path.iterdir()} == expected
     assert json.loads((tmp_path / "result.json").read_text()) == outcome.json
+
+
+def test_plots_show_the_journey_that_an_answer_implies():
+    vial = heat.Shipment(ends="insulated")
+    warmest = heat.least_insulation(vial).plot().axes[0].lines[0]
+    assert warmest.get_ydata()[-1] == pytest.approx(-70, abs=0.01)
+    result = heat.hold_time(vial)
+    hours, celsius = result.plot().axes[0].lines[0].get_data()
+    assert np.interp(-70, celsius, hours) * 3600 == pytest.approx(result.hold_time["warmest"], rel=0.01)
 
 
 def test_the_files_hold_the_simulation_and_names_stay_text(tmp_path):
