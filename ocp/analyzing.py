@@ -269,6 +269,8 @@ class Analysis:
         if name in declared.symbols:
             kind = "a state" if name in declared.states else "a definition"
             raise InputError(f"cannot vary {name}: it is {kind}, not a parameter or a control")
+        if member := next((other for other in declared.symbols if other.startswith(f"{name}[")), None):
+            raise InputError(f"cannot vary {name}: it has a value for each group; name one, such as {member}")
         hint = suggestion(str(name), [*declared.parameters, *declared.controls])
         raise InputError(f"cannot vary {name}: no such parameter or control{hint}")
 

@@ -41,13 +41,13 @@ def check_infected_are_complete(system: System, free: DiseaseFree) -> None:
 def caveats(system: System, free: DiseaseFree, generation: NextGeneration) -> list[str]:
     model, equations, states = system.model, system.equations, generation.states
     found = []
-    if free.reason:
-        found.append(f"{free.reason}; the reproduction number is taken at the start, before the disease arrives")
     if (imported := system.infected & (system.changes(free.state)[0] != 0)).any():
         found.append(
             f"cases enter {system.named(imported)} even when nobody is infected, so there is no disease-free "
             "equilibrium; the reproduction number leaves those cases out"
         )
+    elif free.reason:
+        found.append(f"{free.reason}; the reproduction number is taken at the start, before the disease arrives")
     if (timed := pattern(ca.densify(equations.timed_change), equations.t)[:, 0]).any():
         found.append(
             f"the equations of {system.named(timed)} change with time; the equilibria and the reproduction number "

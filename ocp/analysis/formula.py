@@ -21,7 +21,7 @@ from ocp.analysis.system import System
 from ocp.model.notation import text
 from ocp.model.symbolic import Converter
 
-MOST_INFECTED = 40
+_MOST_INFECTED, _MOST_ENTERED = 40, 12
 _MOST_INSTRUCTIONS = 20_000
 _LONGEST = 1_500
 _SECONDS = 4.0
@@ -37,8 +37,8 @@ def reproduction_formula(
     system: System, compartments: Compartments, free: DiseaseFree, number: float
 ) -> sp.Expr | None:
     """In the parameters and controls; a state appears only if its disease-free value has no formula."""
-    too_large = system.infected.sum() > MOST_INFECTED or system.equations.changes.n_instructions() > _MOST_INSTRUCTIONS
-    if too_large or not math.isfinite(number):
+    too_large = system.infected.sum() > _MOST_INFECTED or compartments.infects.any(axis=1).sum() > _MOST_ENTERED
+    if too_large or system.equations.changes.n_instructions() > _MOST_INSTRUCTIONS or not math.isfinite(number):
         return None
     formula = _attempt(lambda: _derive(system, compartments, free))
     if formula is None or len(text(formula)) > _LONGEST:
@@ -47,7 +47,7 @@ def reproduction_formula(
 
 
 def threshold_formula(system: System, free: DiseaseFree, formula: sp.Expr, name: str, value: float) -> sp.Expr | None:
-    """Where the formula is 1, if that is a linear equation in the parameter."""
+    """Where the formula is 1, if that is a linear equation in the parameter with a short solution."""
     symbol, values = sp.Symbol(name), _values(system, free)
 
     def solve() -> sp.Expr | None:
@@ -55,8 +55,8 @@ def threshold_formula(system: System, free: DiseaseFree, formula: sp.Expr, name:
         equation = sp.Poly(sp.numer(sp.together(squared - 1)), symbol)
         if equation.degree() != 1:
             return None
-        root = -equation.nth(0) / equation.nth(1)
-        return _shortest(values, root, sp.Add(*(_shortest(values, term) for term in sp.Add.make_args(sp.expand(root)))))
+        root = _shortest(values, -equation.nth(0) / equation.nth(1))
+        return root if len(text(root)) <= len(text(formula)) + 10 else None
 
     root = _attempt(solve)
     return root if root is not None and math.isclose(_value(root, values), value, rel_tol=1e-6) else None
@@ -140,19 +140,22 @@ def _derive(system: System, compartments: Compartments, free: DiseaseFree) -> sp
 
 
 def _radius(K: sp.Matrix, values: _Values) -> sp.Expr | None:
-    """The spectral radius of an irreducible matrix that is a single cycle, or has at most two eigenvalues besides 0."""
+    """The spectral radius of an irreducible matrix, in the cases that have a readable one."""
     if K.rows == 1:
         return _shortest(values, K[0, 0])
     if len(K.values()) == K.rows:
         return sp.Pow(_shortest(values, sp.Mul(*K.values())), sp.Rational(1, K.rows), evaluate=False)
     random = np.random.default_rng(0)
-    generic = {symbol: (value or 0.1) * random.uniform(0.7, 0.9) for symbol, value in values.items()}
-    sizes = np.abs(np.linalg.eigvals(np.array([[_value(entry, generic) for entry in row] for row in K.tolist()])))
-    count = (sizes > 1e-9 * sizes.max()).sum()
+    trials = [{symbol: (value or 0.1) * random.uniform(0.7, 0.9) for symbol, value in values.items()} for _ in range(2)]
+    spectra = [np.abs(np.linalg.eigvals([[_value(entry, at) for entry in row] for row in K.tolist()])) for at in trials]
+    count = (spectra[0] > 1e-9 * spectra[0].max()).sum()
     if count == 1:
         return _shortest(values, K.trace())
     if count > 2:
-        return None
+        # A table of numbers, such as a contact matrix, times one common factor.
+        common = _shortest(values, K[0, 0] or K.values()[0]).as_coeff_Mul()[1]
+        first, second = (sizes.max() / _value(common, at) for sizes, at in zip(spectra, trials, strict=True))
+        return sp.Rational(f"{first:.8g}") * common if math.isclose(first, second, rel_tol=1e-9) else None
     pairs = [(i, j) for i in range(K.rows) for j in range(i)]
     loops = _shortest(values, sp.Add(*(_shortest(values, K[i, j] * K[j, i]) for i, j in pairs)))
     if K.trace() == 0:

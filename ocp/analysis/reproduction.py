@@ -71,8 +71,11 @@ def effective_number(system: System, t: float, x: Array, q: Array) -> float:
     block = np.ix_(infected, infected)
     infections, others, _ = system.per_capita(x * ~infected, x, q, t)
     infections, transitions = infections[block], -others[block]
-    # Saturation, or S written as N - I, lowers what each case achieves: match the incidence that the model has.
-    actual, linear = system.per_capita(x, x, q, t)[2].ravel()[infected], infections @ x[infected]
+    slopes, _, incidence = system.per_capita(x, x, q, t)
+    # An incidence in I^2 has no slope at 0.
+    infections = np.where(infections.any(axis=1, keepdims=True), infections, slopes[block])
+    # Saturation, or S written as N - I, changes what each case achieves: match the incidence that the model has.
+    actual, linear = incidence.ravel()[infected], infections @ x[infected]
     prevalent = linear > 1e-9 * np.abs(infections).sum(axis=1) * np.abs(x).max()
     infections[prevalent] *= (actual[prevalent] / linear[prevalent])[:, None]
     if not np.isfinite(infections + transitions).all():

@@ -87,7 +87,7 @@ def find_threshold(system: System, compartments: Compartments, name: str) -> Thr
     if roots:
         value, side = min(roots, key=lambda root: abs(root[0] - present))
         return Threshold(name, value, side, remark=_beyond_bounds(system, name, value))
-    return Threshold(name, None, remark=_no_crossing(system, name, np.array(seen)))
+    return Threshold(name, None, remark=_no_crossing(system, compartments, name, np.array(seen)))
 
 
 def _last_sensible(number: Callable[[float], float], good: float, at_good: float, bad: float) -> tuple[float, float]:
@@ -110,13 +110,13 @@ def _beyond_bounds(system: System, name: str, value: float) -> str:
     return ""
 
 
-def _no_crossing(system: System, name: str, seen: np.ndarray) -> str:
+def _no_crossing(system: System, compartments: Compartments, name: str, seen: np.ndarray) -> str:
     values, numbers = seen[~np.isnan(seen[:, 1])].T
     if len(values) < 2 or np.ptp(values) < 1e-7 * (np.abs(values).max() or 1):
         return f"{name} has no threshold: at other values no disease-free equilibrium is left to be invaded"
     if np.allclose(numbers[values != 0], numbers[0], rtol=1e-9):
-        hint = ""
-        if system.initial_slopes()[:, system.names.index(name)].any():
+        hint, entry = "", system.names.index(name)
+        if system.initial_slopes()[:, entry].any() and not compartments.before_disease_slopes(system)[:, entry].any():
             hint = "; it sets the initial state, whose infected and recovered count as susceptible in that number"
         return f"{name} has no threshold: the reproduction number does not depend on it{hint}"
     return (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 from typing import Any
@@ -112,6 +113,7 @@ def portrait_figure(model: Outline, portrait: Portrait, equilibria: Sequence[Equ
             axes.plot(*place, "o", color="black", markerfacecolor=fill, label=label, linestyle="", zorder=4)
     axes.set_xlabel(caption(model, portrait.axes[0]).replace("\n", " "))
     axes.set_ylabel(caption(model, portrait.axes[1]))
+    axes.xaxis.set_major_formatter(copy.copy(axes.yaxis.get_major_formatter()))
     _legend(axes)
     return figure
 

@@ -26,7 +26,7 @@ def meaning(analysis: Analysis) -> str:
         return "a few cases start an outbreak"
     if any(equilibrium.kind == "endemic" and equilibrium.stable for equilibrium in analysis.equilibria):
         return "a few cases die out, but the disease can persist once it is established"
-    return "a few cases die out"
+    return "a few cases die out" + (" as things stand at the start" if analysis._free.reason else "")
 
 
 def held_controls(analysis: Analysis) -> str:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
+from ocp.analysis.graphs import cycles
 from ocp.errors import InputError
 from ocp.model.model import Model
 from ocp.model.notation import text
@@ -120,10 +121,14 @@ def _layout(names: list[str], links: list[tuple[str, str]]) -> dict[str, tuple[i
     columns: dict[str, int] = {}
     for name in finished:
         columns[name] = max((columns[a] + 1 for a, b in links if b == name and a in columns), default=0)
+    joined = np.array([[(a, b) in links or (b, a) in links for a in names] for b in names])
     cells: dict[str, tuple[int, int]] = {}
-    for name in sorted(names, key=columns.__getitem__):
-        row = min((cells[a][1] for a, b in links if b == name and a in cells), default=0)
-        while (columns[name], row) in cells.values():
-            row += 1
-        cells[name] = (columns[name], row)
+    # Each population has its own rows.
+    for population in cycles(joined):
+        top = max((row + 1 for _, row in cells.values()), default=0)
+        for name in sorted((names[k] for k in population), key=columns.__getitem__):
+            row = min((cells[a][1] for a, b in links if b == name and a in cells), default=top)
+            while (columns[name], row) in cells.values():
+                row += 1
+            cells[name] = (columns[name], row)
     return cells

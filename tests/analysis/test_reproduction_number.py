@@ -140,8 +140,8 @@ def test_names_that_mean_something_to_sympy(textbook):
 
 
 def test_many_groups():
-    count, random = 40, np.random.default_rng(0)
-    mixing, sizes = random.uniform(0, 0.02, (count, count)), 10 ** random.uniform(3, 7, count)
+    count, random = 32, np.random.default_rng(0)
+    mixing, sizes = random.uniform(0, 0.03, (count, count)), 10 ** random.uniform(3, 7, count)
     problem = ocp.Problem(end=20)
     gamma, mu = problem.parameter("gamma", 0.2), problem.parameter("mu", 1e-3)
     s = [problem.state(f"S{k}", sizes[k] - 1) for k in range(count)]
@@ -172,12 +172,24 @@ def test_effective_number_is_one_once_the_disease_is_endemic(name, textbook):
     assert ocp.analyze(textbook(name)).effective().iloc[-1] == approx(1, abs=1e-6)
 
 
+def test_effective_number_of_an_incidence_in_the_square_of_the_infected(textbook):
+    analysis = ocp.analyze(textbook("backward", ("S * I", "S * I^2"), r=0))
+    assert analysis.reproduction_number == 0
+    assert analysis.effective(times=0).tolist() == approx([0.9 * 0.7 * 0.3 / 0.2])
+
+
+def test_a_contact_matrix_of_numbers_becomes_one_factor():
+    contacts = np.array([[9, 4.9, 0.5], [2.1, 8, 1], [0.6, 2.8, 2.5]])
+    analysis = ocp.analyze(ocp.load("vaccine-sharing"))
+    assert analysis.formula == f"{np.linalg.eigvals(contacts).max():.8g}*beta/gamma"
+
+
 def test_effective_number_follows_the_controls_of_a_plan():
     problem = ocp.load("sir-vaccination-distancing")
-    plan = ocp.solve(problem, method="indirect")
+    plan = ocp.solve(problem)
     table = plan.at([0, 3, 20])
     expected = 1.9 * (1 - table["theta"]) * table["s"] / 0.4
     assert ocp.analyze(problem).effective(plan, [0, 3, 20]).tolist() == approx(expected.tolist())
-    assert plan.objective < ocp.simulate(problem).objective
+    assert plan.verdict == "verified" and plan.objective < ocp.simulate(problem).objective
     with pytest.raises(ocp.InputError, match="other states"):
         ocp.analyze(ocp.load("facemask")).effective(plan)
