@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ocp.analysis.balance import population_warnings
 from ocp.errors import ModelError
 from ocp.integration import integrate
 from ocp.model.compiler import compile_problem
@@ -12,7 +13,8 @@ from ocp.solution import Solution
 def simulate(problem: Problem) -> Solution:
     """Integrate with each control at its default; `problem.with_values(u=0.3)` holds one at another value.
 
-    Decisions, a free final time and free initial values are taken at their guesses.
+    Decisions, a free final time and free initial values are taken at their guesses. The result's `reasons` warn of
+    a population that can go negative or is not conserved.
     """
     model = compile_problem(problem)
     if faults := [
@@ -21,4 +23,5 @@ def simulate(problem: Problem) -> Solution:
         if not known and guess != guess
     ]:
         raise ModelError(faults)
-    return Solution(model, integrate(model), (model.u_default, model.u_default), "simulated")
+    run = integrate(model)
+    return Solution(model, run, (model.u_default,) * 2, "simulated", reasons=population_warnings(model, run))

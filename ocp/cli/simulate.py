@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -81,4 +82,7 @@ def simulate(
     """Run a model with its controls at their defaults."""
     from ocp import simulation
 
-    present(simulation.simulate(prepare(model, settings, fit, at, out)), at, out, as_json)
+    solution = simulation.simulate(prepare(model, settings, fit, at, out))
+    for warning in solution.reasons:
+        print(f"warning: {warning}", file=sys.stderr)
+    present(solution, at, out, as_json)

@@ -13,7 +13,7 @@ from ocp.indirect.extremal import Extremal
 from ocp.indirect.inspection import inspect
 from ocp.indirect.kernels import singular_arc
 from ocp.indirect.labels import to_structure, without_collapsed_arcs
-from ocp.indirect.newton import NoConvergence, adjust, find_root
+from ocp.indirect.newton import Effort, NoConvergence, adjust, find_root
 from ocp.indirect.outcome import to_trajectory
 from ocp.indirect.refinement import refine
 from ocp.indirect.scales import Scales, measure
@@ -27,6 +27,8 @@ _MAX_CORRECTIONS = 6
 _MAX_STRUCTURES = 14
 _MAX_REFINEMENTS = 16
 _MAX_ARCS = 400
+# Unknowns, summed over Newton steps, after which no further structure is tried: some three seconds.
+_MAX_SEARCH = 200_000
 # Unknowns times the width of the band that they form: about the size of the factorised matrix.
 _MAX_WORK = 4e7
 
@@ -39,6 +41,7 @@ class _WrongStructure(Exception):
 
 def solve_continuous(c: Conditions, guess: Extremal, tol: float, monitor: Monitor) -> Trajectory:
     reasons: list[str] = []
+    effort = Effort(monitor)
     for row in np.flatnonzero(c.equality).tolist():
         if c.order(row) is None:
             raise MethodFailure("failed", [f"the controls cannot hold {c.limits[row].label} at every moment"])
@@ -49,10 +52,10 @@ def solve_continuous(c: Conditions, guess: Extremal, tol: float, monitor: Monito
         for _ in range(_MAX_CORRECTIONS):
             tried.append(structure.signature)
             try:
-                return _solve_structure(c, structure, start, tol, monitor)
+                return _solve_structure(c, structure, start, tol, effort)
             except _WrongStructure as wrong:
                 reasons.append(str(wrong))
-                if len(reasons) >= _MAX_STRUCTURES:
+                if len(reasons) >= _MAX_STRUCTURES or (len(reasons) > 1 and effort.work > _MAX_SEARCH):
                     raise MethodFailure("failed", reasons[:1]) from None
                 if wrong.better is None or tried.count(wrong.better.signature) > 1:
                     break
@@ -76,20 +79,23 @@ def _refuse_the_unsolvable(c: Conditions, structure: Structure) -> None:
             )
 
 
-def _solve_structure(c: Conditions, structure: Structure, guess: Extremal, tol: float, monitor: Monitor) -> Trajectory:
+def _solve_structure(c: Conditions, structure: Structure, guess: Extremal, tol: float, effort: Effort) -> Trajectory:
     _refuse_the_unsolvable(c, structure)
     scales = measure(c, guess)
-    edges, iterations, errors = _first_mesh(guess.edges, structure), 0, []
+    edges, iterations, errors, counts = _first_mesh(guess.edges, structure), 0, [], []
     while True:
-        monitor.note(f"indirect: {len(structure.regimes)} arcs, {len(edges) - 1} intervals")
-        extremal, steps, inconsistency = _solve_on_mesh(c, structure, guess, edges, scales, monitor)
+        effort.monitor.note(f"indirect: {len(structure.regimes)} arcs, {len(edges) - 1} intervals")
+        extremal, steps, inconsistency = _solve_on_mesh(c, structure, guess, edges, scales, effort)
         assert extremal.structure is not None
         guess, structure, iterations = extremal, extremal.structure, iterations + steps
         scales = measure(c, extremal)
         refinement = refine(c, extremal, scales, tol)
         edges = refinement.edges
         errors.append(refinement.error)
-        stuck = len(errors) > 5 and errors[-1] > 0.5 * errors[-5]
+        counts.append(len(extremal.edges))
+        # A mesh that has doubled, or changed four times, must have halved the error.
+        outgrown = [e for k, e in enumerate(errors) if 2 * counts[k] <= counts[-1] or k <= len(errors) - 5]
+        stuck = bool(outgrown) and errors[-1] > 0.5 * outgrown[-1] and len(errors) > 2
         last = errors[-1] <= tol or stuck or len(errors) == _MAX_REFINEMENTS or _is_too_large(c, edges)
         if last and errors[-1] > max(1e-4, tol):
             raise _WrongStructure("the solution of the conditions does not settle as the mesh is refined")
@@ -114,14 +120,14 @@ def _first_mesh(edges: Array, structure: Structure) -> Array:
 
 
 def _solve_on_mesh(
-    c: Conditions, structure: Structure, guess: Extremal, edges: Array, scales: Scales, monitor: Monitor
+    c: Conditions, structure: Structure, guess: Extremal, edges: Array, scales: Scales, effort: Effort
 ) -> tuple[Extremal, int, float]:
     problem = BoundaryProblem(c, structure, guess, edges, scales)
     # A guess knows nothing of the multipliers of indirect adjoining.
     if not problem.resumes and (problem.point_multipliers or not guess.costates.coefficients.any()):
         adjust(problem.system, problem.dual_columns())
     try:
-        root = find_root(problem.system, monitor)
+        root = find_root(problem.system, effort)
     except NoConvergence as failure:
         raise _WrongStructure(str(failure), _reordered(c, problem, failure.values, fewer_only=True)) from None
     if not problem.is_in_order(root.values):

@@ -13,7 +13,7 @@ import numpy as np
 from ocp.indirect.conditions import Conditions
 from ocp.indirect.detection import is_decided_at_end
 from ocp.indirect.extremal import Extremal
-from ocp.indirect.newton import NoConvergence, find_root
+from ocp.indirect.newton import Effort, NoConvergence, find_root
 from ocp.indirect.outcome import to_trajectory
 from ocp.indirect.scales import measure
 from ocp.indirect.shared_parts import Assembly, open_stretches
@@ -78,7 +78,7 @@ def solve_discrete(c: Conditions, guess: Extremal, monitor: Monitor) -> Trajecto
         [costate_rows[-1], parts.z_rows, limit_rows[-1]],
     )
     try:
-        root = find_root(system, monitor)
+        root = find_root(system, Effort(monitor))
     except NoConvergence as failure:
         raise MethodFailure("failed", [str(failure)]) from None
     if root.inconsistency > 1e-8:

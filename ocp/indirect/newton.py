@@ -30,6 +30,14 @@ class NoConvergence(Exception):
         self.values = values
 
 
+@dataclass
+class Effort:
+    """Work is counted, not timed, so that a verdict never depends on the machine."""
+
+    monitor: Monitor
+    work: int = 0
+
+
 @dataclass(frozen=True)
 class Root:
     values: Array
@@ -123,11 +131,12 @@ def adjust(system: System, columns: Array) -> None:
         system.values = system.values + step
 
 
-def find_root(system: System, monitor: Monitor, limit: int = 30) -> Root:
+def find_root(system: System, effort: Effort, limit: int = 30) -> Root:
     values, positions = system.values, system.positions()
     sides, last_length = None, np.inf
     for iteration in range(1, limit + 1):
-        monitor.check()
+        effort.monitor.check()
+        effort.work += int(system.unknown.sum())
         here = _Linearisation(system, positions, values, sides)
         sides = here.sides
         try:

@@ -54,16 +54,19 @@ def measure(c: Conditions, guess: Extremal) -> Scales:
     model, edges = c.model, guess.edges
     span, lengths = edges[-1] - edges[0], np.diff(edges)
     points = guess.points(edges[:-1] if model.discrete else spread(edges, np.array([0.5])).ravel())
-    width = np.nan_to_num(model.u_bounds[1] - model.u_bounds[0], posinf=0)
-    u = guess.controls.magnitude()
-    u = _positive(np.where(u > 1e-6 * width, u, width))
+    u = _control_sizes(c, guess, points)
     z = _positive(np.maximum(np.abs(guess.p[c.free]), 1e-6 * np.nan_to_num(np.ptp(model.z_bounds, axis=0), posinf=0)))
     x = guess.states.magnitude()
-    # A state that stays at zero takes its size from what could move it.
+    x[_dormant(c, points)] = 0
+    steered = reach(c, "f", lambda: c.f, points, sizes_of(c, 0 * x, u, 0 * z)).max(0) * lengths.mean()
+    x[(x < 1e-8 * steered) & (model.x0 == 0)] = 0
+    # A state that stays near zero takes its size from how far the others could move it within a piece.
+    decay = np.abs(c.at("decay", lambda: [ca.diag(ca.jacobian(c.f, c.x))], points)[0])
+    duration = np.nan_to_num(1 / (1 / lengths.mean() + decay))
     for _ in range(3):
-        possible = reach(c, "f", lambda: c.f, points, sizes_of(c, x, u, z)).max(0) * lengths.mean()
-        x = np.where(x > 1e-12 * possible, x, possible)
-    x = _positive(x)
+        possible = (reach(c, "f", lambda: c.f, points, sizes_of(c, x, u, z)) * duration).max(0)
+        x = np.where(x > 1e-12 * possible, np.maximum(x, 1e-4 * possible), possible)
+    x = np.where(x > 1e-18 * x.max(), x, x.max() or 1.0)
     sizes = sizes_of(c, x, u, z)
     running, integrands = c.at("integrands", lambda: [c.running, c.integrands], points)
     last = guess.points(edges[-1:])
@@ -78,9 +81,37 @@ def measure(c: Conditions, guess: Extremal) -> Scales:
     cost = max(cost, 1e-6 * extra) or 1.0
     natural = max(cost, extra) / x
     costates = np.where(costates > 1e-9 * natural, costates, 1e-3 * natural)
+    moving = replace(sizes, costates=costates)
+    possible = (reach(c, "H_x", lambda: ca.gradient(c.hamiltonian, c.x), points, moving) * duration).max(0)
+    costates = np.maximum(costates, 1e-3 * possible)
     rows = reach(c, "rows", lambda: c.rows, points, sizes).max(0)
     integrals = np.maximum(lengths @ np.abs(integrands), np.abs(model.integral_limits(guess.p).full().ravel()))
     return Scales(span, x, u, z, costates, cost, extra, _positive(rows), _positive(integrals), _positive(final[1:]))
+
+
+def _control_sizes(c: Conditions, guess: Extremal, points: Points) -> Array:
+    """A control that is all but unused takes its size from its bounds, or from what it takes to move the states."""
+    model, used, x = c.model, guess.controls.magnitude(), guess.states.magnitude()
+    width = model.u_bounds[1] - model.u_bounds[0]
+    alive = x > 1e-18 * x.max()
+    # Row j of the Jacobian's transpose, weighted: how fast a unit of control j changes the states, relative to them.
+    sizes = replace(points, costates=np.where(alive, 1 / np.where(alive, x, 1), 0))
+    speed = c.at("leverage", lambda: [ca.fabs(ca.jacobian(c.f, c.u)).T @ c.costates], sizes)[0]
+    leverage = np.diff(guess.edges) @ np.nan_to_num(speed, posinf=0)
+    natural = np.minimum(width, 1 / np.maximum(leverage, 1e-300))
+    natural = np.where(natural < 1e299, natural, 0)
+    return _positive(np.where(used > 1e-6 * natural, used, natural))
+
+
+def _dormant(c: Conditions, points: Points) -> Array:
+    """States that start at zero and stay there exactly, so that what a solver gives for them is rounding."""
+    dormant = (c.model.x0 == 0) & c.model.has_initial
+    while dormant.any():
+        stays = ~c.at("f", lambda: [c.f], replace(points, x=points.x * ~dormant))[0].any(axis=0)
+        if stays[dormant].all():
+            break
+        dormant &= stays
+    return dormant
 
 
 def _positive(sizes: Array) -> Array:
