@@ -79,10 +79,17 @@ def _root(times: Array, values: Array, a: float, b: float, reach: float = 0) -> 
     if len(times) < 2 or not np.isfinite(values).all():
         return np.nan
     middle, unit = (a + b) / 2, np.ptp(times)
-    roots = polynomial.polyroots(np.linalg.solve(np.vander((times - middle) / unit, increasing=True), values))
-    roots = roots[np.abs(roots.imag) < 1e-9].real * unit
-    roots = roots[np.abs(roots) <= (b - a) / 2 + reach]
-    return float(middle + roots[np.abs(roots).argmin()]) if len(roots) else np.nan
+    fit = np.linalg.solve(np.vander((times - middle) / unit, increasing=True), values)
+
+    def nearest(coefficients: Array) -> Array:
+        roots = polynomial.polyroots(coefficients)
+        roots = roots[(np.abs(roots.imag) < 1e-9) & (np.abs(roots.real) * unit <= (b - a) / 2 + reach)].real
+        return roots[np.argsort(np.abs(roots))][:1]
+
+    # A signal that only touches zero is located by its turning point.
+    turns = nearest(polynomial.polyder(fit))
+    roots = np.append(turns[np.abs(polynomial.polyval(turns, fit)) < 0.02 * np.abs(values[:2]).max()], nearest(fit))
+    return float(middle + roots[0] * unit) if len(roots) else np.nan
 
 
 def _distinct(solved: Solved, times: Array) -> Array:

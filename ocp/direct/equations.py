@@ -67,10 +67,22 @@ class Equations:
 
     @cached_property
     def curved(self) -> Array:
-        """The controls in which the Hamiltonian is not linear."""
-        outputs = column([self.rates, self.integrands, self.path])
-        slopes = ca.gradient(ca.dot(ca.SX.sym("weights", outputs.numel()), outputs), self.u)
-        return np.diag(pattern(slopes, self.u))
+        """The controls in which the Hamiltonian is not linear, unless a concave cost drives them to their bounds."""
+        model = self._model
+
+        def nonlinear(outputs: ca.SX) -> Array:
+            slopes = ca.gradient(ca.dot(ca.SX.sym("weights", outputs.numel()), outputs), self.u)
+            return np.diag(pattern(slopes, self.u))
+
+        elsewhere = nonlinear(column([self.rates, self.path, *ca.vertsplit(self.integrands)[1:]]))
+        in_cost, (lower, upper) = nonlinear(self.integrands[0]), model.u_bounds
+        bounded = np.isfinite(upper - lower)
+        if (in_cost & bounded & ~elsewhere).any():
+            bends = ca.densify(ca.diag(ca.hessian(self.integrands[0], self.u)[0]))
+            u = np.random.default_rng(0).uniform(*np.where(bounded, [lower, upper], model.u_default), (16, model.nu))
+            function = ca.Function("bends", [self.t, self.x, self.u, self.p], [bends])
+            in_cost = in_cost & ~(bounded & (evaluate(function, model.start, model.x0[None], u, model.p[None])[0] < 0).all(axis=0))
+        return elsewhere | in_cost
 
     @cached_property
     def switching(self) -> Array:

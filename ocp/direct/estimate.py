@@ -137,7 +137,7 @@ def _control_error(solved: Solved, scales: Scales) -> Array:
     mesh, setting, trajectory = solved.mesh, solved.setting, solved.trajectory
     intervals = np.arange(len(mesh))
     controls = mesh.through(solved.u / scales.u)
-    last, previous = (np.abs(controls.coefficients[intervals, mesh.degrees - k]) for k in (1, 2))
+    last, previous = (np.abs(controls.coefficients[intervals, mesh.degrees - mesh.tamed - k]) for k in (1, 2))
     errors = 2 * last * np.fmin(1, last / previous)
     ends = controls.on([0.0, 1.0])
     jumps = np.abs(ends[1:, 0] - ends[:-1, 1]) * ~np.isin(mesh.edges[1:-1], solved.knots)[:, None]

@@ -62,6 +62,9 @@ class Mesh:
     survey: bool = False
     # Whether all controls are constant on each interval, which leaves them no gaps between nodes to exploit.
     stepped: bool = False
+    # Whether controls lack their highest Legendre term. The quadrature is one degree too short to weigh that term's
+    # effect through the states, which makes the programme concave in it if the cost hardly curves.
+    tamed: bool = False
 
     def __len__(self) -> int:
         return len(self.degrees)

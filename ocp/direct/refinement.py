@@ -22,7 +22,7 @@ from ocp.direct.transcription import Setting, Solved
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array
 
-_MOST_ROUNDS, _PATIENCE = 30, 3
+_MOST_ROUNDS, _PATIENCE = 30, 2
 _HIGHEST_SINGULAR_DEGREE = 30
 
 
@@ -62,6 +62,9 @@ def refine(session: Session, solved: Solved, tol: float) -> Refined:
             return history[-1]
         if solved.mesh.arcs and _arcs_fail(solved, errors, len(history)):
             return Refined(solved, errors, "the arcs were not settled")
+        if session.effort > (1 if max(errors.states.max(), errors.limits.max()) < 3 * tol else 2):
+            obstacle = "the limit on effort was reached"
+            break
         if _stalled(history, tol):
             obstacle = "further refinement did not reduce it"
             break
@@ -100,7 +103,7 @@ def _stalled(history: list[Refined], tol: float) -> bool:
     def falls(sizes: list[float]) -> bool:
         return min(sizes[-_PATIENCE:]) < 0.5 * max(sizes[-_PATIENCE - 2 : -_PATIENCE])
 
-    if len(history) <= _PATIENCE + 1:
+    if len(history) <= _PATIENCE + 2:
         return False
     latest = history[-1].errors
     if latest.states.max() > tol and falls([past.errors.states @ past.solved.mesh.lengths for past in history]):
@@ -117,7 +120,7 @@ def resolve_states(session: Session, solved: Solved, tol: float) -> Solved:
         setting = next_setting(solved)
         coarse = estimate_errors(solved, setting.scales).states > tol
         mesh = solved.mesh.split(1 + 2 * coarse)
-        if not coarse.any() or mesh.degrees.sum() > most_nodes(setting.model):
+        if not coarse.any() or session.effort > 1 or mesh.degrees.sum() > most_nodes(setting.model):
             break
         solved = session.warm(setting, mesh, solved.trajectory, close=False)
     return solved
@@ -146,7 +149,8 @@ def _adapted(solved: Solved, errors: Errors, tol: float) -> Mesh:
 
     kinked = _kinked(solved) & ~mended
     degrees = old.degrees + np.ceil(np.log10(2 * np.maximum(excess, 1)) / 0.9).astype(int) * (excess > 1)
-    highest = solved.transcription.HIGHEST_DEGREE
+    # The nodes of an interval are all coupled, which a large model cannot afford.
+    highest = min(solved.transcription.HIGHEST_DEGREE, max(4, int(30 / np.sqrt(solved.x.shape[1] + solved.u.shape[1]))))
     split = (excess > 1) & ((degrees > highest) | kinked | (errors.of_mesh > 1e-2))
     pieces = np.clip(np.ceil((2 * excess) ** (1 / (old.degrees + 2))), 2, 4).astype(int)
     pieces[kinked] = 3

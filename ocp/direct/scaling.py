@@ -29,6 +29,12 @@ class Scales:
     path: Array
     terminal: Array
     integral: Array
+    # (times, states), evenly over the horizon: the share of its size that each state has reached so far, or 1.
+    growth: Array
+
+    def x_at(self, shares: Array) -> Array:
+        """The sizes of the states at these shares of the horizon."""
+        return self.x * self.growth[np.ceil(shares * (len(self.growth) - 1)).astype(int)]
 
 
 def initial_scales(model: Model, guess: Trajectory) -> Scales:
@@ -156,7 +162,15 @@ def _with_outputs(model: Model, around: Trajectory, x: Array, u: Array, z: Array
         np.maximum(span * change(model.integral.function, along, moved), np.abs(vector(model.integral_limits(p[0])))),
     )
     cost, path, terminal, integral = (np.where(sizes > 0, sizes, 1.0) for sizes in outputs)
-    return Scales(x, u, z, float(cost[0]), path, terminal, integral)
+    return Scales(x, u, z, float(cost[0]), path, terminal, integral, _growth(around, x))
+
+
+def _growth(around: Trajectory, x: Array) -> Array:
+    """An outbreak starts far below its size. Unless it is scaled by what it has reached, a solver can put it out by a
+    violation of the dynamics too small to notice."""
+    reached = np.maximum.accumulate(np.abs(around.states(np.linspace(around.start, around.end, 2 * _SAMPLES + 1)))) / x
+    late = (reached[1] > 1e-12) & (reached[2] < 1e-2) & (reached[-1] > 0.1)
+    return np.where(late, np.minimum(10 * np.maximum(reached, reached[1]), 1), 1)
 
 
 def _decision_sizes(model: Model, along: tuple[Array, ...], final: tuple[Array, ...], x: Array, u: Array) -> Array:

@@ -7,14 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ocp.direct.ipopt import run_ipopt, warm_options
+from ocp.direct.ipopt import Outcome, run_ipopt, warm_options
 from ocp.direct.mesh import Mesh
+from ocp.direct.newton import Newton
 from ocp.direct.program import Point, Program
 from ocp.direct.transcription import VANISHING, Setting, Solved, Transcription
 from ocp.monitor import Monitor
+from ocp.numerics.arrays import Array
 from ocp.trajectory import Trajectory
 
 _NEWTON_ALONE, _NEWTON_TO_FINISH = 16, 24
+# About 1.5 s for a model of a few states.
+_EFFORT = 400_000
+# With more states and controls, Newton's factorisations cost more than the IPOPT iterations that they save.
+_LARGEST_FOR_NEWTON = 64
 _MOST_MOVES_OF_THE_END = 200
 _TIGHT = {"tol": 1e-14, "acceptable_tol": 1e-11, "acceptable_iter": 4, "mu_min": 1e-17, "max_iter": 60}
 
@@ -37,6 +43,13 @@ class Session:
     last: Trajectory | None = None
     # How often in a row Newton's method has failed on its own. Where the active set is degenerate it always will.
     misses: int = 0
+    # Factorisations times their variables, which bounds the effort in the same way on every machine.
+    work: int = 0
+
+    @property
+    def effort(self) -> float:
+        """The work done, as a share of what refinement should normally take at most."""
+        return self.work / _EFFORT
 
     def cold(self, setting: Setting, mesh: Mesh, guess: Trajectory, options: dict[str, Any]) -> Solved:
         """From a rough guess. All the state bounds help to keep the iterates sensible."""
@@ -56,7 +69,7 @@ class Session:
         start = made.start(guess)
         convex = made.u[:, setting.equations.curved].ravel()
         if close and self.misses < 2:
-            point = made.newton.solve(start, self.monitor, _NEWTON_ALONE, convex)
+            point = self._newton(made, start, _NEWTON_ALONE, convex)
             self.misses = 0 if point else self.misses + 1
             if point:
                 return self._accept(made, point)
@@ -69,9 +82,22 @@ class Session:
             point = self._interior_point(made, start, {"mu_init": 1e-2, "max_iter": 300})
         return self._finish(made, point, close and not setting.equations.switching.any())
 
-    def _interior_point(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point:
+    def _newton(self, made: Transcription, start: Point, budget: int, convex: Array | None = None) -> Point | None:
+        if made.model.nx + made.model.nu > _LARGEST_FOR_NEWTON:
+            return None
+        newton = Newton(made.program)
+        point = newton.solve(start, self.monitor, budget, convex)
+        self.work += newton.system.solves * len(start.w)
+        return point
+
+    def _ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Outcome:
         outcome = run_ipopt(made.program, start, self.monitor, options)
         self.iterations += outcome.point.iterations
+        self.work += (outcome.point.iterations + 5) * len(start.w)
+        return outcome
+
+    def _interior_point(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point:
+        outcome = self._ipopt(made, start, options)
         if not outcome.converged:
             last = made.read(outcome.point)
             self.monitor.check(self.last or last.trajectory)
@@ -79,13 +105,12 @@ class Session:
         return replace(outcome.point, iterations=0)
 
     def _finish(self, made: Transcription, point: Point, thorough: bool) -> Solved:
-        exact = made.newton.solve(point, self.monitor, _NEWTON_TO_FINISH)
+        exact = self._newton(made, point, _NEWTON_TO_FINISH)
         if exact is None and thorough and not self.monitor.reason_to_stop():
-            tight = run_ipopt(made.program, point, self.monitor, warm_options(1e-11) | _TIGHT)
-            self.iterations += tight.point.iterations
+            tight = self._ipopt(made, point, warm_options(1e-11) | _TIGHT)
             if tight.converged:
                 point = replace(tight.point, iterations=0)
-                exact = made.newton.solve(point, self.monitor, _NEWTON_ALONE)
+                exact = self._newton(made, point, _NEWTON_ALONE)
         return self._accept(made, exact or _snapped(made.program, point))
 
     def _accept(self, made: Transcription, point: Point) -> Solved:

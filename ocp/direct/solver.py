@@ -75,6 +75,7 @@ class DirectSolver:
         unresolved: list[Refined] = []
         try:
             for first in first_solutions(session, model, equations, guess):
+                session.work = 0
                 with suppress(NoConvergence):
                     result = (follow_switches if first.mesh.survey else refine)(session, first, self._tol)
                     if _is_usable(result):

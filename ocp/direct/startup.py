@@ -10,10 +10,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class _Start(NamedTuple):
     guess: Trajectory
     stepped: bool = False
     fineness: int = 1
+    ipopt: Mapping[str, Any] = {}
 
 
 def first_solutions(session: Session, model: Model, equations: Equations, given: Trajectory | None) -> Iterator[Solved]:
@@ -65,7 +66,7 @@ def first_solutions(session: Session, model: Model, equations: Equations, given:
         yield from attempt(_Start(nearest, stepped=not violations))
     if violations:
         raise MethodFailure("infeasible", violations, nearest)
-    yield from attempt(_Start(nearest or guesses[0], fineness=4))
+    yield from attempt(_Start(nearest or guesses[0], fineness=4, ipopt={"mu_strategy": "adaptive", "max_iter": 600}))
     lasts, statuses = [failure.last.trajectory for failure in failures], [failure.status for failure in failures]
     status = "Diverging_Iterates" if "Diverging_Iterates" in statuses else next(iter(statuses), "")
     undefined = (undefined_equation(model, equations, trajectory) for trajectory in lasts)
@@ -79,7 +80,7 @@ def _starts(model: Model, given: Trajectory | None) -> Iterator[_Start]:
     lines = straight_lines(model, controls)
     yield _Start(simulated(model, controls) or lines)
     yield _Start(lines, stepped=True)
-    for level, longer in ((0.2, 4), (0.5, 16)) if model.free_end or np.isfinite(model.u_bounds).any() else ():
+    for level, longer, options in ((0.2, 4, {"obj_scaling_factor": 1.0}), (0.5, 16, {})):
         end = (
             min(model.start + longer * (model.end - model.start), model.z_bounds[1][-1])
             if model.free_end
@@ -87,7 +88,7 @@ def _starts(model: Model, given: Trajectory | None) -> Iterator[_Start]:
         )
         other = replace(model, p=np.append(model.p[:-1], end))
         controls = guessed_controls(other, level)
-        yield _Start(simulated(other, controls, use_guesses=False) or straight_lines(other, controls))
+        yield _Start(simulated(other, controls, use_guesses=False) or straight_lines(other, controls), ipopt=options)
 
 
 def _solve_from(session: Session, setting: Setting, start: _Start) -> Solved:
@@ -98,12 +99,11 @@ def _solve_from(session: Session, setting: Setting, start: _Start) -> Solved:
         return session.warm(setting, mesh, guess, close=False)
     guess = disturbed(model, guess, setting.scales)
     if not start.stepped or model.discrete or model.path.equality.any():
-        return session.cold(
-            setting, mesh, guess, {"mu_strategy": "adaptive", "max_iter": 600} if start.fineness > 1 else {}
-        )
+        return session.cold(setting, mesh, guess, {**start.ipopt})
     steps = replace(mesh.split(np.full(len(mesh), 1 if mesh.survey else 3)), stepped=True)
     rough = session.cold(setting, replace(steps, degrees=np.full(len(steps), _SURVEY_DEGREE)), guess, {})
-    return session.warm(next_setting(rough), replace(rough.mesh, stepped=False), rough.trajectory, not mesh.survey)
+    smooth = replace(rough.mesh, stepped=False, tamed=not mesh.survey, degrees=np.full(len(rough.mesh), mesh.degrees[0]))
+    return session.warm(next_setting(rough), smooth, rough.trajectory, close=not mesh.survey)
 
 
 def _least_violation(
@@ -114,7 +114,7 @@ def _least_violation(
         return None, []
     session.monitor.note("looking for a plan that meets the constraints")
     model, equations, found = relaxed.model, Equations(relaxed.model), []
-    own = replace(session, last=None)
+    own = replace(session, last=None, work=0)
     for guess in guesses:
         p = np.concatenate([guess.parameters[:-1], np.ones(len(relaxed.slacks)), [guess.end]])
         start = replace(guess, parameters=p, costates=None, multipliers=None)

@@ -25,14 +25,14 @@ def follow_switches(session: Session, survey: Solved, tol: float) -> Refined:
         for count in range(_MOST_SURVEYS):
             arcs, clear = read_arcs(survey)
             finer = changing_intervals(survey)
-            if (clear or count >= 2) and (attempt := _prescribed(session, survey, arcs, tol)):
+            if (clear or count >= 2 or session.effort > 1) and (attempt := _prescribed(session, survey, arcs, tol)):
                 wrong = contradictions(attempt.solved)
                 if not wrong.any() and not has_collapsed(attempt.solved) and attempt.errors.states.max() <= 10 * tol:
                     return attempt
                 doubtful.append(attempt)
                 finer |= wrong[np.searchsorted(attempt.solved.mesh.edges[1:-1], survey.mesh.middles)]
             mesh = survey.mesh.split(np.where(finer, 4, 1 + (count == 1)))
-            if count == _MOST_SURVEYS - 1 or mesh.degrees.sum() > most_nodes(survey.setting.model):
+            if count == _MOST_SURVEYS - 1 or session.effort > 1 or mesh.degrees.sum() > most_nodes(survey.setting.model):
                 break
             session.monitor.note(f"looking for switches on {len(mesh)} intervals")
             survey = session.warm(next_setting(survey), mesh, survey.trajectory, close=False)
@@ -55,7 +55,7 @@ def _without_arcs(session: Session, survey: Solved, doubtful: list[Refined], tol
     """Refine around the jumps instead. Prescribed arcs still give the cleaner control, if it costs no more."""
     accurate = [attempt for attempt in doubtful if max(attempt.errors.states.max(), attempt.errors.limits.max()) < 1e-4]
     best = min(accurate, key=lambda attempt: attempt.solved.trajectory.objective, default=None)
-    mesh = Mesh(survey.mesh.edges, survey.mesh.degrees)
+    mesh, session.work = Mesh(survey.mesh.edges, survey.mesh.degrees, tamed=True), session.work // 3
     try:
         plain = refine(session, session.warm(next_setting(survey), mesh, survey.trajectory, close=False), tol)
     except NoConvergence:

@@ -21,7 +21,6 @@ import numpy as np
 
 from ocp.direct.equations import Equations
 from ocp.direct.mesh import Arcs, Mesh
-from ocp.direct.newton import Newton
 from ocp.direct.program import Point, Program, sum_by
 from ocp.direct.readout import bounded_controls, unwrapped
 from ocp.direct.scaling import Scales
@@ -100,9 +99,10 @@ class Transcription(ABC):
         self.program = program = Program(model.p, scales.cost / nodes)
         self.z = program.add_variables((len(model.free),), *model.z_bounds, scales.z)
         self._add_knots()
-        self.x = program.add_variables((nodes + 1, model.nx), *setting.x_bounds, scales.x)
+        sizes = scales.x_at(np.append(0, mesh.times - mesh.edges[0]) / (mesh.edges[-1] - mesh.edges[0]))
+        self.x = program.add_variables((nodes + 1, model.nx), *setting.x_bounds, sizes)
         self._add_controls()
-        self.defects = program.add_rows((nodes, model.nx), 0, 0, scales.x)
+        self.defects = program.add_rows((nodes, model.nx), 0, 0, sizes[1:])
         self.path = program.add_rows((nodes, len(model.path)), _floors(model.path.equality), 0, scales.path)
         self.integrals = program.add_rows((len(model.integral),), _floors(model.integral.equality), 0, scales.integral)
         # The objective and the integrals, for each node.
@@ -121,10 +121,6 @@ class Transcription(ABC):
     @abstractmethod
     def _costates(self, point: Point, mesh: Mesh, on_limit: Array) -> Piecewise:
         """`on_limit` tells the nodes at which a limit on the states alone is active."""
-
-    @cached_property
-    def newton(self) -> Newton:
-        return Newton(self.program)
 
     def _add_knots(self) -> None:
         model, mesh, program = self.model, self.mesh, self.program
@@ -156,6 +152,10 @@ class Transcription(ABC):
         keys, inverse = np.unique(owners * model.nu + np.arange(model.nu), return_inverse=True)
         which, (lower, upper) = keys % max(model.nu, 1), model.u_bounds
         self.u = self.program.add_variables(keys.shape, lower[which], upper[which], self.scales.u[which])[inverse]
+        for rule, intervals, nodes in mesh.groups() if mesh.tamed else ():
+            varying = model.hold == 0
+            rows = self.program.add_rows((len(intervals), 1, varying.sum()), 0, 0, self.scales.u[varying])
+            self.program.add_linear(rows, self.u[nodes][:, :, varying], rule.fit[-1][:, None])
         for j in np.flatnonzero(np.isfinite(model.max_rate)):
             periods, largest = np.unique(self.u[:, j]), model.max_rate[j] * model.hold[j]
             rows = self.program.add_rows((len(periods) - 1, 1), -largest, largest, self.scales.u[j])
