@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
@@ -37,13 +38,11 @@ class Calculus(Formulas):
 
     def derivative(self, formula: sp.Expr, variable: sp.Symbol) -> sp.Expr:
         parts = []
-        for term in sp.Add.make_args(formula):
-            for symbol in term.free_symbols:
-                if symbol == variable:
-                    parts.append(_without_jumps(term.diff(symbol)))
-                elif variable in self.uses.get(symbol, ()):
-                    outer = sp.Add.make_args(_without_jumps(term.diff(symbol)))
-                    parts += [part * self._slope(symbol, variable) for part in outer]
+        for symbol in _terms_by_symbol(formula):
+            if symbol == variable:
+                parts.append(_partial(formula, symbol))
+            elif variable in self.uses.get(symbol, ()):
+                parts += [part * self._slope(symbol, variable) for part in sp.Add.make_args(_partial(formula, symbol))]
         return sp.Add(*parts)
 
     def _slope(self, definition: sp.Symbol, variable: sp.Symbol) -> sp.Expr:
@@ -75,6 +74,29 @@ class Calculus(Formulas):
             return None
         number = formula.xreplace({symbol: sp.Float(self.values[symbol]) for symbol in formula.free_symbols})
         return float(number) if number.is_extended_real else None
+
+
+@lru_cache(maxsize=4096)
+def _terms_by_symbol(formula: sp.Expr) -> dict[sp.Symbol, list[sp.Expr]]:
+    """A force of infection over 75 groups is differentiated 75 times, and each time only one term matters."""
+    found: dict[sp.Symbol, list[sp.Expr]] = {}
+    for term in sp.Add.make_args(formula):
+        for symbol in term.free_symbols:
+            found.setdefault(symbol, []).append(term)
+    return found
+
+
+@lru_cache(maxsize=4096)
+def _partial(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    return sp.Add(*(_term_slope(term, symbol) for term in _terms_by_symbol(formula)[symbol]))
+
+
+def _term_slope(term: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    # Most terms are plain products, for which SymPy's product rule is slow.
+    factors = sp.Mul.make_args(term)
+    if [factor for factor in factors if factor.has(symbol)] == [symbol]:
+        return sp.Mul(*(factor for factor in factors if factor != symbol))
+    return _without_jumps(term.diff(symbol))
 
 
 def _without_jumps(slope: sp.Expr) -> sp.Expr:

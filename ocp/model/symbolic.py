@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Mapping
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import casadi as ca
@@ -38,7 +39,7 @@ _SAME_NAME = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
 _SAME_NAME_TOO = ("asinh", "acosh", "atanh", "erf", "sign", "floor")
 _OPERATIONS: dict[int, Callable[..., sp.Expr]] = {
     **{getattr(ca, f"OP_{name.upper()}"): getattr(sp, name) for name in (*_SAME_NAME, *_SAME_NAME_TOO)},
-    ca.OP_ADD: lambda a, b: a + b,
+    ca.OP_ADD: sp.Add,
     ca.OP_SUB: lambda a, b: a - b,
     ca.OP_MUL: lambda a, b: a * b,
     ca.OP_DIV: lambda a, b: a / b,
@@ -135,7 +136,7 @@ class Converter:
     def _formula(self, root: int) -> sp.Expr:
         stack = [root]
         while stack:
-            operation, *parts = self._shapes[stack[-1]]
+            operation, *parts = self._flattened(stack[-1])
             leaf = operation in (ca.OP_CONST, ca.OP_PARAMETER)
             if stack[-1] in self._formulas:
                 stack.pop()
@@ -145,8 +146,15 @@ class Converter:
                 self._formulas[stack[-1]] = self._build(stack[-1])
         return self._formulas[root]
 
+    def _flattened(self, number: int) -> list[Any]:
+        """The shape, with a chain of additions as one sum: SymPy would sort the terms again at each addition."""
+        shape = list(self._shapes[number])
+        while shape[0] == ca.OP_ADD == self._shapes[shape[1]][0] and shape[1] not in self._formulas:
+            shape[1:2] = self._shapes[shape[1]][1:]
+        return shape
+
     def _build(self, number: int) -> sp.Expr:
-        operation, *parts = self._shapes[number]
+        operation, *parts = self._flattened(number)
         if operation == ca.OP_CONST:
             return exact(parts[0], self._use_pi)
         if operation == ca.OP_PARAMETER:
@@ -187,7 +195,7 @@ class Formulas:
         defined = model.definitions(t, x, u, p)
         named = {name: defined[k] for k, name in enumerate(model.definition_names) if name in keep}
         self.convert = Converter(named, use_pi="pi" not in taken)
-        self.meaning = self.convert.meaning
+        self.meaning = cache(self.convert.meaning)
         (self.t,), self.x, self.u, self.p = map(self.convert, self.arguments)
 
     def of(self, function: ca.Function, output: int = 0) -> list[sp.Expr]:

@@ -107,7 +107,7 @@ def test_other_forms_of_the_same_function_agree(running, given):
         ("max(x - 50000, 0)^2", "0"),
         ("max(x - 1e-4, 0)^2", "2 * (x - 1e-4)"),
         ("x^2", "2 * abs(x)"),
-        ("x", "1 + sqrt(-a)"),
+        ("0 * x", "sqrt(-a)"),
         ("x", "(2 * x)^1e9"),
         ("x", "exp(exp(exp(exp(x))))"),
     ],
