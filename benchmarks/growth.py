@@ -20,20 +20,21 @@ from ocp.monitor import MethodFailure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-INTERVALS = (100, 300, 1000, 3000)
-TIME_LIMIT = 120
+INTERVALS = (50, 100, 200, 400, 800)
+MESH_SECONDS, REGIONS_SECONDS = 15, 90
 # The expected objectives, with their relative tolerances.
 OBJECTIVES = {10: (1_460_458, 1e-5), 100: (1.2013e7, 1e-4)}
+_LARGE = "100 regions at least checked, in under 60 s and 2 GB"
 
 
 def run(options: Options) -> Findings:
     findings = Findings()
-    meshes = [_in_fresh_process("mesh", count) for count in INTERVALS]
+    meshes = list(_growing("mesh", INTERVALS).values())
     findings.table(
         ["Intervals", "Time", "Iterations", "Peak memory"],
         ([m["size"], duration(m["seconds"]), m["outcome"], f"{m['megabytes']:.0f} MB"] for m in meshes),
     )
-    found = {count: _in_fresh_process("regions", count) for count in options.regions}
+    found = _growing("regions", options.regions)
     findings.table(
         ["Regions", "States", "Time", "Peak memory", "Objective", "Verdict"],
         (
@@ -47,21 +48,29 @@ def run(options: Options) -> Findings:
         findings.targets.append(
             ("10 regions: objective 1,460,458 to 1e-5", f"{found[10]['objective']:,.1f}", right[10])
         )
+    if 100 in options.regions and 100 not in found:
+        findings.targets.append((_LARGE, "a smaller size ran out of time", False))
     if len(right) == 2:
         large, ratio = found[100], found[100]["seconds"] / found[10]["seconds"]
         met = right[100] and large["outcome"] in ("checked", "verified")
         met = met and large["seconds"] < 60 and large["megabytes"] < 2000
         measured = f"{large['outcome']}, {duration(large['seconds'])}, {large['megabytes']:.0f} MB"
-        findings.targets.append(("100 regions at least checked, in under 60 s and 2 GB", measured, met))
+        findings.targets.append((_LARGE, measured, met))
         findings.targets.append(
             ("100 regions in at most 20 times the time of 10", f"{ratio:.1f} times", right[100] and ratio <= 20)
         )
     return findings
 
 
-def _in_fresh_process(kind: str, size: int) -> dict[str, Any]:
-    command = [sys.executable, "-m", __name__, kind, str(size)]
-    return json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[1]))
+def _growing(kind: str, sizes: tuple[int, ...]) -> dict[int, dict[str, Any]]:
+    """Up to the first size that runs out of time."""
+    found = {}
+    for size in sorted(sizes):
+        command = [sys.executable, "-m", __name__, kind, str(size)]
+        found[size] = json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[1]))
+        if found[size]["outcome"] == "interrupted":
+            break
+    return found
 
 
 def _plot(series: dict[str, list[dict[str, Any]]]) -> Figure:
@@ -81,12 +90,12 @@ def _mesh(count: int) -> dict[str, Any]:
     # The knots of an input are mesh points, even if nothing uses it.
     problem.input("knots", np.linspace(0, 90, count + 1), np.arange(count + 1))
     compile_problem(problem)
-    seconds, plan = timed(lambda: solve_alone(problem, "collocation", 1e-6, TIME_LIMIT))
+    seconds, plan = timed(lambda: solve_alone(problem, "collocation", 1e-6, MESH_SECONDS))
     return {"size": len(plan.states.edges) - 1, "seconds": seconds, "outcome": plan.iterations}
 
 
 def _regions(count: int) -> dict[str, Any]:
-    seconds, solution = timed(lambda: ocp.solve(regions(count), time_limit=TIME_LIMIT))
+    seconds, solution = timed(lambda: ocp.solve(regions(count), time_limit=REGIONS_SECONDS))
     return {"size": count, "seconds": seconds, "objective": solution.objective, "outcome": solution.verdict}
 
 

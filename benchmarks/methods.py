@@ -43,7 +43,9 @@ def _ladder(name: str, method: str) -> dict[float, Trial]:
     # Collocation is the default and has to finish.
     limit = TIME_LIMIT * (5 if method == "collocation" else 1)
     first = trial(name, method, DEFAULT, limit)
-    others = {tol: trial(name, method, tol, TIME_LIMIT) for tol in OTHERS if first.solved}
+    others = {
+        tol: trial(name, method, tol, TIME_LIMIT) for tol in OTHERS if first.solved and first.seconds < TIME_LIMIT
+    }
     return {DEFAULT: first, **others}
 
 
@@ -62,8 +64,9 @@ def _work(trials: Trials, kind: str) -> Figure:
             misses = [max(getattr(each, f"{kind}_error"), 1e-14) for each in solved]
             panel.plot([each.seconds for each in solved], misses, "-", color=colour, marker=marker, ms=4, label=method)
         panel.set(xscale="log", yscale="log", xlim=(0.01, 10), ylim=(3e-15, 1))
+        panel.set_yticks([1, 1e-4, 1e-8, 1e-12])
         panel.set_title(name, loc="left", fontsize=9)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     figure.supxlabel("seconds", fontsize=10)
-    figure.supylabel(f"relative error in the {kind}", fontsize=10)
+    figure.supylabel(f"error in the {kind}", fontsize=10)
     return figure

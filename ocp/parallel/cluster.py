@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from ocp.errors import InputError, OcpError
@@ -21,7 +23,7 @@ _ONE_AT_A_TIME = threading.Lock()
 def on_cluster(function: Callable[[Any], Any], tasks: list[Any], address: str, stop: Callable[[], object]) -> Outcomes:
     if not tasks:
         return
-    with _connect(address) as client:
+    with _connected(address) as client:
         import dask
         from distributed import as_completed
 
@@ -41,22 +43,34 @@ def on_cluster(function: Callable[[Any], Any], tasks: list[Any], address: str, s
                 raise OcpError(f"lost the connection to the Dask scheduler at {address}")
             if time.monotonic() - checked > CONNECT_SECONDS:
                 checked = time.monotonic()
-                staffed = checked if client.scheduler_info().get("workers") else staffed
+                with suppress(OSError):
+                    staffed = checked if client.scheduler_info().get("workers") else staffed
             if checked - staffed > WORKERLESS_SECONDS:
                 raise OcpError(f"the Dask scheduler at {address} has had no workers for {WORKERLESS_SECONDS} s")
 
 
-def _connect(address: str) -> Any:
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
         raise InputError("a scheduler needs Dask: pip install 'epiocp[cluster]'") from None
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"expected a scheduler address such as tcp://HOST:8786, not {address!r}")
+    # Dask logs a traceback when it loses the scheduler; that is reported here in a sentence.
+    handlers, silence = list(logging.getLogger("distributed").handlers), logging.Filter("no such logger")
+    for handler in handlers:
+        handler.addFilter(silence)
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        with client:
+            yield client
+    finally:
+        for handler in handlers:
+            handler.removeFilter(silence)
 
 
 def _run(function: bytes, index: int, task: bytes) -> bytes:

@@ -29,6 +29,7 @@ def short_table(sweep: Sweep) -> tuple[list[str], list[list[str]]]:
             *(number(run.totals.get(name)) for name in controls),
         ]
         for run in sweep.runs
+        if run.reasons != [NOT_RUN]
     ]
     return header, rows
 
