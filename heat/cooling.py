@@ -45,7 +45,7 @@ _MOST_READINGS = 40
 _ATTEMPTS = 8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cooling(Result):
     """The plan is `power` in watts at the times `t` in seconds, joined by straight lines. It removes `energy` joules.
 

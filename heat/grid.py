@@ -16,6 +16,8 @@ from heat.shipment import Shipment
 # Cells of level 0 for each factor of e in the distance from a wall, and cells spread evenly across the contents.
 _PER_FOLD = 1.5
 _EVEN_CELLS = 4.0
+# W/(m² K). Metal that conducts better than this has nearly one temperature, and minute cells in it only add rounding.
+_ISOTHERMAL = 3e3
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,13 @@ class _Span:
     inner_scale: float
     outer_scale: float
     even_cells: float
-    # Where a layer turns a corner, the heat flux is unbounded. Cells that shrink cubically keep the order there.
+    # Where a layer turns a corner, the heat flux is unbounded. Fourth-power grading keeps the order there.
     sharp_inner: bool = False
     sharp_outer: bool = False
 
     def _cells_up_to(self, x: np.ndarray) -> np.ndarray:
         def folds(distance: np.ndarray, sharp: bool) -> np.ndarray:
-            return np.arcsinh(np.cbrt(distance)) * 1.5 if sharp else np.log1p(distance)
+            return 2 * np.arcsinh(distance**0.25) if sharp else np.log1p(distance)
 
         inner = folds(x / self.inner_scale, self.sharp_inner)
         return self.even_cells * x + _PER_FOLD * (inner - folds((1 - x) / self.outer_scale, self.sharp_outer))
@@ -82,11 +84,13 @@ def _spans(shipment: Shipment, half: float, exposed: bool, time: float) -> list[
     corners = two_dimensional and bool(shipment.layers)
     smallest = min(shipment.radius, shipment.height / 2)
     depth = min(math.sqrt(shipment.contents.diffusivity * time), smallest)
-    spans = [_Span(math.inf, depth / half, _EVEN_CELLS, sharp_outer=corners)]
+    sharp = corners and shipment.conductivity / half < _ISOTHERMAL
+    spans = [_Span(math.inf, depth / half, _EVEN_CELLS, sharp_outer=sharp)]
     for index, layer in enumerate(shipment.layers, 1):
         depth = min(math.sqrt(layer.material.diffusivity * time) / layer.thickness, 1.0)
         inner = min(smallest / layer.thickness, 1.0)
-        spans.append(_Span(inner, depth, 0.5, corners, corners and index < len(shipment.layers)))
+        sharp = corners and layer.material.conductivity / layer.thickness < _ISOTHERMAL
+        spans.append(_Span(inner, depth, 0.5, sharp, sharp and index < len(shipment.layers)))
         smallest += layer.thickness
     return spans
 

@@ -20,7 +20,7 @@ from heat.volumes import Volumes
 _ALL = list(range(len(MEASURES)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class HoldTime(Result):
     """Seconds until the centre, the mean and the warmest point of the contents first pass the limit, with errors.
 

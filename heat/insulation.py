@@ -34,7 +34,7 @@ from ocp.errors import SolveError
 _THINNEST = 1e-6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Insulation(Result):
     """The least `thickness` of `material` and its estimated `error`, in metres. `shipment` includes the new layer."""
 

@@ -42,7 +42,7 @@ from ocp.errors import InputError, SolveError
 _MOST_UNKNOWNS = 300
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class StartingField(Result):
     """`maps` holds the field found and the field in which it ends. Misfits to the target, and `error`, are in K.
 

@@ -14,7 +14,7 @@ from heat.scanning import peak, scan_times, shortest_time
 from heat.shipment import ABSOLUTE_ZERO, AMBIENT, HOTTEST, LIMIT, TOLERANCE, Shipment, as_shipment, temperature
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Precooling(Result):
     """Uniform starting temperatures in °C, and their estimated errors in K. None: not even absolute zero would do.
 

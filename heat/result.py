@@ -26,7 +26,7 @@ class Maps:
 
 
 class Result:
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         from heat.summaries import summarise
 
         return summarise(self).text()

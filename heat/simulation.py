@@ -18,7 +18,7 @@ from ocp.errors import InputError
 _MOST_MAPS = 12
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Result):
     """`temperature` holds the centre, mean, warmest and coldest of the contents in °C, at the times `t` in seconds.
 

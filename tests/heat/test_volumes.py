@@ -60,15 +60,21 @@ def test_layered_cylinder_converges_to_its_laplace_transform(transfer):
     assert [-run.temperature[name][0] for name in ("centre", "mean", "warmest")] == pytest.approx(exact, abs=1e-5)
 
 
-def test_layers_that_turn_a_corner_keep_second_order_in_the_mean():
-    values = np.array([kept(SHIPMENTS[3], 5000, level)[1] for level in (1, 2, 3)])
-    assert orders(np.diff(values)) == pytest.approx(2, abs=0.1)
+def test_layers_that_turn_a_corner_keep_second_order():
+    values = np.array([kept(SHIPMENTS[3], 5000, level) for level in (1, 2, 3)])
+    assert orders(np.diff(values, axis=0)) == pytest.approx(2, abs=0.1)
 
 
 def test_a_layer_of_the_same_material_is_a_larger_vial():
     inner = heat.Shipment(radius=0.02, height=0.02, layers=[heat.Layer(heat.Shipment().contents, 0.01)])
     centre = heat.simulate(inner, initial=-1, duration=30_000, at=[30_000]).temperature["centre"][0]
     assert -centre == pytest.approx(Series(heat.Shipment()).kept(30_000)[0], abs=2e-5)
+
+
+def test_a_metal_foil_does_not_spoil_the_energy_balance():
+    layers = [heat.Layer(heat.Material(237, 2700, 900), 1e-5), heat.Layer("eps", 0.02)]
+    run = heat.simulate(heat.Shipment(layers=layers), at=[7200], tol=2e-3)
+    assert run.heat_stored == pytest.approx(run.heat_in, rel=1e-7)
 
 
 def test_steady_cooling_meets_resistances_in_series():
