@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ocp.direct.corners import without_gaps
 from ocp.direct.equations import Equations
 from ocp.direct.mesh import Arcs
 from ocp.direct.transcription import SHRINKAGE, Solved
@@ -74,7 +75,9 @@ def _activity(survey: Solved) -> tuple[Array, Array]:
     """For each interval the limits that determine controls, and those merely left on their bound by others."""
     setting, mesh, trajectory = survey.setting, survey.mesh, survey.trajectory
     equations, on_states = setting.equations, setting.equations.orders > 0
-    active = survey.active[mesh.last] & equations.switched
+    active, slack = survey.active[mesh.last] & equations.switched, survey.slack[mesh.last]
+    for limit in np.flatnonzero(active.any(axis=0) & (equations.orders > 1)):
+        active[:, limit] = without_gaps(active[:, limit], slack[:, limit] / 10)
     path = evaluate(
         setting.model.path.function, mesh.edges[:1], survey.x[:1], survey.u[:1], trajectory.parameters[None]
     )
@@ -152,6 +155,12 @@ def _met(survey: Solved, before: _Run, after: _Run) -> Array:
         ahead = 1.2 * mesh.lengths[end - 1 : after.begin + 1].sum() / mesh.lengths[end - 1]
         reached = entering & (last < np.minimum(0.03 if before.loose else 0.1, ahead * (earlier - last)))
     return reached & (np.cumsum(reached) == 1)
+
+
+def may_chatter(solved: Solved) -> bool:
+    """A linear control meets a limit of second order after infinitely many switches, so no finite arcs are exact."""
+    arcs = solved.mesh.arcs
+    return arcs is not None and bool(arcs.imposed[:, solved.setting.equations.orders > 1].any())
 
 
 def has_collapsed(solved: Solved) -> bool:

@@ -33,7 +33,7 @@ def find_corners(solved: Solved, rough: Array) -> Array:
     found = []
     for limit in np.flatnonzero(wanted):
         order, slack = equations.orders[limit], solved.slack[:, limit]
-        active = _without_gaps(solved.active[:, limit], slack) if order else solved.active[:, limit]
+        active = without_gaps(solved.active[:, limit], slack) if order else solved.active[:, limit]
         borders = np.concatenate([[0], np.flatnonzero(np.diff(active)) + 1, [len(active)]])
         for run in np.flatnonzero(active[borders[:-1]]):
             begin, end = borders[run : run + 2]
@@ -53,7 +53,7 @@ def find_corners(solved: Solved, rough: Array) -> Array:
     return _distinct(solved, np.array(found))
 
 
-def _without_gaps(active: Array, slack: Array) -> Array:
+def without_gaps(active: Array, slack: Array) -> Array:
     """On a mesh that misses its junctions, a boundary arc touches its limit only at some of its nodes."""
     closed, touching = active.copy(), np.flatnonzero(active)
     for gap in np.flatnonzero(np.diff(touching) > 1):

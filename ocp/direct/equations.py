@@ -81,14 +81,21 @@ class Equations:
             bends = ca.densify(ca.diag(ca.hessian(self.integrands[0], self.u)[0]))
             u = np.random.default_rng(0).uniform(*np.where(bounded, [lower, upper], model.u_default), (16, model.nu))
             function = ca.Function("bends", [self.t, self.x, self.u, self.p], [bends])
-            in_cost = in_cost & ~(bounded & (evaluate(function, model.start, model.x0[None], u, model.p[None])[0] < 0).all(axis=0))
+            in_cost = in_cost & ~(
+                bounded & (evaluate(function, model.start, model.x0[None], u, model.p[None])[0] < 0).all(axis=0)
+            )
         return elsewhere | in_cost
+
+    @cached_property
+    def auxiliary(self) -> Array:
+        """The controls that are absent from the dynamics, such as those that stand for an abs or a max."""
+        return ~pattern(self.rates, self.u).any(axis=0)
 
     @cached_property
     def switching(self) -> Array:
         """The controls that may jump at times to be found: those that steer linearly, and those tied to them."""
         linear = ~self.curved & (self._model.hold == 0) & (not self._model.discrete)
-        steering = linear & pattern(self.rates, self.u).any(axis=0)
+        steering = linear & ~self.auxiliary
         rows = self.path_uses["u"]
         return steering | (linear & rows[rows[:, steering].any(axis=1)].any(axis=0))
 

@@ -30,6 +30,11 @@ class Errors:
     singular: Array  # of a singular control's series, in each of its intervals
 
     @property
+    def of_states(self) -> float:
+        """How well the trajectory keeps the dynamics and the limits, optimal or not."""
+        return float(max(self.states.max(), self.limits.max()))
+
+    @property
     def of_mesh(self) -> Array:
         return np.maximum(np.maximum(self.states, self.limits), self.controls)
 
@@ -151,4 +156,6 @@ def _control_error(solved: Solved, scales: Scales) -> Array:
     assert trajectory.costates is not None
     sizes = np.maximum(trajectory.costates.magnitude(), 1e-4 * scales.cost / scales.x)
     costates = np.abs(trajectory.costates.coefficients[intervals, mesh.degrees]) / sizes
+    # They jump where a limit on the states is touched.
+    costates[mesh.interval[solved.active[:, solved.transcription.on_states].any(axis=1)]] = 0
     return np.hstack([errors, np.minimum((costates / 3) ** _POWER, shares)]).max(axis=1)

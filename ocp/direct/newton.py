@@ -20,7 +20,7 @@ _FLAT, _REDUNDANT = 1e-11, 1e-13
 _VIOLATION, _ROUNDING = 1e-11, 1e-10
 # Convergence is quadratic, so the error left after such a step is about its square.
 _LAST_STEP = 1e-6
-_LONGEST_STEP = 3.0
+_LONGEST_STEP, _WILD_STEP = 3.0, 300.0
 
 
 class Newton:
@@ -28,7 +28,7 @@ class Newton:
     and a multiplier. `side` is +1 or -1 where the upper or lower limit is active."""
 
     def __init__(self, program: Program) -> None:
-        self.program = program
+        self.program, self.proximity = program, 1.0
         self.free = program.lower < program.upper
         self.limited = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
         self.n = n = int(self.free.sum())
@@ -79,6 +79,8 @@ class Newton:
                 if (found := self._step(matrix, gradient, gaps, side != 0, multipliers[n:])) is None:
                     return None
                 change, proposed, noise = found
+                if np.abs(change[:n]).max(initial=0) > _WILD_STEP:
+                    return None
                 revised = np.where((side * proposed < -noise) & (lower < upper), 0, side)
                 revised[(side == 0) & (values + change > upper + _VIOLATION)] = 1
                 revised[(side == 0) & (values + change < lower - _VIOLATION)] = -1
@@ -128,11 +130,13 @@ class Newton:
         right = solved * (np.append(-gradient, gaps[n:]) - self.system.times(matrix, known))
         reduced = matrix * (solved[self.system.rows] & solved[self.system.columns])
         shift = np.append(_FLAT * (matrix[self.diagonal[:n]] == 0), np.full(self.size - n, -_REDUNDANT))
-        reduced[self.diagonal] += np.where(solved, shift, 1)
-        if (step := self.system.solve(reduced, right)) is None:
-            reduced[self.diagonal] += 1e4 * shift * solved
-            if (step := self.system.solve(reduced, right)) is None:
-                return None
+        reduced[self.diagonal] += np.where(solved, self.proximity * shift, 1)
+        step = self.system.solve(reduced, right)
+        if step is None and self.proximity == 1:
+            self.proximity = 1e4
+            return self._step(matrix, gradient, gaps, active, y)
+        if step is None:
+            return None
         unknowns = known + solved * step
         product = self.system.times(matrix, unknowns)
         multipliers = np.append(-(gradient + product[:n]) * active[:n], unknowns[n:])

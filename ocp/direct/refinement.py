@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocp.direct.arcs import contradictions, has_collapsed
+from ocp.direct.arcs import contradictions, has_collapsed, may_chatter
 from ocp.direct.corners import find_corners
 from ocp.direct.estimate import Errors, estimate_errors
 from ocp.direct.mesh import Mesh
@@ -24,6 +24,7 @@ from ocp.numerics.arrays import Array
 
 _MOST_ROUNDS, _PATIENCE = 30, 2
 _HIGHEST_SINGULAR_DEGREE = 30
+_FLAT = "the objective does not determine the control there any closer"
 
 
 class Refined(NamedTuple):
@@ -41,7 +42,7 @@ def most_nodes(model: Model) -> int:
 def next_setting(solved: Solved, error: float = np.inf) -> Setting:
     """Scaled by this solution, and with any state bound that was wrongly taken to hold by itself."""
     setting, model = solved.setting, solved.setting.model
-    scales = rescaled(model, setting.scales, solved.trajectory)
+    scales = rescaled(model, setting.scales, solved.trajectory, setting.equations.auxiliary)
     crossed = ((model.x_bounds[0] - solved.x) / scales.x).max(axis=0) > 10 * error + 1e-10
     x_bounds = (np.where(crossed, model.x_bounds[0], setting.x_bounds[0]), setting.x_bounds[1])
     return replace(setting, scales=scales, x_bounds=x_bounds, latest_end=np.inf)
@@ -60,9 +61,11 @@ def refine(session: Session, solved: Solved, tol: float) -> Refined:
         history.append(Refined(solved, errors))
         if errors.largest <= tol and (solved.point.exact or len(history) > 1):
             return history[-1]
+        if _objective_is_flat(history, tol):
+            return min(history[-3:], key=lambda past: past.errors.largest)._replace(obstacle=_FLAT)
         if solved.mesh.arcs and _arcs_fail(solved, errors, len(history)):
             return Refined(solved, errors, "the arcs were not settled")
-        if session.effort > (1 if max(errors.states.max(), errors.limits.max()) < 3 * tol else 2):
+        if session.effort > (1 if errors.of_states < 3 * tol else 2):
             obstacle = "the limit on effort was reached"
             break
         if _stalled(history, tol):
@@ -91,9 +94,24 @@ def _exact(session: Session, solved: Solved) -> Refined:
     return Refined(solved, Errors(*np.zeros((5, len(solved.mesh)))))
 
 
+def _objective_is_flat(history: list[Refined], tol: float) -> bool:
+    """Whether two refinements of an otherwise accurate solution have helped neither the controls nor the objective."""
+    if len(history) < 3:
+        return False
+    (first, errors, _), *later = history[-3:]
+    size = max(abs(first.trajectory.objective), 1e-3 * first.setting.scales.cost)
+    return errors.of_states <= tol and all(
+        abs(past.solved.trajectory.objective - first.trajectory.objective) < 1e-2 * tol * size
+        and past.errors.largest > 0.7 * errors.largest
+        and past.errors.singular.max() > tol
+        for past in later
+    )
+
+
 def _arcs_fail(solved: Solved, errors: Errors, rounds: int) -> bool:
+    accurate = errors.states.max() < 10.0 ** (rounds - 7)
     return rounds > 1 and (
-        has_collapsed(solved) or (errors.states.max() < 10.0 ** (rounds - 7) and contradictions(solved).any())
+        has_collapsed(solved) or (accurate and not may_chatter(solved) and contradictions(solved).any())
     )
 
 

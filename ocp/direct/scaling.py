@@ -50,12 +50,15 @@ def initial_scales(model: Model, guess: Trajectory) -> Scales:
     return _with_outputs(model, guess, sizes[: model.nx], sizes[model.nx :], z)
 
 
-def rescaled(model: Model, old: Scales, solved: Trajectory) -> Scales:
-    """Scales from a solution. What is zero throughout keeps a share of its old size."""
+def rescaled(model: Model, old: Scales, solved: Trajectory, auxiliary: Array) -> Scales:
+    """Scales from a solution. What is zero throughout keeps its old size, and so do `auxiliary` controls."""
     x, u, z = solved.states.magnitude(), solved.controls.magnitude(), np.abs(solved.parameters[list(model.free)])
     if model.free_end:
         z[-1] = solved.end - solved.start
-    x, u = np.where((x > 1e-9 * old.x) | (model.x0 != 0), x, old.x), np.where(u > 1e-5 * old.u, u, old.u)
+    x, u = (
+        np.where((x > 1e-9 * old.x) | (model.x0 != 0), x, old.x),
+        np.where(u > np.where(auxiliary, 1, 1e-5) * old.u, u, old.u),
+    )
     scales = _with_outputs(model, solved, x, u, np.maximum(z, 1e-2 * old.z))
     if solved.costates is None:
         return scales

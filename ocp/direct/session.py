@@ -54,8 +54,8 @@ class Session:
     def cold(self, setting: Setting, mesh: Mesh, guess: Trajectory, options: dict[str, Any]) -> Solved:
         """From a rough guess. All the state bounds help to keep the iterates sensible."""
         guarded = self.transcribe(replace(setting, x_bounds=setting.model.x_bounds), mesh)
-        # Far from feasible, a light objective is safer: 21 iterations against 147 for staying at home in Italy.
-        defaults = {"obj_scaling_factor": 3 / len(mesh.interval), "tol": 1e-9 if mesh.survey else 1e-8, "max_iter": 300}
+        # With a weight of 15, the epidemic models tried took at most 45 iterations; with 3 or 100, some took over 100.
+        defaults = {"obj_scaling_factor": 15 / len(mesh.interval), "mu_init": 1e-2, "tol": 1e-8, "max_iter": 200}
         point = self._interior_point(guarded, guarded.start(guess), defaults | options)
         same = np.array_equal(setting.x_bounds, setting.model.x_bounds)
         return self._settle_end(self._finish(guarded if same else self.transcribe(setting, mesh), point, False))

@@ -110,7 +110,7 @@ class DirectSolver:
 
 
 def _is_usable(result: Refined) -> bool:
-    return max(result.errors.states.max(), result.errors.limits.max()) < _USELESS
+    return result.errors.of_states < _USELESS
 
 
 def _shortfall(result: Refined) -> str:

@@ -2,10 +2,11 @@
 
 1. The given trajectory, if any.
 2. A simulation under the guessed controls, with the user's guesses for states.
-3. Straight lines from the initial to the final values, with controls in steps.
-4. Simulations with every bounded control a fifth and then half of the way up its range, over a longer free horizon.
-5. The trajectory that breaks the constraints least, which also tells whether they can be met at all.
-6. The same on four times as many intervals, with an adaptive barrier.
+3. A simulation with every bounded control a fifth of the way up its range, over a longer free horizon.
+4. Straight lines from the initial to the final values, with controls first in steps and then tamed.
+5. As 3, half way up and longer still, with a heavier objective.
+6. The trajectory that breaks the constraints least, which also tells whether they can be met at all.
+7. The same on four times as many intervals, with an adaptive barrier.
 """
 
 from __future__ import annotations
@@ -77,18 +78,20 @@ def _starts(model: Model, given: Trajectory | None) -> Iterator[_Start]:
     if given:
         yield _Start(given)
     controls = guessed_controls(model)
-    lines = straight_lines(model, controls)
-    yield _Start(simulated(model, controls) or lines)
-    yield _Start(lines, stepped=True)
-    for level, longer, options in ((0.2, 4, {"obj_scaling_factor": 1.0}), (0.5, 16, {})):
-        end = (
-            min(model.start + longer * (model.end - model.start), model.z_bounds[1][-1])
-            if model.free_end
-            else model.end
-        )
-        other = replace(model, p=np.append(model.p[:-1], end))
-        controls = guessed_controls(other, level)
-        yield _Start(simulated(other, controls, use_guesses=False) or straight_lines(other, controls), ipopt=options)
+    yield _Start(simulated(model, controls) or straight_lines(model, controls))
+    if model.free_end or np.isfinite(model.u_bounds).any():
+        yield _Start(_with_controls_at(model, 0.2, 4), ipopt={"mu_init": 0.1, "max_iter": 300})
+    yield _Start(straight_lines(model, controls), stepped=True)
+    yield _Start(_with_controls_at(model, 0.5, 16), ipopt={"obj_scaling_factor": 1.0, "mu_init": 0.1, "max_iter": 500})
+
+
+def _with_controls_at(model: Model, level: float, longer: float) -> Trajectory:
+    """A free horizon is made longer, since one that is too short may leave the end out of reach."""
+    if model.free_end:
+        end = min(model.start + longer * (model.end - model.start), model.z_bounds[1][-1])
+        model = replace(model, p=np.append(model.p[:-1], end))
+    controls = guessed_controls(model, level)
+    return simulated(model, controls, use_guesses=False) or straight_lines(model, controls)
 
 
 def _solve_from(session: Session, setting: Setting, start: _Start) -> Solved:
@@ -102,7 +105,9 @@ def _solve_from(session: Session, setting: Setting, start: _Start) -> Solved:
         return session.cold(setting, mesh, guess, {**start.ipopt})
     steps = replace(mesh.split(np.full(len(mesh), 1 if mesh.survey else 3)), stepped=True)
     rough = session.cold(setting, replace(steps, degrees=np.full(len(steps), _SURVEY_DEGREE)), guess, {})
-    smooth = replace(rough.mesh, stepped=False, tamed=not mesh.survey, degrees=np.full(len(rough.mesh), mesh.degrees[0]))
+    smooth = replace(
+        rough.mesh, stepped=False, tamed=not mesh.survey, degrees=np.full(len(rough.mesh), mesh.degrees[0])
+    )
     return session.warm(next_setting(rough), smooth, rough.trajectory, close=not mesh.survey)
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.direct.arcs import changing_intervals, contradictions, has_collapsed, read_arcs
+from ocp.direct.arcs import changing_intervals, contradictions, has_collapsed, may_chatter, read_arcs
 from ocp.direct.mesh import Arcs, Mesh, fitted_mesh
 from ocp.direct.refinement import Refined, most_nodes, next_setting, refine, resolve_states
 from ocp.direct.session import NoConvergence, Session
@@ -27,12 +27,22 @@ def follow_switches(session: Session, survey: Solved, tol: float) -> Refined:
             finer = changing_intervals(survey)
             if (clear or count >= 2 or session.effort > 1) and (attempt := _prescribed(session, survey, arcs, tol)):
                 wrong = contradictions(attempt.solved)
-                if not wrong.any() and not has_collapsed(attempt.solved) and attempt.errors.states.max() <= 10 * tol:
+                if (
+                    not wrong.any()
+                    and not has_collapsed(attempt.solved)
+                    and attempt.errors.of_states <= max(10 * tol, 1e-7)
+                ):
                     return attempt
                 doubtful.append(attempt)
+                if may_chatter(attempt.solved):
+                    break
                 finer |= wrong[np.searchsorted(attempt.solved.mesh.edges[1:-1], survey.mesh.middles)]
             mesh = survey.mesh.split(np.where(finer, 4, 1 + (count == 1)))
-            if count == _MOST_SURVEYS - 1 or session.effort > 1 or mesh.degrees.sum() > most_nodes(survey.setting.model):
+            if (
+                count == _MOST_SURVEYS - 1
+                or session.effort > 1
+                or mesh.degrees.sum() > most_nodes(survey.setting.model)
+            ):
                 break
             session.monitor.note(f"looking for switches on {len(mesh)} intervals")
             survey = session.warm(next_setting(survey), mesh, survey.trajectory, close=False)
@@ -53,7 +63,7 @@ def _prescribed(session: Session, survey: Solved, arcs: Arcs, tol: float) -> Ref
 
 def _without_arcs(session: Session, survey: Solved, doubtful: list[Refined], tol: float) -> Refined:
     """Refine around the jumps instead. Prescribed arcs still give the cleaner control, if it costs no more."""
-    accurate = [attempt for attempt in doubtful if max(attempt.errors.states.max(), attempt.errors.limits.max()) < 1e-4]
+    accurate = [attempt for attempt in doubtful if attempt.errors.of_states < 1e-4]
     best = min(accurate, key=lambda attempt: attempt.solved.trajectory.objective, default=None)
     mesh, session.work = Mesh(survey.mesh.edges, survey.mesh.degrees, tamed=True), session.work // 3
     try:
@@ -63,5 +73,6 @@ def _without_arcs(session: Session, survey: Solved, doubtful: list[Refined], tol
             raise
         return best._replace(obstacle="the arcs were not settled")
     objective = plain.solved.trajectory.objective
-    size = max(abs(objective), 1e-3 * plain.solved.setting.scales.cost)
-    return best if best and best.solved.trajectory.objective <= objective + tol * size else plain
+    # The plain solution may owe a lower objective to its own violations.
+    margin = 10 * max(tol, plain.errors.of_states) * max(abs(objective), 1e-3 * plain.solved.setting.scales.cost)
+    return best if best and best.solved.trajectory.objective <= objective + margin else plain
