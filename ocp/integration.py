@@ -90,11 +90,11 @@ def _step(
     else:
         later = evaluate(model.dynamics, times[:-1], restarts(times[:-1]), u, p)[0]
     states = np.vstack([x0, later])
-    if not np.isfinite(states).all():
-        k = max(0, int(np.argmin(np.isfinite(states).all(axis=1))) - 1)
+    terms = np.hstack([evaluate(f, times[:-1], states[:-1], u, p)[0] for f in (model.running, model.integral.function)])
+    if not (sound := np.isfinite(np.hstack([later, terms])).all(axis=1)).all():
+        k = int(sound.argmin())
         raise _failure(model, times[k], states[k], u[k], p)
-    totals = [evaluate(f, times[:-1], states[:-1], u, p)[0].sum(0) for f in (model.running, model.integral.function)]
-    return Piecewise.lines(times, states), np.concatenate(totals)
+    return Piecewise.lines(times, states), terms.sum(axis=0)
 
 
 class _Flow:
@@ -153,6 +153,8 @@ class _Flow:
                     area, area_error, area_size = self._quadrature(left, length, coefficients, seen)
                     allowed = 100 * self.tolerance
                     smooth = (np.abs(coefficients[-2:]).sum(0) <= allowed * seen).all()
+                    if smooth and not np.isfinite(area).all():
+                        raise self._undefined_cost(left, length, coefficients)
                     if shortest or (smooth and not (area_error > allowed * (total_sizes + area_size)).any()):
                         x, sizes, totals, total_sizes = values[-1], seen, totals + area, total_sizes + area_size
                         pieces.append(coefficients)
@@ -160,6 +162,12 @@ class _Flow:
                         continue
                 targets.append(left + length / 2)
         return Piecewise(np.array(done), np.array(pieces)), totals
+
+    def _undefined_cost(self, left: float, length: float, coefficients: Array) -> IntegrationError:
+        nodes = np.sort(np.append(gauss(20)[0], np.linspace(0, 1, 201)))
+        times, x = left + length * nodes, basis(nodes, _DEGREE) @ coefficients
+        k = int(np.isfinite(evaluate(self.integrands, times, x, self.controls(times))[0]).all(axis=1).argmin())
+        return _failure(self.model, times[k], x[k], self.controls(times[k])[0], self.p)
 
     def _piece(self, left: float, length: float, x: Array) -> Array | None:
         coefficients = self.to_control_coefficients @ self.controls(left + length * self.control_nodes)
@@ -175,6 +183,8 @@ class _Flow:
         (fine, fine_weights), (coarse, coarse_weights) = gauss(20), gauss(13)
         nodes = np.concatenate([fine, fine, coarse])
         times, x = left + length * nodes, basis(nodes, _DEGREE) @ coefficients
+        # A state that is negative by rounding alone must not break a root or a power.
+        x = np.where(np.abs(x) < self.tolerance * sizes, np.abs(x), x)
         # What the states' own error does to an integral cannot be refined away.
         x[len(fine) : 2 * len(fine)] += self.tolerance * sizes
         values = length * evaluate(self.integrands, times, x, self.controls(times))[0]

@@ -42,8 +42,8 @@ def solve(
 
     `method` "auto" solves by collocation, then solves Pontryagin's conditions, and compares; "collocation", "shooting",
     "indirect" and "sweep" use that method alone. `tol` is the relative error to which meshes are refined. `guess` is an
-    earlier solution or simulation to start from. With `starts` above 1 the direct method also tries random starts, drawn
-    from `seed`, and the best is returned. `time_limit` is in seconds. `progress` is called with short messages.
+    earlier solution or simulation to start from. With `starts` above 1 the direct method also tries random starts,
+    drawn from `seed`, and the best is returned. `time_limit` is in seconds. `progress` is called with short messages.
 
     Raises SolveError, which carries the last iterate, if the problem is infeasible, or the solve fails or is stopped.
     """

@@ -8,7 +8,10 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 import pytest  # noqa: E402
 
+import ocp  # noqa: E402
 from ocp.cli.main import run  # noqa: E402
+from ocp.model.compiler import compile_problem  # noqa: E402
+from ocp.model.standard import standard_form  # noqa: E402
 
 
 @dataclass
@@ -38,3 +41,33 @@ def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
     if os.environ.get("OCP_FORBID_SKIPS") and reporter and reporter.stats.get("skipped"):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture(scope="session")
+def standard():
+    """The standard form of a Problem, or of a bundled model."""
+
+    def build(problem):
+        return standard_form(compile_problem(ocp.load(problem) if isinstance(problem, str) else problem))
+
+    return build
+
+
+@pytest.fixture
+def epidemic():
+    """An SIR epidemic in persons, slowed by distancing u; the objective is left to the test."""
+
+    def build(end=100, cap=None, beta=0.5, **control):
+        problem = ocp.Problem("sir", end=end)
+        problem.parameter("N", 1e6)
+        if isinstance(beta, dict):
+            problem.input("beta", beta.keys(), beta.values())
+        else:
+            problem.parameter("beta", beta)
+        problem.state("S", "N - 1000")
+        problem.state("I", 1000, max=cap)
+        problem.control("u", **({"min": 0, "max": 0.6} | control))
+        problem.dynamics(S="-beta * (1 - u) * S * I / N", I="beta * (1 - u) * S * I / N - 0.25 * I")
+        return problem
+
+    return build

@@ -15,7 +15,7 @@ import numpy as np
 from ocp.indirect.conditions import Conditions
 from ocp.indirect.continuous import solve_continuous
 from ocp.indirect.discrete import solve_discrete
-from ocp.indirect.extremal import Extremal, as_multipliers, from_trajectory
+from ocp.indirect.extremal import as_multipliers, from_trajectory
 from ocp.indirect.scales import Scales, measure
 from ocp.indirect.sweep import first_guess, sweep
 from ocp.model.draft import Draft, Variable
@@ -98,7 +98,7 @@ def _as_guess(c: Conditions, scales: Scales, softness: float, soft: Trajectory) 
     assert soft.costates is not None
     nx, end, weight = c.model.nx, np.array([soft.end]), 2 * scales.cost / softness
     states, costates = soft.states.select(range(nx)), soft.costates.select(range(nx))
-    guess: Extremal = from_trajectory(c, replace(soft, states=states, costates=costates, multipliers=None))
+    guess = from_trajectory(c, replace(soft, states=states, costates=costates, multipliers=None))
 
     def slopes(values: Array, sizes: Array, equality: Array) -> Array:
         return weight * np.where(equality, values, np.maximum(values, 0)) / sizes**2

@@ -122,7 +122,7 @@ def contact_kernel(c: Conditions, row: int, derivative: int) -> Kernel:
 
 
 def start_kernel(c: Conditions) -> Kernel:
-    """Variables: x, costates, z. Outputs: for each state its initial value's miss, or its costate if free; z's share."""
+    """Variables: x, costates, z. Outputs: each initial value's miss, or its costate if it is free; z's share."""
 
     def build() -> Kernel:
         model = c.model

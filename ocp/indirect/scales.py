@@ -54,10 +54,9 @@ def measure(c: Conditions, guess: Extremal) -> Scales:
     model, edges = c.model, guess.edges
     span, lengths = edges[-1] - edges[0], np.diff(edges)
     points = guess.points(edges[:-1] if model.discrete else spread(edges, np.array([0.5])).ravel())
-    u = _control_sizes(c, guess, points)
+    x = guess.states.magnitude() * ~_dormant(c, points)
+    u = _control_sizes(c, guess, points, x)
     z = _positive(np.maximum(np.abs(guess.p[c.free]), 1e-6 * np.nan_to_num(np.ptp(model.z_bounds, axis=0), posinf=0)))
-    x = guess.states.magnitude()
-    x[_dormant(c, points)] = 0
     steered = reach(c, "f", lambda: c.f, points, sizes_of(c, 0 * x, u, 0 * z)).max(0) * lengths.mean()
     x[(x < 1e-8 * steered) & (model.x0 == 0)] = 0
     # A state that stays near zero takes its size from how far the others could move it within a piece.
@@ -89,9 +88,9 @@ def measure(c: Conditions, guess: Extremal) -> Scales:
     return Scales(span, x, u, z, costates, cost, extra, _positive(rows), _positive(integrals), _positive(final[1:]))
 
 
-def _control_sizes(c: Conditions, guess: Extremal, points: Points) -> Array:
+def _control_sizes(c: Conditions, guess: Extremal, points: Points, x: Array) -> Array:
     """A control that is all but unused takes its size from its bounds, or from what it takes to move the states."""
-    model, used, x = c.model, guess.controls.magnitude(), guess.states.magnitude()
+    model, used = c.model, guess.controls.magnitude()
     width = model.u_bounds[1] - model.u_bounds[0]
     alive = x > 1e-18 * x.max()
     # Row j of the Jacobian's transpose, weighted: how fast a unit of control j changes the states, relative to them.
@@ -99,7 +98,7 @@ def _control_sizes(c: Conditions, guess: Extremal, points: Points) -> Array:
     speed = c.at("leverage", lambda: [ca.fabs(ca.jacobian(c.f, c.u)).T @ c.costates], sizes)[0]
     leverage = np.diff(guess.edges) @ np.nan_to_num(speed, posinf=0)
     natural = np.minimum(width, 1 / np.maximum(leverage, 1e-300))
-    natural = np.where(natural < 1e299, natural, 0)
+    natural = np.maximum(np.where(natural < 1e299, natural, 0), 1e-6 * np.nan_to_num(width, posinf=0))
     return _positive(np.where(used > 1e-6 * natural, used, natural))
 
 

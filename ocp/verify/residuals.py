@@ -212,5 +212,6 @@ def global_minimum(c: Conditions, trajectory: Trajectory, scales: Scales) -> lis
             gains[:, j] = np.fmax(gains[:, j], np.where(allowed, here - value(other), 0))
     gain = np.repeat(np.diff(path.edges), 3) / 3 @ gains / scales.cost
     j = int(gain.argmax())
-    complaint = f"a distant value of {model.control_names[j]} has a smaller Hamiltonian at {model.moment(points.t[gains[:, j].argmax()])}"
+    when = model.moment(points.t[gains[:, j].argmax()])
+    complaint = f"a distant value of {model.control_names[j]} has a smaller Hamiltonian at {when}"
     return [finding("no distant control has a smaller Hamiltonian", gain[j], 1e-5, complaint)]
