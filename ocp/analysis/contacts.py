@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import os
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import product
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.files import read_text
+from ocp.tables.grid import read_grids
 
 MOST_PEOPLE = 1_000_000
 MOST_CONTACTS = 10_000_000
+_HEADERS = (("from", "to"), ("source", "target"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +32,11 @@ class Network:
 
 
 def make_network(given: int | str | os.PathLike[str] | Iterable[Any], contacts: float, seed: int) -> Network:
-    """From a number of people, a CSV file of pairs, or the pairs themselves."""
+    """From a number of people, a CSV or xlsx file of pairs, or the pairs themselves."""
     if isinstance(given, Integral):
         return _random(int(given), contacts, np.random.default_rng(seed))
     if isinstance(given, str | os.PathLike):
-        return _from_pairs(_read_pairs(given), str(given))
+        return _from_pairs(_read_pairs(Path(given)), str(given))
     if not isinstance(given, Iterable):
         raise InputError(f"network: expected a whole number of people, a file or pairs of people, not {given!r}")
     return _from_pairs(getattr(given, "edges", given), "network")
@@ -54,26 +56,22 @@ def _random(people: int, contacts: float, random: np.random.Generator) -> Networ
     return _network([str(k) for k in range(people)], pairs)
 
 
-def _read_pairs(path: str | os.PathLike[str]) -> list[list[str]]:
-    text = read_text(path, 200_000_000).strip()
-    delimiter = max(",;\t ", key=lambda mark: text.partition("\n")[0].count(mark) / (100 if mark == " " else 1))
-    pairs, columns = [], None
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in filter(any, ([cell.strip() for cell in row] for row in reader)):
-            if columns is None:
-                header = [cell.casefold() for cell in row]
-                known = [pair for pair in (("from", "to"), ("source", "target")) if set(pair) <= set(header)]
-                if not known:
-                    raise InputError(f"{path}: the first line must name the columns `from` and `to`")
-                columns = [header.index(name) for name in known[0]]
-            elif len(row) <= max(columns) or not all(row[k] for k in columns):
-                raise InputError(f"{path}, line {reader.line_num}: a contact needs two people")
-            else:
-                pairs.append([row[k] for k in columns])
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-    return pairs
+def _read_pairs(path: Path) -> list[list[str]]:
+    for grid in read_grids(path):
+        rows = [(row.line, [_folded(cell) for cell in row.cells]) for row in grid.rows]
+        for (place, (_, header)), titles in product(enumerate(rows[:20]), _HEADERS):
+            if set(titles) <= set(header):
+                columns = [header.index(title) for title in titles]
+                for line, cells in rows[place + 1 :]:
+                    if len(cells) <= max(columns) or not all(cells[k] for k in columns):
+                        raise InputError(f"{path}, line {line}: a contact needs two people")
+                return [[cells[k] for k in columns] for _, cells in rows[place + 1 :]]
+    raise InputError(f"{path}: expected a header with the columns `from` and `to`, then a contact in each row")
+
+
+def _folded(cell: str | float) -> str:
+    """One person is one person however the name was capitalised or encoded."""
+    return unicodedata.normalize("NFKC", str(cell)).casefold().strip()
 
 
 def _from_pairs(pairs: Iterable[Any], source: str) -> Network:

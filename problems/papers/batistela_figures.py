@@ -14,7 +14,7 @@ def draw(study: Study) -> Drawn:
     yield "1", study.analyses[6].plot_flows(), "Figure 1. The model."
     for number, run, caption in [
         (2, study.run(2, i0=0.8, r0=0.1, end=30), "The disease-free point is stable."),
-        (3, study.run(3, i0=0.1), "The disease-free point is unstable: i falls only to 0.006."),
+        (3, study.run(3, i0=0.1), "The disease-free point is unstable: i tends to 0.006, not to 0."),
         (4, study.run(6), "The disease dies out, with the parameters of figure 6."),
         (5, study.run(7), "The disease stays, with the parameters of figure 7."),
     ]:
