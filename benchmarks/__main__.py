@@ -49,6 +49,8 @@ def main() -> None:
     arguments = _arguments()
     # Before NumPy is imported; the other toolkits inherit it.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    # An installed package starts from compiled bytecode, as the other toolkits do.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     from benchmarks.measure import Findings, Options
     from ocp.files import make_folder, write_atomically
     from ocp.report.style import save_figure

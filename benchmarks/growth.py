@@ -80,7 +80,9 @@ def _plot(series: dict[str, list[dict[str, Any]]]) -> Figure:
     figure, axes = panels(4, size=(4.0, 2.6))
     cells = [(key, name) for key in ("seconds", "megabytes") for name in series]
     for panel, (key, name) in zip(axes, cells, strict=True):
-        panel.loglog([row["size"] for row in series[name]], [row[key] for row in series[name]], marker="o")
+        rows = [row for row in series[name] if row["outcome"] not in ("interrupted", "failed", "infeasible")]
+        panel.set(xscale="log", yscale="log")
+        panel.plot([row["size"] for row in rows], [row[key] for row in rows], marker="o")
         panel.set(xlabel=name, ylabel=key)
     return figure
 
@@ -109,8 +111,14 @@ def _measure(kind: str, size: int) -> dict[str, Any]:
             return {"size": size, "objective": np.nan, "outcome": error.status}
 
     seconds, result = timed(attempt)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return {"seconds": seconds, **result, "megabytes": peak / 1e6}
+    return {"seconds": seconds, **result, "megabytes": _peak_bytes() / 1e6}
+
+
+def _peak_bytes() -> int:
+    # On Linux, getrusage would also count the peak of the parent process.
+    if sys.platform == "linux":
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 if __name__ == "__main__":

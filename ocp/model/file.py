@@ -11,7 +11,7 @@ from ocp.errors import ModelError, suggestion
 from ocp.files import read_text
 from ocp.model.compiler import compile_problem
 from ocp.model.problem import Problem, declarations_of
-from ocp.model.sheets import OPTIONS
+from ocp.model.sheet_keys import OPTIONS
 from ocp.model.tokens import shown
 from ocp.model.toml import parse_toml
 from ocp.model.validation import Faults

@@ -14,7 +14,7 @@ from ocp.errors import InputError, ModelError, suggestion
 from ocp.model.calendar import as_date
 from ocp.model.declarations import Control, Decision, Declarations, Expression, Flow, Input, State
 from ocp.model.groups import Group, Over, as_scalars, make_group, split
-from ocp.model.sheets import Sheet
+from ocp.model.sheet_keys import named_sheet
 from ocp.model.tokens import name_of, shown
 from ocp.model.transport import freeze, thaw
 
@@ -106,7 +106,7 @@ class Problem:
     def group(self, name: str, members: Iterable[Any] | int | None = None, *, file: File = None, **how: Any) -> Group:
         """A set of ages, regions or the like: its members' names, their number, or a `column` of a `file`."""
         self._declared.check_new("groups", name)
-        if sheet := Sheet.instead_of(f"groups.{name}", file, how, members=members):
+        if sheet := named_sheet(f"groups.{name}", file, how, members=members):
             members = sheet.members(name)
         self._declared.groups[name] = make_group(name, members)
         return self._declared.groups[name]
@@ -125,7 +125,7 @@ class Problem:
         """A constant: a number, or an expression in other parameters. Over groups, it may be read from a `file`."""
         where = f"parameters.{name}"
         groups = self._declared.find_groups(over, where)
-        if sheet := Sheet.instead_of(where, file, how, value=value):
+        if sheet := named_sheet(where, file, how, value=value):
             value = sheet.values(name, groups)
         return self._declared.add("parameters", name, groups, split(value, groups, where), label, unit)
 
@@ -199,7 +199,7 @@ class Problem:
         """
         where = f"inputs.{name}"
         groups = self._declared.find_groups(over, where)
-        if sheet := Sheet.instead_of(where, file, how, times=times, values=values):
+        if sheet := named_sheet(where, file, how, times=times, values=values):
             times, values = sheet.series(name, groups)
         moments = tuple(_rows(times, f"{where}.times"))
         rows = [split(row, groups, f"{where}.values") for row in _rows(values, f"{where}.values")]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,15 +11,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from ocp.errors import InputError, ModelError, suggestion
+from ocp.errors import InputError, ModelError
 from ocp.model.groups import Group, Over
 from ocp.model.tokens import shown, tidy
-from ocp.tables.dates import ORDERS, is_date, read_dates
+from ocp.tables.dates import is_date, read_dates
 from ocp.tables.grid import Cell, Grid, Row, read_grids
 from ocp.tables.layout import DATE_NAMES, TIME_NAMES, Table, as_text, find_table, listing, select_rows, time_rank
 from ocp.tables.numerals import is_missing, is_number, likely_mark, proven_mark, to_number
 
-OPTIONS = ("column", "time", "where", "sheet", "dates", "decimal", "encoding")
 _MARKS = {"point": ".", "comma": ","}
 _SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
 _SERIAL_DAYS = (20_000, 60_000)  # 1954 to 2064
@@ -39,26 +37,6 @@ class Sheet:
     dates: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-
-    @staticmethod
-    def instead_of(key: str, file: Any, how: dict[str, Any], **inline: Any) -> Sheet | None:
-        """The file that a declaration names, or None if it gives its `inline` values itself."""
-        faults = [f"{key}.{name}: unknown key{suggestion(name, OPTIONS)}" for name in how if name not in OPTIONS]
-        given = [value is not None for value in inline.values()]
-        if any(given) if file is not None else not all(given):
-            faults.append(f"{key}: needs either {' and '.join(inline)}, or a file")
-        if file is None:
-            faults += [f"{key}.{name}: this applies only to a file" for name in how if name in OPTIONS]
-        elif not isinstance(file, str | os.PathLike) or "\0" in str(file):
-            faults.append(f"{key}.file: expected a path, not {shown(file)}")
-        for name, value in how.items():
-            choices = {"dates": ORDERS, "decimal": _MARKS}.get(name)
-            if not isinstance(value, Mapping if name == "where" else str) or (choices and value not in choices):
-                wanted = " or ".join(choices) if choices else "a table" if name == "where" else "text"
-                faults += [f"{key}.{name}: expected {wanted}, not {shown(value)}"] * (name in OPTIONS)
-        if faults:
-            raise ModelError(faults)
-        return None if file is None else Sheet(key, Path(file), **how)
 
     def members(self, name: str) -> list[str]:
         with self._reading():
