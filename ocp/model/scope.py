@@ -44,7 +44,7 @@ class Scope:
         self.u = column(symbols[name] for name in declared.controls)
         self.p = column([*(symbols[name] for name in self.parameter_names), declared.tf])
         self._kinds = {declared.t.element_hash(): "time", declared.tf.element_hash(): "decision"}
-        sections = (self.values, declared.decisions, declared.states, declared.controls)
+        sections: tuple[Mapping[str, Any], ...] = (self.values, declared.decisions, declared.states, declared.controls)
         for kind, names in zip(("parameter", "decision", "state", "control"), sections, strict=True):
             self._kinds |= {symbols[name].element_hash(): kind for name in names}
         self.names: dict[str, Value] = {"pi": ca.SX(math.pi), "t": declared.t, "tf": declared.tf} | symbols
