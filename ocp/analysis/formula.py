@@ -16,10 +16,11 @@ from sympy.polys.matrices import DomainMatrix
 
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import DiseaseFree
-from ocp.analysis.graphs import cycles, on_cycles_of_infection
+from ocp.analysis.graphs import cycles, downstream, on_cycles_of_infection
 from ocp.analysis.system import System
 from ocp.model.notation import text
 from ocp.model.symbolic import Converter
+from ocp.numerics.arrays import pattern
 
 _MOST_INFECTED, _MOST_ENTERED = 40, 12
 _MOST_INSTRUCTIONS = 20_000
@@ -110,8 +111,10 @@ def _derive(system: System, compartments: Compartments, free: DiseaseFree) -> sp
     matrices = [ca.jacobian(rates, x[infected]) for rates in (gains, gains - equations.change[infected])]
     F, V = (sp.Matrix(*m.shape, convert(ca.substitute(m, x, healthy))).T for m in matrices)
     V = V.applyfunc(lambda entry: sp.expand(entry) if entry.has(*convert(x)) else entry)
-    if (F.free_symbols | V.free_symbols) & set(convert(x)):
-        state = _disease_free(system, compartments, free, convert, values)
+    used = F.free_symbols | V.free_symbols
+    if (needed := np.array([symbol in used for symbol in convert(x)])).any():
+        needed = downstream(pattern(ca.substitute(equations.change, x, healthy), x).T, needed)
+        state = _disease_free(system, compartments, free, np.flatnonzero(needed).tolist(), values)
         F, V = F.xreplace(state), V.xreplace(state)
 
     infects, moves = (np.array([[entry != 0 for entry in row] for row in m.tolist()]) for m in (F, V))
@@ -169,10 +172,10 @@ def _radius(K: sp.Matrix, values: _Values) -> sp.Expr | None:
 
 
 def _disease_free(
-    system: System, compartments: Compartments, free: DiseaseFree, convert: Converter, values: _Values
+    system: System, compartments: Compartments, free: DiseaseFree, moving: list[int], values: _Values
 ) -> dict[sp.Symbol, sp.Expr]:
-    """Formulas for the disease-free state that agree with its numbers, or nothing."""
-    equations, moving = system.equations, np.flatnonzero(free.moving).tolist()
+    """Formulas for these entries of the disease-free state that agree with its numbers, or nothing."""
+    equations, convert = system.equations, Converter(use_pi=False)
     initial = convert(system.model.initial(equations.q[: len(system.model.p)]))
     start = {k: sp.Add(*(initial[j] for j in np.flatnonzero(compartments.home == k))) for k in moving}
     start |= {k: sp.Symbol(system.names[total]) for k, total in compartments.sized_by(system).items() if k in start}

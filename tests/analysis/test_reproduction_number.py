@@ -82,6 +82,10 @@ def test_a_closed_population_settles_where_its_own_flows_take_it():
     assert analysis.sensitivities == approx({"beta": 1, "gamma": -1, "leak": 1, "v": 0.25, "w": -0.25})
 
 
+def test_a_parameter_that_is_zero_stays_in_the_formula(textbook):
+    assert ocp.analyze(textbook("sir", ("S = 990", 'S = "N - 10"'), beta=0)).formula == "beta/gamma"
+
+
 def test_the_recovered_count_as_susceptible_but_counters_and_the_vaccinated_do_not(textbook):
     edits = [("S = 990", "S = 600\nC = 10\nV = 100"), ("R = 0", "R = 290")]
     edits.append(('R = "gamma * I"', 'R = "gamma * I"\nC = "beta * S * I / N"\nV = 0'))
