@@ -57,14 +57,16 @@ def best_constant(model: Model, plan: Trajectory) -> Baseline | None:
     form = standard_form(
         replace(model, hold=np.full(model.nu, longest - model.start), max_rate=np.full(model.nu, np.inf))
     )
-    guess, monitor = start and form.lift(start.trajectory), Monitor(time_limit=_SEARCH_SECONDS)
+    guess, monitor = form.lift(start.trajectory) if start else None, Monitor(time_limit=_SEARCH_SECONDS)
     with suppress(MethodFailure, IntegrationError):
         found = form.restore(
             solve_direct(form.model, method="collocation", tol=1e-6, guess=guess, monitor=monitor), False
         )
         level = np.clip(mean_controls(found, np.array([found.start, found.end]))[0], lower, upper)
-        runs.append(_held_at(model, found, level, title))
-    return best(runs)
+        if solved := best([_held_at(model, found, level, title)]):
+            return best([solved, *runs])
+    tried = best(runs)
+    return tried and replace(tried, title="best constant tried")
 
 
 def mean_controls(plan: Trajectory, edges: Array) -> Array:

@@ -128,7 +128,8 @@ def _read(value: Any, layout: Any, where: str) -> Any:
 
 def _solution(content: dict[str, Any]) -> Solution:
     file = _read(content, _FILE, "")
-    model = Outline(**{key: tuple(v) if isinstance(v, list) else v for key, v in file["model"].items()})
+    outline: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in file["model"].items()}
+    model = Outline(**outline)
     states = _function(file, "states", model.nx)
     edges, count = states.edges, len(model.parameter_names) + 1
     rules = {

@@ -31,8 +31,9 @@ def margins(form: StandardForm, solved: Trajectory) -> Margins:
     with quiet():
         lagrangian = _Lagrangian(form, solved)
         prices: dict[str, float] = {}
+        worth = _NEGLIGIBLE * max(abs(solved.objective), _NEGLIGIBLE * lagrangian.scales.cost)
         for label, price, size in lagrangian.prices():
-            if abs(price) * size > _NEGLIGIBLE * lagrangian.scales.cost:
+            if abs(price) * size > worth:
                 prices[label] = prices.get(label, 0.0) + float(price)
         slopes = lagrangian.slopes() * (-1 if form.original.maximize else 1) + 0.0
     names = form.original.parameter_names

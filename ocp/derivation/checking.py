@@ -90,7 +90,8 @@ def compare(conditions: Conditions, source: Mapping[str, Any] | str | os.PathLik
     equations, checker, calculus = read_equations(conditions, source), _Checker(conditions), conditions.calculus
     mentioned = set().union(*(calculus.written_out(given).free_symbols for given in equations.values()))
     zeros = {p: sp.S.Zero for p in calculus.p if calculus.values.get(p) == 0 and p not in mentioned}
-    mismatches, switched_off = {}, set()
+    mismatches = {}
+    switched_off: set[sp.Symbol] = set()
     for state, right in zip(calculus.x, conditions.adjoint, strict=True):
         if (given := equations.get(state.name)) is None:
             continue

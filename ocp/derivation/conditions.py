@@ -56,7 +56,9 @@ class Conditions:
         # State -> the multiplier of its bounds: positive on the upper one and negative on the lower one
         self.bound_multipliers = {
             state: self.new_symbol(f"{path_letter}_{state.name}")
-            for state, bounded in zip(calculus.x, np.isfinite(model.x_bounds).any(axis=0), strict=True)
+            for state, bounded in zip(
+                calculus.x, np.isfinite(model.x_bounds[0]) | np.isfinite(model.x_bounds[1]), strict=True
+            )
             if bounded
         }
         # H is the sum of key times value.

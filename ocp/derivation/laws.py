@@ -10,9 +10,11 @@ import sympy as sp
 
 from ocp.derivation.conditions import Conditions
 from ocp.derivation.equality import same, terms, tidy
+from ocp.model.symbolic import written_size
 
 # Beyond this many terms in a time derivative of the switching function, no reader wants the singular control.
 _MAX_SINGULAR_TERMS = 150
+_MAX_SINGULAR_SIZE = 600
 
 
 @dataclass(frozen=True)
@@ -138,14 +140,14 @@ def _never_negative(conditions: Conditions, law: Law, formula: sp.Expr) -> bool:
 def _singular(conditions: Conditions, control: sp.Symbol, switching: sp.Expr) -> Singular | None:
     """Differentiate the switching function in time, with no path constraint binding, until the control appears."""
     calculus = conditions.calculus
-    if conditions.model.discrete or conditions.model.nx > 20:
+    if conditions.model.discrete or conditions.model.nx > 20 or written_size(conditions.model) > _MAX_SINGULAR_SIZE:
         return None
     slack = {row.multiplier: sp.S.Zero for row in conditions.path}
     rates = dict(zip([*calculus.x, *conditions.costates], [*conditions.rates, *conditions.adjoint], strict=True))
     rates[calculus.t] = sp.S.One
     varying = [*calculus.x, *calculus.u]
     formula = calculus.written_out(switching.xreplace(slack), varying)
-    vanishing = []
+    vanishing: list[sp.Expr] = []
     for count in range(1, 5):
         if formula.has(*calculus.u) or not calculus.tables.isdisjoint(calculus.definitions_in([formula])):
             return None

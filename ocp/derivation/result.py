@@ -21,6 +21,9 @@ from ocp.model.latex import Latex
 from ocp.model.model import Model
 from ocp.model.notation import Text
 from ocp.model.problem import Problem
+from ocp.model.symbolic import written_size
+
+_MAX_SIZE = 1_000_000
 
 
 def derive(problem: Problem) -> Derivation:
@@ -28,6 +31,10 @@ def derive(problem: Problem) -> Derivation:
     model = compile_problem(problem)
     if not model.has_objective:
         raise ModelError("objective: the model has none, so there are no conditions to derive")
+    if (size := written_size(model)) > _MAX_SIZE:
+        raise ModelError(
+            f"written out, the equations have {size:,} symbols; the limit for a derivation is {_MAX_SIZE:,}"
+        )
     return Derivation(model)
 
 

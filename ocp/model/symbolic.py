@@ -170,6 +170,22 @@ def to_sympy(expression: ca.SX) -> list[sp.Expr]:
     return Converter()(expression)
 
 
+def written_size(model: Model) -> int:
+    """The symbols and operations in the dynamics and costs, counting a shared part each time that it is used.
+
+    A part that depends on no state or control counts as one, since a long table is written as its name.
+    """
+    t, x, u, p = model.symbols()
+    parts = [model.terminal_cost(x, p), *(f(t, x, u, p) for f in (model.dynamics, model.running, model.path.function))]
+    roots, variables = ca.vertsplit(ca.vertcat(*parts)), ca.vertsplit(ca.vertcat(x, u))
+    sizes = {variable.element_hash(): 1 for variable in variables}
+    for node in nodes(roots):
+        inner = [sizes.get(operand.element_hash(), 0) for operand in operands(node)]
+        if any(inner):
+            sizes[node.element_hash()] = 1 + sum(size or 1 for size in inner)
+    return sum(sizes.get(root.element_hash(), 1) for root in roots)
+
+
 def names_of(model: Model) -> set[str]:
     return {*model.state_names, *model.control_names, *model.parameter_names, *model.definition_names}
 

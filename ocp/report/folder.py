@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from typing import Any
 
 from ocp.files import make_folder, plain, write_atomically
 from ocp.report import schedule, summary
@@ -21,7 +22,7 @@ def write_folder(solution: Solution, path: str | os.PathLike[str]) -> None:
     solution.save(folder / FILE_NAME)
     write_atomically(folder / "result.json", json.dumps(plain(solution.to_dict())) + "\n")
     margins = solution._margins
-    tables = {
+    tables: dict[str, Any] = {
         "trajectory.csv": _trajectory(solution),
         "schedule.csv": _schedule(solution) if solution.status == "optimal" and solution._model.nu else None,
         "prices.csv": margins and (["limit", "price"], margins.prices.items()),

@@ -13,12 +13,13 @@ from ocp.solution import Solution
 def add_prices(page: Page, solution: Solution) -> None:
     page.section("What each limit costs")
     if not solution.prices:
-        page.text("No constraint binds: easing any of them would gain nothing.")
+        page.text("No constraint binds: easing any of them would gain next to nothing.")
         return
     page.text(
         "The price of a limit is the improvement in the objective for each unit by which it is eased, such as one more "
         "bed or dose, over the whole horizon and with the plan adjusted to suit. For an equation or a final value, the "
-        "right-hand side is raised. Prices hold for small changes. Limits that are not listed do not bind."
+        "right-hand side is raised. Prices hold for small changes. "
+        "Limits that are not listed do not bind, or hardly matter."
     )
     units = solution._model.units
     rows = []

@@ -90,5 +90,7 @@ def peaks_and_finals(trajectory: Trajectory, series: Sequence[Series]) -> Array:
         near = np.append(t[best], np.linspace(t[max(best - 1, 0)], t[min(best + 1, len(t) - 1)], 401))
         near = np.append(near if states.degree > 1 else near[:1], trajectory.end)
         values = without_rounding(one, near)[:, 0]
-        rows.append([values.max(), near[values.argmax()], values[-1]])
+        # A total that levels off peaks at the end, wherever rounding puts its largest value.
+        levelled = best > 0 and values[-1] >= values.max() - 1e-9 * abs(values.max())
+        rows.append([values.max(), near[-1 if levelled else values.argmax()], values[-1]])
     return np.array(rows)

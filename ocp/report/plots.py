@@ -34,7 +34,9 @@ def overview(solution: Solution, names: Sequence[str] = ()) -> Figure:
     """A panel for each control and state, or for the named variables or families."""
     model, baseline = solution._model, solution._without_control
     wanted = [(True, one) for one in control_series(model)]
-    wanted += [(False, one) for one in leading_states(model, solution._trajectory, baseline and baseline.trajectory)]
+    wanted += [
+        (False, one) for one in leading_states(model, solution._trajectory, baseline.trajectory if baseline else None)
+    ]
     if names:
         known = {
             one.name: (is_control, one)

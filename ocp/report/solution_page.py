@@ -17,6 +17,7 @@ from ocp.report.tables import number
 from ocp.solution import Solution
 
 _MAX_TYPESET_STATES = 40
+_MAX_TYPESET_SIZE = 3_000
 _MAX_PARAMETERS = 100
 _MAX_CALENDAR_MONTHS = 26
 _VERDICTS: dict[str, tuple[Literal["good", "warning", "bad"], str]] = {
@@ -185,8 +186,10 @@ def _evidence(page: Page, solution: Solution) -> None:
 
 def _mathematics(page: Page, model: Model, conditions: bool) -> None:
     page.section("The model and its conditions of optimality" if conditions else "The model")
-    if model.nx > _MAX_TYPESET_STATES:
-        page.text(f"With {model.nx} states the equations are too many for this page; `ocp derive` prints them.")
+    from ocp.model.symbolic import written_size
+
+    if model.nx > _MAX_TYPESET_STATES or written_size(model) > _MAX_TYPESET_SIZE:
+        page.text("The equations are too long for this page; the command ocp derive prints them.")
         return
     from ocp.derivation.result import Derivation
     from ocp.report.typeset import add_formulas

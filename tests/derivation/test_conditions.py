@@ -156,6 +156,17 @@ def test_multipliers_are_subtracted_when_maximising():
     assert ocp.derive(problem).control_law == {"u": "lambda_x - mu1"}
 
 
+def test_equations_that_double_with_each_definition_are_refused():
+    problem = ocp.Problem(end=1)
+    problem.state("d0", 1)
+    for k in range(40):
+        problem.define(f"d{k + 1}", f"sin(d{k}) * d{k}")
+    problem.dynamics(d0="d40")
+    problem.minimize("d0")
+    with pytest.raises(ocp.ModelError, match="limit for a derivation"):
+        ocp.derive(problem)
+
+
 def test_the_command(cli):
     assert {"hamiltonian", "adjoint", "control_law"} <= cli("derive", "facemask", "--json").json.keys()
     assert "d(lambda_R)/dt = d*lambda_R + zeta*(lambda_R - lambda_S)" in cli("derive", "facemask").out
