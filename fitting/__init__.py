@@ -1,7 +1,8 @@
 """From surveillance files to parameters with their uncertainty."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ocp.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from fitting.curves import fit_curve
@@ -12,7 +13,6 @@ if TYPE_CHECKING:
     from fitting.result import Fit
     from fitting.statistics import f_test
 
-# Loaded on use: `ocp --help` imports this package.
 _HOMES = {
     "Data": "data.table",
     "Fit": "result",
@@ -25,12 +25,7 @@ _HOMES = {
     "read_data": "data.reader",
 }
 __all__ = ["Data", "Fit", "download", "evaluate", "f_test", "find_data", "fit", "fit_curve", "read_data"]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'fitting' has no attribute {name!r}")
-    return getattr(import_module(f"fitting.{_HOMES[name]}"), name)
+__getattr__ = lazy_exports(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

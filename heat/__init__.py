@@ -1,9 +1,9 @@
 """Heat conduction in a vaccine shipment, and the cold-chain questions asked of it. SI units and °C."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from heat.shipment import Layer, Material, Shipment
+from ocp.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from heat.ambient import Ambient
@@ -29,7 +29,6 @@ __all__ = [
     "starting_field",
 ]
 
-# Loaded on use, so that `ocp --help` does not pay for SciPy.
 _HOMES = {
     "Ambient": "ambient",
     "hold_time": "holding",
@@ -40,12 +39,7 @@ _HOMES = {
     "simulate": "simulation",
     "starting_field": "inverse",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'heat' has no attribute {name!r}")
-    return getattr(import_module(f"heat.{_HOMES[name]}"), name)
+__getattr__ = lazy_exports(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

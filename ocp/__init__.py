@@ -1,7 +1,8 @@
 """Optimal control of epidemics, solved twice and verified."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ocp.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from ocp.analyzing import analyze
@@ -33,7 +34,6 @@ __all__ = [
     "sweep",
 ]
 
-# Loaded on use, so that a command pays only for what it needs. No module may share its name with an export.
 _HOMES = {
     "InputError": "errors",
     "ModelError": "errors",
@@ -50,12 +50,7 @@ _HOMES = {
     "derive": "derivation.result",
     "load_solution": "saving",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'ocp' has no attribute {name!r}")
-    return getattr(import_module(f"ocp.{_HOMES[name]}"), name)
+__getattr__ = lazy_exports(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -54,7 +54,7 @@ def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("a scheduler needs Dask: pip install 'epiocp[cluster]'") from None
+        raise InputError("a scheduler needs Dask, the extra epiocp[cluster]: pip install 'dask[distributed]'") from None
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"expected a scheduler address such as tcp://HOST:8786, not {address!r}")
     # Dask logs a traceback when it loses the scheduler; that is reported here in a sentence.

@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -130,3 +131,12 @@ def test_new_writes_a_listed_model_and_never_overwrites(cli, tmp_path, monkeypat
     (tmp_path / "facemask.toml").write_text("mine")
     assert cli("new", "facemask").status == 2
     assert (tmp_path / "facemask.toml").read_text() == "mine"
+
+
+def test_a_fit_of_format_1_is_read(cli):
+    fit = Path(__file__).with_name("fit-format-1.json")
+    fitted = cli("simulate", "school-influenza", "--parameters", fit, "--at", "6", "--json").json
+    given = cli(
+        "simulate", "school-influenza", "--set", "beta=1.66923", "--set", "gamma=0.44345", "--at", "6", "--json"
+    ).json
+    assert fitted["states"]["I"] == approx(given["states"]["I"], rel=1e-4)

@@ -1,0 +1,73 @@
+"""Run the examples of the README, the tutorial and the Python page as a reader would."""
+
+import re
+import shlex
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def follow(cli, tmp_path, monkeypatch):
+    """Save the page's files, run its commands and its Python; return what was printed and the Python names."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(page, stem=""):
+        printed, names = "", {}
+        for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL):
+            if language in ("toml", "csv"):
+                Path(f"{stem}.{language}").write_text(code)
+            elif language == "python":
+                exec(code, names)
+            for line in re.findall(r"^ocp (.*)", code, re.MULTILINE) if language == "sh" else ():
+                outcome = cli(*shlex.split(line, comments=True))
+                assert outcome.status == 0, outcome.err
+                printed += outcome.out
+        return printed, names
+
+    return run
+
+
+def test_readme(follow):
+    printed, names = follow("README.md", "beds")
+    assert "Verdict: verified" in printed
+    assert names["solution"].prices["max of I"] > 0
+    assert Path("plan/report.html").exists()
+    assert Path("beds.png").exists()
+
+
+def test_tutorial(follow):
+    printed, names = follow("docs/tutorial.md", "flu")
+    for quoted in ("1.669", "0.443", "3.767", "0.734", "Verdict: verified"):
+        assert quoted in printed
+    assert names["stepwise"].verdict == "verified"
+    assert 1 < names["stepwise"].objective / names["continuous"].objective < 1.1
+    assert Path("beds/trade-off.png").exists()
+
+
+def test_python_page(follow):
+    assert follow("docs/python.md")[1]["solution"].objective == approx(2.338063106)
+
+
+@pytest.mark.parametrize("package", ["ocp", "fitting", "heat", "problems"])
+def test_every_export_exists_and_is_documented(package):
+    module, page = import_module(package), (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in module.__all__:
+        assert getattr(module, name).__name__ == name
+        assert re.search(rf"`(ocp\.)?{name}\b", page), name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
