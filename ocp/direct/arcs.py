@@ -75,14 +75,20 @@ def _activity(survey: Solved) -> tuple[Array, Array]:
     """For each interval the limits that determine controls, and those merely left on their bound by others."""
     setting, mesh, trajectory = survey.setting, survey.mesh, survey.trajectory
     equations, on_states = setting.equations, setting.equations.orders > 0
-    active, slack = survey.active[mesh.last] & equations.switched, survey.slack[mesh.last]
-    for limit in np.flatnonzero(active.any(axis=0) & (equations.orders > 1)):
-        active[:, limit] = without_gaps(active[:, limit], slack[:, limit] / 10)
-    path = evaluate(
-        setting.model.path.function, mesh.edges[:1], survey.x[:1], survey.u[:1], trajectory.parameters[None]
-    )
-    at_start = setting.slack(survey.x[:1], survey.u[:1], path[0]) < 1e-7
+    active = survey.active[mesh.last] & equations.switched
+    first = (mesh.edges[:1], survey.x[:1], survey.u[:1], trajectory.parameters[None])
+    at_start = setting.slack(first[1], first[2], evaluate(setting.model.path.function, *first)[0]) < 1e-7
     active[:, on_states] &= np.vstack([at_start, active[:-1]])[:, on_states]
+    for limit in np.flatnonzero(equations.switched & (equations.orders > 1)):
+        # Steps can follow such a limit only by bouncing along it, with a control that zigzags to its bounds.
+        touched = np.logical_or.reduceat(survey.active[:, limit], mesh.first)
+        along = without_gaps(touched, np.maximum.reduceat(survey.slack[:, limit], mesh.first) / 30)
+        rivals = equations.steered_by[:, equations.steered_by[limit]].any(axis=1)
+        lasting = (active[1:] & active[:-1])[:, rivals & ~on_states].any(axis=1)
+        along &= np.append(at_start[0, limit], along[:-1]) & ~np.append(lasting, False) & ~np.append(False, lasting)
+        along &= np.append(along[1:], False) | np.append(False, along[:-1])
+        active[np.ix_(along, rivals)] = False
+        active[:, limit] = along | (active[:, limit] & np.append(lasting, lasting[-1]))
     can_steer = (~_on_bounds(equations, active)).astype(int) @ equations.steered_by.T > 0
     idle = active & on_states & ~can_steer
     return active & ~idle, idle

@@ -45,7 +45,7 @@ def find_corners(solved: Solved, rough: Array) -> Array:
             sides = [(begin, np.arange(begin - 1, borders[run - 1] - 1, -1))] if run else []
             sides += [(end - 1, np.arange(end, borders[run + 2]))] if end < len(active) else []
             for inner, outer in sides:
-                if matters[mesh.interval[[inner, outer[0]]]].any():
+                if matters[mesh.interval[[inner, outer[0]]]].any() and _is_felt(solved, slack, inner, outer):
                     signal = highest[:, limit] if order else slack
                     root = _crossing(solved, signal, inner, outer[stretch[outer] == stretch[outer[0]]], order)
                     across_knot = stretch[inner] != stretch[outer[0]]
@@ -60,6 +60,13 @@ def without_gaps(active: Array, slack: Array) -> Array:
         between = slice(touching[gap] + 1, touching[gap + 1])
         closed[between] = slack[between].max() < (1e-3 if len(slack[between]) <= 4 else 2e-5)
     return closed
+
+
+def _is_felt(solved: Solved, slack: Array, inner: int, outer: Array) -> bool:
+    """False where the solution only creeps up to a limit, so that the errors of the mesh decide whether it is there."""
+    mesh, near = solved.mesh, outer[:_MOST_NODES]
+    share = abs(mesh.times[near[-1]] - mesh.times[inner]) / (mesh.edges[-1] - mesh.edges[0])
+    return bool(slack[near].max() > max(1e-9, 1e-4 * share))
 
 
 def _crossing(solved: Solved, signal: Array, inner: int, outer: Array, order: int) -> float:

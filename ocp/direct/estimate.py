@@ -18,6 +18,8 @@ from ocp.numerics.arrays import Array, evaluate
 from ocp.numerics.piecewise import Piecewise, gauss, spread
 
 _POWER = 1.5
+# Against closed forms, the true error of the states was up to 1.5 times the integral of the residual.
+_SAFETY = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +67,12 @@ def estimate_errors(solved: Solved, scales: Scales) -> Errors:
     lengths, weights = mesh.lengths[:, None], gauss(len(places))[1]
 
     # The integral of the residual is the local error, less what a fast decay forgets of it.
-    local = np.abs(integrate @ (rates - trajectory.states.derivative().on(places))).max(axis=1) * lengths
-    local /= 1 + lengths * np.maximum(-damping, 0).min(axis=1) / mesh.degrees[:, None] ** 2
-    local[~np.isfinite(local)] = 0
-    states = np.maximum(local / scales.x, _error_while_small(solved, scales, x, local)).max(axis=1)
+    residuals = np.nan_to_num(rates - trajectory.states.derivative().on(places), posinf=0, neginf=0)
+    kept = lengths / (1 + lengths * np.maximum(-damping, 0).min(axis=1) / mesh.degrees[:, None] ** 2)
+    local = np.nan_to_num(np.abs(integrate @ residuals).max(axis=1) * kept)
+    passed_on = np.nan_to_num(np.abs(weights @ residuals) * kept / scales.x).max(axis=1)
+    states = np.maximum(_SAFETY * local / scales.x, _error_while_small(solved, scales, x, local)).max(axis=1)
+    states = np.maximum(states, _added_up(passed_on))
     states = np.maximum(
         states,
         _quadrature_error(solved, scales, weights @ integrands * lengths, weights @ np.abs(integrands) * lengths),
@@ -133,7 +137,11 @@ def _quadrature_error(solved: Solved, scales: Scales, areas: Array, sizes: Array
     own = np.add.reduceat(at_nodes * mesh.weights[:, None], mesh.first) * mesh.lengths[:, None]
     floors = np.append(max(abs(solved.trajectory.objective), 1e-6 * scales.cost), scales.integral)
     errors = np.nan_to_num(np.abs(areas - own) / np.maximum(np.nansum(sizes, axis=0), floors)).max(axis=1)
-    # These errors add up.
+    return _added_up(errors)
+
+
+def _added_up(errors: Array) -> Array:
+    """Errors that accumulate, in proportion, such that the largest is their sum."""
     return errors * errors.sum() / max(errors.max(), 1e-300)
 
 

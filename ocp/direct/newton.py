@@ -67,8 +67,7 @@ class Newton:
             if not np.isfinite(matrix.sum() + values.sum() + gradient.sum()):
                 return None
             if side is None:
-                side = 1 * (upper - values < np.maximum(multipliers, 1e-9))
-                side[(values - lower < np.maximum(-multipliers, 1e-9)) | (lower == upper)] = -1
+                side = self._first_sides(matrix, multipliers, values - lower, upper - values)
             seen = set()
             while True:
                 used += 1
@@ -109,6 +108,14 @@ class Newton:
         z = -program.gradient(w, y)
         z[self.free] = multipliers[:n] * cost / self.scale[:n]
         return Point(w, y, z, len(steps), exact=True)
+
+    def _first_sides(self, matrix: Array, multipliers: Array, above: Array, below: Array) -> Array:
+        """A limit is active if the multiplier outweighs the slack, or would carry the variable there on its own."""
+        curvatures = matrix[self.diagonal]
+        pushes = multipliers / np.where((curvatures > 0) & (curvatures < 1), curvatures, 1)
+        return np.where(
+            (above < np.maximum(-pushes, 1e-9)) | (above + below == 0), -1, below < np.maximum(pushes, 1e-9)
+        )
 
     def _linearise(self, w: Array, y: Array) -> tuple[Array, Array, Array]:
         """The unknowns' values, the objective's gradient and the nonzeros of [[Hessian, J'], [J, 0]]."""

@@ -48,13 +48,12 @@ def next_setting(solved: Solved, error: float = np.inf) -> Setting:
     return replace(setting, scales=scales, x_bounds=x_bounds, latest_end=np.inf)
 
 
-def refine(session: Session, solved: Solved, tol: float) -> Refined:
+def refine(session: Session, solved: Solved, tol: float, rounds: int | None = None) -> Refined:
     if solved.setting.model.discrete:
         return _exact(session, solved)
     history: list[Refined] = []
     session.misses = 0
-    obstacle = "the limit on rounds of refinement was reached"
-    for _ in range(_MOST_ROUNDS):
+    while True:
         setting = next_setting(solved)
         errors = estimate_errors(solved, setting.scales)
         session.monitor.note(f"{len(solved.mesh)} intervals, estimated error {errors.largest:.0e}")
@@ -67,6 +66,9 @@ def refine(session: Session, solved: Solved, tol: float) -> Refined:
             return Refined(solved, errors, "the arcs were not settled")
         if session.effort > (1 if errors.of_states < 3 * tol else 2):
             obstacle = "the limit on effort was reached"
+            break
+        if len(history) == (rounds or _MOST_ROUNDS):
+            obstacle = "the limit on rounds of refinement was reached"
             break
         if _stalled(history, tol):
             obstacle = "further refinement did not reduce it"
@@ -199,8 +201,12 @@ def _kinked(solved: Solved) -> Array:
     return np.logical_or.reduceat(changes, mesh.first)
 
 
+def _on_bounds(solved: Solved) -> Array:
+    lower, upper = solved.setting.model.u_bounds
+    return np.minimum(solved.u - lower, upper - solved.u) <= 1e-6 * solved.setting.scales.u
+
+
 def _cannot_follow(solved: Solved) -> Array:
     """The intervals in which every control is held or on a bound."""
-    model = solved.setting.model
-    stuck = (solved.u == model.u_bounds[0]) | (solved.u == model.u_bounds[1]) | (model.hold > 0)
+    stuck = _on_bounds(solved) | (solved.setting.model.hold > 0)
     return np.logical_and.reduceat(stuck.all(axis=1), solved.mesh.first)

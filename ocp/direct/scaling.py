@@ -31,6 +31,8 @@ class Scales:
     integral: Array
     # (times, states), evenly over the horizon: the share of its size that each state has reached so far, or 1.
     growth: Array
+    # Whether they come from a solution and not from a guess.
+    settled: bool = False
 
     def x_at(self, shares: Array) -> Array:
         """The sizes of the states at these shares of the horizon."""
@@ -59,7 +61,10 @@ def rescaled(model: Model, old: Scales, solved: Trajectory, auxiliary: Array) ->
         np.where((x > 1e-9 * old.x) | (model.x0 != 0), x, old.x),
         np.where(u > np.where(auxiliary, 1, 1e-5) * old.u, u, old.u),
     )
-    scales = _with_outputs(model, solved, x, u, np.maximum(z, 1e-2 * old.z))
+    z = np.maximum(z, 1e-2 * old.z)
+    if old.settled and np.abs(np.log(np.concatenate([x / old.x, u / old.u, z / old.z]))).max() < 0.2:
+        return old
+    scales = replace(_with_outputs(model, solved, x, u, z), settled=True)
     if solved.costates is None:
         return scales
     sensitivity = (solved.costates.magnitude() * x).max()

@@ -77,8 +77,11 @@ class Session:
         gradient = made.program.gradient(start.w, start.y)
         start = replace(start, z=-gradient * ((start.w <= made.program.lower) | (start.w >= made.program.upper)))
         try:
-            point = self._interior_point(made, start, warm_options(1e-5) | {"max_iter": 150})
+            point = self._interior_point(made, start, warm_options(1e-5) | {"max_iter": 60 if mesh.arcs else 150})
         except NoConvergence:
+            # Wrongly prescribed arcs are better dropped than pursued.
+            if mesh.arcs:
+                raise
             point = self._interior_point(made, start, {"mu_init": 1e-2, "max_iter": 300})
         return self._finish(made, point, close and not setting.equations.switching.any())
 

@@ -78,7 +78,7 @@ class DirectSolver:
                 session.work = 0
                 with suppress(NoConvergence):
                     result = (follow_switches if first.mesh.survey else refine)(session, first, self._tol)
-                    if _is_usable(result):
+                    if _is_usable(result, self._tol):
                         return result
                     unresolved.append(result)
                 if len(unresolved) == _MOST_UNRESOLVED:
@@ -104,13 +104,13 @@ class DirectSolver:
         with suppress(NoConvergence):
             result = refine(session, session.warm(setting, mesh, _on_horizon(model, previous.trajectory)), self._tol)
             wrong_arcs = mesh.arcs and (has_collapsed(result.solved) or contradictions(result.solved).any())
-            if not wrong_arcs and _is_usable(result):
+            if not wrong_arcs and _is_usable(result, self._tol):
                 return result
         return None
 
 
-def _is_usable(result: Refined) -> bool:
-    return result.errors.of_states < _USELESS
+def _is_usable(result: Refined, tol: float) -> bool:
+    return result.errors.of_states <= max(_USELESS, tol)
 
 
 def _shortfall(result: Refined) -> str:

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -216,7 +216,7 @@ class Transcription(ABC):
     def _prescribe(self) -> None:
         mesh, program, arcs = self.mesh, self.program, self.mesh.arcs
         if arcs is None:
-            ignored = (mesh.places < 1)[:, None] & self.equations.switched
+            ignored = (mesh.places < 1)[:, None] & self.equations.switched & (self.equations.orders < 2)
             ignored &= (self.equations.orders > 0) | (
                 np.arange(ignored.shape[1]) >= 2 * self.x.shape[1] + 2 * self.u.shape[1]
             )
@@ -228,6 +228,7 @@ class Transcription(ABC):
             imposed[at_switches] |= arcs.met
             ignored[at_switches] |= arcs.ignored[1:] & ~imposed[at_switches]
             self._smooth(arcs)
+            self._add_tangencies(arcs, at_switches)
         both = np.hstack([self.x[1:], self.u])
         borders = [both.shape[1], 2 * both.shape[1]]
         at_lower, at_upper, on_path = np.split(imposed, borders, axis=1)
@@ -236,7 +237,28 @@ class Transcription(ABC):
         program.upper[both[at_lower]] = program.lower[both[at_lower]]
         program.lower[both[at_upper]] = program.upper[both[at_upper]]
         program.row_lower[self.path[on_path]] = 0
+        if arcs:
+            # An initial state that is free starts on the bound that its first arc follows.
+            for at_bound, bounds in zip((at_lower, at_upper), self.setting.x_bounds, strict=True):
+                held = at_bound[0, : self.model.nx]
+                program.lower[self.x[0, held]] = program.upper[self.x[0, held]] = bounds[held]
         program.row_lower[self.path[no_path]], program.row_upper[self.path[no_path]] = -np.inf, np.inf
+
+    def _add_tangencies(self, arcs: Arcs, nodes: Array) -> None:
+        """A limit of second order must be met with zero slope, or the control would need an impulse to stay on it."""
+        e, mesh, scales = self.equations, self.mesh, self.scales
+        sizes = np.concatenate([scales.x, scales.u, scales.x, scales.u, scales.path]) / (mesh.edges[-1] - mesh.edges[0])
+
+        def build(limit: int) -> tuple[list[ca.SX], list[ca.SX], list[ca.SX]]:
+            variables, data, (t,), _ = self._clock_symbols(np.zeros(1))
+            return [e.x, *variables], data, [e.limit_rates(t, e.x, ca.SX.zeros(self.model.nu), e.p)[1][limit]]
+
+        for switch, limit in np.argwhere(arcs.met & (e.orders > 1)).tolist():
+            node = nodes[[switch]]
+            columns, data = self._clock(mesh.interval[node], np.ones(1), 0)
+            kernel = e.kernel(("tangency", limit, self.timed), partial(build, limit))
+            rows = self.program.add_rows((1, 1), 0, 0, sizes[limit])
+            self.program.add_term(kernel, np.hstack([self.x[node + 1], columns]), data, rows)
 
     def _smooth(self, arcs: Arcs) -> None:
         """Make each singular control one polynomial from knot to knot. Free at every node it would ring, and it could

@@ -1,0 +1,172 @@
+"""Small problems with closed forms, one for each thing that a model may ask of a transcription."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from ocp.direct import multistart
+from ocp.integration import integrate
+
+CLOSED_FORMS = {
+    "a decision and no control": (
+        """time = { end = 1 }
+        decisions = { k = {} }
+        states = { x = 0 }
+        dynamics = { x = "k" }
+        objective = { running = "(x - 1)^2" }""",
+        1 / 4,
+    ),
+    "an initial value that is a decision": (
+        """time = { end = 1 }
+        decisions = { a = {} }
+        states = { x = { initial = "a", final = 1 } }
+        controls = { u = {} }
+        dynamics = { x = "u" }
+        objective = { running = "u^2", terminal = "a^2" }""",
+        1 / 2,
+    ),
+    "a free initial state": (
+        """time = { end = 1 }
+        states = { x = {} }
+        dynamics = { x = "0" }
+        objective = { running = "(x - t)^2" }""",
+        1 / 12,
+    ),
+    "an equality along the path": (
+        """time = { end = 1 }
+        states = { x = 0, y = 0 }
+        controls = { a = {}, b = {} }
+        dynamics = { x = "a", y = "b" }
+        objective = { terminal = "3 * x + 4 * y", maximize = true }
+        constraints = { path = ["a^2 + b^2 == 1"] }""",
+        5,
+    ),
+    "the least peak, which is at the start": (
+        """time = { end = 1 }
+        decisions = { peak = {} }
+        states = { x = 2 }
+        controls = { u = {} }
+        dynamics = { x = "u - x" }
+        objective = { running = "u^2", terminal = "peak" }
+        constraints = { path = ["x <= peak"] }""",
+        2,
+    ),
+    "held controls with a limit on their change": (
+        """time = { end = 2 }
+        states = { x = 0 }
+        controls = { u = { hold = 1, max_rate = 0.5 } }
+        dynamics = { x = "u" }
+        objective = { running = "(u - t)^2" }""",
+        2 * (1 / 12 + 1 / 16),
+    ),
+    "held controls in discrete time": (
+        """time = { end = 4, discrete = true }
+        states = { x = 0 }
+        controls = { u = { hold = 2 } }
+        dynamics = { x = "x + u" }
+        objective = { running = "(u - t)^2" }""",
+        1,
+    ),
+    "a free final time beyond breakpoints": (
+        """time = { end = { min = 0.1, max = 20, guess = 0.5 } }
+        inputs = { speed = { times = [0, 1, 2, 9], values = [1, 2, 4, 1] } }
+        states = { x = { initial = 0, final = 5 } }
+        controls = { u = { min = 0, max = 1 } }
+        dynamics = { x = "speed * u" }
+        objective = { terminal = "tf" }""",
+        2.5,
+    ),
+    "a free final time before breakpoints": (
+        """time = { end = { min = 0.1, max = 20, guess = 12 } }
+        inputs = { speed = { times = [0, 1, 2, 9], values = [1, 2, 4, 1] } }
+        states = { x = { initial = 0, final = 2 } }
+        controls = { u = { min = 0, max = 1 } }
+        dynamics = { x = "speed * u" }
+        objective = { terminal = "tf" }""",
+        1.5,
+    ),
+    "a switch on a breakpoint": (
+        """time = { end = 3 }
+        inputs = { price = { times = [0, 1.1], values = [2, 0.5] } }
+        states = { x = 0 }
+        controls = { u = { min = 0, max = 1 } }
+        dynamics = { x = "u" }
+        objective = { running = "price * u", terminal = "-x" }""",
+        -0.95,
+    ),
+    "a speed limit": (
+        """time = { end = { min = 0.1, max = 10 } }
+        states = { x = { initial = -1, final = 0 }, v = { initial = 0, final = 0, max = 0.5 } }
+        controls = { u = { min = -1, max = 1 } }
+        dynamics = { x = "v", v = "u" }
+        objective = { terminal = "tf" }""",
+        2.5,
+    ),
+    "a concave cost": (
+        """time = { end = 3 }
+        states = { x = 0 }
+        controls = { u = { min = 0, max = 1 } }
+        dynamics = { x = "u" }
+        objective = { running = "2 * u - u^2 - x" }""",
+        -2,
+    ),
+    "an unstable model whose simulation explodes": (
+        """time = { end = 40 }
+        states = { x = 1 }
+        controls = { u = {} }
+        dynamics = { x = "x + u" }
+        objective = { running = "x^2 + u^2" }""",
+        1 + 2**0.5,
+    ),
+    "a stiff model": (
+        """time = { end = 1 }
+        states = { x = 1, y = 0 }
+        controls = { u = {} }
+        dynamics = { x = "y", y = "1e7 * (u - y)" }
+        objective = { running = "x^2 + u^2" }""",
+        np.tanh(1),
+    ),
+}
+TWO_WELLS = """
+    time = { end = 1 }
+    states = { x = 0 }
+    controls = { u = { min = -3, max = 3 } }
+    dynamics = { x = "u" }
+    objective = { running = "u^2", terminal = "10 * (x^2 - 1)^2 + x" }
+"""
+
+
+@pytest.mark.parametrize("case", CLOSED_FORMS)
+def test_closed_forms(solve, case):
+    text, objective = CLOSED_FORMS[case]
+    assert solve(text).objective == approx(objective, rel=1e-6)
+
+
+def test_a_start_on_a_saddle_is_left(solve):
+    found = solve("""
+        time = { end = 3 }
+        states = { x = 0 }
+        controls = { u = { min = -1, max = 1 } }
+        dynamics = { x = "u" }
+        objective = { running = "u^2 - x^2" }
+    """)
+    # Pushing at full strength throughout already costs 3 - 9.
+    assert found.objective < -6
+
+
+def test_a_weekly_policy_keeps_its_cap_within_the_weeks(standard, solve):
+    text = """
+        time = { end = 70 }
+        states = { s = 0.99, i = { initial = 0.01, max = 0.1 } }
+        controls = { u = { min = 0, max = 0.6, hold = 7 } }
+        dynamics = { s = "-0.5 * (1 - u) * s * i", i = "0.5 * (1 - u) * s * i - 0.25 * i" }
+        objective = { running = "u^2" }
+    """
+    found, t = solve(text), np.linspace(0, 70, 7001)
+    assert np.ptp(found.controls(t[:-1]).reshape(10, -1), axis=1) == approx(0, abs=1e-14)
+    assert integrate(standard(text).original, found.controls).states(t)[:, 1].max() == approx(0.1, abs=5e-7)
+
+
+def test_multistart_reports_each_optimum_once(standard):
+    optima = multistart(standard(TWO_WELLS).model, starts=6, seed=1)
+    assert [found.states(1)[0, 0] for found in optima] == approx(np.sort(np.roots([40, 0, -38, 1]))[[0, 2]], abs=1e-7)
