@@ -134,7 +134,8 @@ class _Flow:
             [start, end], self.controls.edges, self.model.breakpoints, restarts.edges if restarts else []
         )
         edges = edges[(edges >= start) & (edges <= end)]
-        done, pieces = [start], []
+        done = [start]
+        pieces: list[Array] = []
         totals = np.zeros(self.integrands.nnz_out(0))
         sizes, total_sizes = np.maximum(self.floor, np.abs(x)), totals.copy()
         for edge in edges[1:]:

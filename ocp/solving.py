@@ -22,7 +22,7 @@ from ocp.starting import starting_guess
 from ocp.switches import switches
 from ocp.trajectory import Trajectory
 from ocp.verify.check import complaints
-from ocp.verify.verdict import Judgement, disagreements, is_worse, judge_both, judge_direct, judge_indirect
+from ocp.verify.verdict import Candidate, Judgement, disagreements, judge_both, judge_direct, judge_indirect
 
 METHODS = ("auto", "collocation", "shooting", "indirect", "sweep")
 
@@ -132,12 +132,15 @@ class Run:
                 if method in ("indirect", "sweep"):
                     solver = solve_unaided if method == "indirect" else solve_by_sweep
                     solved = self.timed(method, lambda: solver(model, start, self.tol, self.monitor))
-                    judgement = judge_indirect(self.form, solved)
+                    judgement = judge_indirect(Candidate(self.form, solved))
                 else:
                     name = "collocation" if method == "auto" else method
                     solved = self.timed(name, lambda: self.direct(name, start, starts, seed))
                     alone = [f"only {method} was asked for, so there is no indirect solution"]
-                    judgement = self.cross_check(solved) if method == "auto" else judge_direct(self.form, solved, alone)
+                    if method == "auto":
+                        judgement = self.cross_check(solved)
+                    else:
+                        judgement = judge_direct(Candidate(self.form, solved), alone)
         except MethodFailure as failure:
             raise self.error(failure) from None
         return self.solution("optimal", judgement)
@@ -159,23 +162,25 @@ class Run:
         self.optima = direct.multistart(model, method=name, tol=self.tol, starts=starts, seed=seed, monitor=monitor)
         return self.optima[0]
 
-    def cross_check(self, direct: Trajectory) -> Judgement:
+    def cross_check(self, solved: Trajectory) -> Judgement:
         form, monitor, tol = self.form, self.monitor, min(self.tol, 1e-6)
+        direct = Candidate(form, solved)
         try:
-            indirect = self.timed("indirect", lambda: solve_from(form.model, direct, tol, monitor))
+            indirect = Candidate(form, self.timed("indirect", lambda: solve_from(form.model, solved, tol, monitor)))
         except MethodFailure as failure:
             if failure.status == "interrupted":
                 raise
-            return judge_direct(form, direct, [f"no indirect solution: {reason}" for reason in failure.reasons])
+            return judge_direct(direct, [f"no indirect solution: {reason}" for reason in failure.reasons])
         monitor.note("verifying")
-        agreement = disagreements(form, direct, indirect)
-        if complaints(agreement) and not is_worse(form.model, indirect, direct):
+        agreement = disagreements(direct, indirect)
+        if complaints(agreement) and not indirect.is_worse_than(direct):
             # The direct mesh may have been too coarse. On the indirect mesh the NLP must find the same minimum.
             with suppress(MethodFailure):
-                direct = self.timed("collocation", lambda: self.direct("collocation", indirect, tol=tol / 10))
-                agreement = disagreements(form, direct, indirect)
-            monitor.check(indirect)
-        return judge_both(form, direct, indirect, agreement)
+                again = self.timed("collocation", lambda: self.direct("collocation", indirect.solved, tol=tol / 10))
+                direct = Candidate(form, again)
+                agreement = disagreements(direct, indirect)
+            monitor.check(indirect.solved)
+        return judge_both(direct, indirect, agreement)
 
     def error(self, failure: MethodFailure) -> SolveError:
         last = failure.last or next(iter(self.found.values()), None)

@@ -73,7 +73,7 @@ class Conditions:
         self.equality = np.array([limit.equality for limit in self.limits], dtype=bool)
         self.multipliers = ca.SX.sym("multiplier", len(self.limits))
         self.row_controls = pattern(self.rows, u)
-        self.mixed = (self.row_controls & ~self.held).any(axis=1)
+        self.mixed = np.count_nonzero(self.row_controls & ~self.held, axis=1) > 0
         self._cache: dict[Hashable, Any] = {}
 
     def cached(self, key: Hashable, build: Callable[[], T]) -> T:

@@ -47,12 +47,13 @@ def solve_continuous(c: Conditions, guess: Extremal, tol: float, monitor: Monito
             raise MethodFailure("failed", [f"the controls cannot hold {c.limits[row].label} at every moment"])
     if _is_too_large(c, guess.edges):
         raise MethodFailure("failed", [f"with {c.model.nx} states its boundary-value problem is too large"])
-    for structure in likely_structures(c, guess, measure(c, guess)):
+    scales = measure(c, guess)
+    for structure in likely_structures(c, guess, scales):
         start, tried = guess, []
         for _ in range(_MAX_CORRECTIONS):
             tried.append(structure.signature)
             try:
-                return _solve_structure(c, structure, start, tol, effort)
+                return _solve_structure(c, structure, start, scales, tol, effort)
             except _WrongStructure as wrong:
                 reasons.append(str(wrong))
                 if len(reasons) >= _MAX_STRUCTURES or (len(reasons) > 1 and effort.work > _MAX_SEARCH):
@@ -79,16 +80,18 @@ def _refuse_the_unsolvable(c: Conditions, structure: Structure) -> None:
             )
 
 
-def _solve_structure(c: Conditions, structure: Structure, guess: Extremal, tol: float, effort: Effort) -> Trajectory:
+def _solve_structure(
+    c: Conditions, structure: Structure, guess: Extremal, scales: Scales, tol: float, effort: Effort
+) -> Trajectory:
     _refuse_the_unsolvable(c, structure)
-    scales = measure(c, guess)
-    edges, iterations, errors, counts = _first_mesh(guess.edges, structure), 0, [], []
+    edges, iterations, counts = _first_mesh(guess.edges, structure), 0, []
+    errors: list[float] = []
     while True:
         effort.monitor.note(f"indirect: {len(structure.regimes)} arcs, {len(edges) - 1} intervals")
         extremal, steps, inconsistency = _solve_on_mesh(c, structure, guess, edges, scales, effort)
         assert extremal.structure is not None
         guess, structure, iterations = extremal, extremal.structure, iterations + steps
-        scales = measure(c, extremal)
+        scales = scales if errors else measure(c, extremal)
         refinement = refine(c, extremal, scales, tol)
         edges = refinement.edges
         errors.append(refinement.error)
@@ -102,7 +105,7 @@ def _solve_structure(c: Conditions, structure: Structure, guess: Extremal, tol: 
         allowed = max(2e-7, errors[-1] * (1 if last else 10))
         if objection := inspect(c, extremal, scales, allowed):
             labels = objection.labels
-            better = labels and to_structure(c, labels, structure.roles, extremal, scales, (1e-8, 1e-8))
+            better = to_structure(c, labels, structure.roles, extremal, scales, (1e-8, 1e-8)) if labels else None
             raise _WrongStructure(objection.reason, better, extremal)
         if inconsistency > min(allowed, 1e-3):
             raise _WrongStructure("the conditions at the junctions contradict each other")

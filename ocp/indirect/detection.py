@@ -51,7 +51,7 @@ def likely_structures(c: Conditions, guess: Extremal, scales: Scales) -> Iterato
 
 
 def _roles(c: Conditions, convex: Array, implicit: Array) -> Roles:
-    return Roles(convex, implicit, c.mixed & ~(c.row_controls & ~implicit).any(axis=1))
+    return Roles(convex, implicit, c.mixed & (np.count_nonzero(c.row_controls & ~implicit, axis=1) == 0))
 
 
 def _read(c: Conditions, guess: Extremal, points: Points, scales: Scales, reading: _Reading) -> Labels:

@@ -142,7 +142,7 @@ class _Inspector:
     def curvature(self) -> None:
         c, names = self.c, self.c.model.control_names
         values = c.stationarity(self.structure.rows, self.points)[1]
-        unconstrained = (self.sides == 0) & ~self.structure.roles.implicit & ~self.active.any(axis=1)[:, None]
+        unconstrained = (self.sides == 0) & ~self.structure.roles.implicit & ~self.active.any(axis=1, keepdims=True)
         concave = unconstrained & (values < -100 * self.tolerance * np.abs(values).max(axis=0))
         for j in np.flatnonzero(concave.any(axis=0)):
             self.complain(concave[:, j], f"the Legendre-Clebsch condition fails for {names[j]}")

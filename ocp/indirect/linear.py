@@ -20,7 +20,7 @@ class LinearSolver:
     """Gives the shortest least-squares solution. `null` is a vector that the matrix maps to zero, or zero itself."""
 
     def __init__(self, rows: Array, columns: Array, entries: Array, shape: tuple[int, int]) -> None:
-        probe = np.random.default_rng(0).uniform(1, 2, shape[1])
+        probe = 1.5 + np.sin(np.arange(shape[1]) ** 2.0) / 2
         image = np.bincount(rows, entries * probe[columns], shape[0])
         methods = [_least_squares]
         if shape[0] == shape[1]:

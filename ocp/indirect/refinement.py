@@ -47,11 +47,11 @@ def refine(c: Conditions, extremal: Extremal, scales: Scales, tol: float) -> Ref
     pieces = np.clip(np.searchsorted(edges, corners) - 1, 0, len(lengths) - 1)
     close = np.abs(edges[nearest] - corners) < 0.25 * lengths[pieces]
     keep[nearest[~placed & close & movable[nearest]]] = False
-    parts = np.where(errors > tol, np.clip(np.ceil((errors / tol) ** (1 / extremal.states.degree)), 2, 4), 1).astype(
+    parts = np.where(errors > tol, np.clip(np.ceil((errors / tol) ** (1.4 / extremal.states.degree)), 2, 5), 1).astype(
         int
     )
     # A piece with a corner inside is rough for that reason; cutting it there comes first.
-    parts[pieces[~placed]] = 1
+    parts[pieces[np.abs(edges[nearest] - corners) > 0.01 * lengths[pieces]]] = 1
     cuts = [edges[k] + lengths[k] * np.arange(1, parts[k]) / parts[k] for k in np.flatnonzero(parts > 1)]
     error = max(errors.max(), misses.max(initial=0))
     if error > tol and (layers := _layers(c, extremal, np.append(essential, edges[nearest[placed]]), errors > tol)):
@@ -140,11 +140,16 @@ def _corners(c: Conditions, extremal: Extremal, scales: Scales, tol: float) -> t
         return np.zeros(0), np.zeros(0)
     low, high, columns, signs = np.array(brackets).T
     each, which_ones = np.arange(len(low)), columns.astype(int)
-    for _ in range(7):
-        grid = np.linspace(low, high, 33)
-        same = indicators(grid.ravel()).reshape(*grid.shape, -1)[:, each, which_ones] * signs > 0
-        last = np.clip(same.argmin(axis=0) - 1, 0, 31)
+    for _ in range(3):
+        grid = np.linspace(low, high, 49)
+        values = indicators(grid.ravel()).reshape(*grid.shape, -1)[:, each, which_ones] * signs
+        last = np.clip((values > 0).argmin(axis=0) - 1, 0, 47)
         low, high = grid[last, each], grid[last + 1, each]
+    before, after = values[last, each], values[last + 1, each]
+    # An indicator may jump at an edge, where interpolation would miss it.
+    edge = edges[np.minimum(np.searchsorted(edges, low), len(edges) - 1)]
+    share = np.clip(before / np.maximum(before - after, 1e-300), 0, 1)
+    low = np.where((edge <= high) & (before - after > 1e-3), edge, low + share * (high - low))
     nearest = edges[np.abs(edges[:, None] - low).argmin(axis=0)]
     beside = nearest + np.sign(low - nearest) * 1e-10 * scales.span
     misses = np.abs(indicators(beside)[each, which_ones])

@@ -106,7 +106,7 @@ def _dormant(c: Conditions, points: Points) -> Array:
     """States that start at zero and stay there exactly, so that what a solver gives for them is rounding."""
     dormant = (c.model.x0 == 0) & c.model.has_initial
     while dormant.any():
-        stays = ~c.at("f", lambda: [c.f], replace(points, x=points.x * ~dormant))[0].any(axis=0)
+        stays = np.count_nonzero(c.at("f", lambda: [c.f], replace(points, x=points.x * ~dormant))[0], axis=0) == 0
         if stays[dormant].all():
             break
         dormant &= stays

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import casadi as ca
@@ -76,7 +77,9 @@ class System:
         parts = np.broadcast_arrays(rows, columns, factors)
         self._linear = [np.append(old, new).astype(old.dtype) for old, new in zip(self._linear, parts, strict=True)]
 
-    def add(self, kernel: Kernel, columns: list[ArrayLike], data: list[ArrayLike], rows: list[ArrayLike]) -> None:
+    def add(
+        self, kernel: Kernel, columns: Sequence[ArrayLike], data: Sequence[ArrayLike], rows: Sequence[ArrayLike]
+    ) -> None:
         """Use a kernel at many points. Each list holds blocks with a row per point, or one row for all points."""
         groups = [[np.atleast_2d(block) for block in group] for group in (columns, data, rows)]
         count = max(len(block) for group in groups for block in group)

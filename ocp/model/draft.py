@@ -102,7 +102,7 @@ class Draft:
             return Constraints(function(name, arguments, [row.expression for row in rows]), equality, labels)
 
         kept = [index for index in model.free if index < count]
-        low, high = (ca.vertsplit(bound) if bound.numel() else [] for bound in model.free_bounds(p))
+        low, high = ([bound[k] for k in range(bound.numel())] for bound in model.free_bounds(p))
         low[len(kept) : len(kept)], high[len(kept) : len(kept)] = [v.lower for v in added], [v.upper for v in added]
         return replace(
             model,

@@ -167,7 +167,7 @@ class Model(Outline):
         p[-1] = float(self.horizon(p))
         return replace(self, p=p)
 
-    def hold_edges(self, control: int, end: float) -> Array:
+    def hold_edges(self, control: int | np.integer, end: float) -> Array:
         """The times from `start` to `end` between which a held control is constant."""
         count = max(1, int(np.ceil((end - self.start) / self.hold[control] - 1e-9)))
         return np.append(self.start + self.hold[control] * np.arange(count), end)

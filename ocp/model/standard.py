@@ -51,7 +51,7 @@ class StandardForm:
         lower, upper = original.u_bounds
         controls.coefficients[:, 0, lower == upper] = lower[lower == upper]
         if passive and self.passive:
-            states = _add(states, self._passive_states(states, controls, p))
+            states = _add(states, self._integrate_passive(states, controls, p))
         multipliers = solved.multipliers and Multipliers(
             _scatter(solved.multipliers.path, self.path_origins, len(original.path)),
             _scatter(solved.multipliers.state_bounds, self.state_origins, nx),
@@ -67,6 +67,14 @@ class StandardForm:
             costates=solved.costates and _scatter(solved.costates, self.state_origins, nx).scaled(sign),
             multipliers=multipliers,
         )
+
+    @property
+    def passive_states(self) -> Array:
+        return ~np.isin(np.arange(self.original.nx), self.state_origins)
+
+    def with_passive_states(self, plan: Trajectory, simulated: Piecewise) -> Trajectory:
+        """Complete a plan that was restored without its passive states, from a simulation of the whole original."""
+        return replace(plan, states=_add(plan.states, simulated.scaled(self.passive_states))) if self.passive else plan
 
     def lift(self, trajectory: Trajectory) -> Trajectory:
         """A trajectory of the original as a starting guess for the standard form."""
@@ -88,7 +96,7 @@ class StandardForm:
         objective = -trajectory.objective if self.original.maximize else trajectory.objective
         return Trajectory(states, controls, lifted(end, 2)[0], objective, junctions=trajectory.junctions)
 
-    def _passive_states(self, states: Piecewise, controls: Piecewise, p: Array) -> Piecewise:
+    def _integrate_passive(self, states: Piecewise, controls: Piecewise, p: Array) -> Piecewise:
         assert self.passive is not None
         edges = merge_edges(states.edges, controls.edges)
         if self.model.discrete:
@@ -96,7 +104,7 @@ class StandardForm:
         else:
             degree = max(states.degree, controls.degree)
             given = Piecewise.sampled(edges, degree, lambda t: np.hstack([states(t), controls(t)]))
-        places = np.setdiff1d(np.arange(self.original.nx), self.state_origins)
+        places = np.flatnonzero(self.passive_states)
         x0 = vector(self.original.initial(p))[places]
         return _scatter(integrate(self.passive, given, p=p, x0=x0).states, places, self.original.nx)
 
@@ -187,7 +195,7 @@ def _scatter(function: Piecewise, origins: Array, width: int) -> Piecewise:
     """Add each component into its place among `width`; components without a place are dropped."""
     coefficients = np.zeros((*function.coefficients.shape[:2], width))
     kept = (origins >= 0) & (origins < width)
-    np.add.at(coefficients, (..., origins[kept]), function.coefficients[:, :, kept])
+    np.add.at(coefficients.T, origins[kept], function.coefficients.T[kept])
     return Piecewise(function.edges, coefficients)
 
 

@@ -25,26 +25,46 @@ def evaluate(function: ca.Function, *arguments: ArrayLike) -> list[Array]:
     An argument has one row per point, or is a single row used at every point. A scalar input may be given as a flat
     array of its values. Each output has one row per point, holding its nonzeros in column-major order.
     """
-    sizes = [function.nnz_in(i) for i in range(function.n_in())]
-    given = [np.asarray(argument, dtype=float) for argument in arguments]
-    given = [
-        a if a.ndim == 2 else a.reshape(-1, 1) if size == 1 else a.reshape(1, size)
-        for a, size in zip(given, sizes, strict=True)
-    ]
-    count = next((len(a) for a in given if len(a) != 1), 1)
-    outputs = [np.empty((count, function.nnz_out(i))) for i in range(function.n_out())]
+    plan = function.__dict__.get("_plan") or function.__dict__.setdefault("_plan", _Plan(function))
+    given, count = [], 1
+    for argument, size in zip(arguments, plan.inputs, strict=True):
+        array = np.asarray(argument, dtype=float)
+        array = array if array.ndim == 2 else array.reshape(-1, 1) if size == 1 else array.reshape(1, size)
+        count = count if len(array) == 1 else len(array)
+        given.append(array)
+    outputs = [np.empty((count, size)) for size in plan.outputs]
     if count == 0:
         return outputs
-    inputs = [np.ascontiguousarray(np.broadcast_to(a, (count, size))) for a, size in zip(given, sizes, strict=True)]
-    buffer, trigger = function.map(count).buffer()
-    for i, array in enumerate(inputs):
-        if array.size:
-            buffer.set_arg(i, memoryview(array.reshape(-1)))
+    buffer, trigger = plan.mapped(function, count).buffer()
+    for i, size in enumerate(plan.inputs):
+        if size:
+            # The list keeps each copy alive while CasADi reads it.
+            given[i], array = np.empty((count, size)), given[i]
+            given[i][:] = array
+            buffer.set_arg(i, given[i].reshape(-1).data)
     for i, array in enumerate(outputs):
         if array.size:
-            buffer.set_res(i, memoryview(array.reshape(-1)))
+            buffer.set_res(i, array.reshape(-1).data)
     trigger()
     return outputs
+
+
+class _Plan:
+    """What `evaluate` remembers on a function, as asking CasADi again takes longer than most evaluations."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self.inputs = [function.nnz_in(i) for i in range(function.n_in())]
+        self.outputs = [function.nnz_out(i) for i in range(function.n_out())]
+        self._maps: dict[int, ca.Function] = {}
+
+    def mapped(self, function: ca.Function, count: int) -> ca.Function:
+        if count == 1:
+            return function
+        if (mapped := self._maps.get(count)) is None:
+            if len(self._maps) >= 8:
+                self._maps.clear()
+            mapped = self._maps[count] = function.map(count)
+        return mapped
 
 
 def column(entries: Any) -> ca.SX:

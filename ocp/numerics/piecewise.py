@@ -22,7 +22,13 @@ def gauss(count: int) -> tuple[Array, Array]:
 
 def basis(nodes: ArrayLike, degree: int) -> Array:
     """Legendre polynomials shifted to [0, 1], a row for each node."""
-    return legendre.legvander(2 * np.asarray(nodes, dtype=float) - 1, degree)
+    x = 2 * np.asarray(nodes, dtype=float).ravel() - 1
+    # Bonnet's recurrence; NumPy's legvander spends most of its time on checks at these sizes.
+    rows = np.ones((degree + 1, len(x)))
+    rows[1:2] = x
+    for n in range(1, degree):
+        rows[n + 1] = (2 * n + 1) / (n + 1) * x * rows[n] - n / (n + 1) * rows[n - 1]
+    return rows.T
 
 
 def spread(edges: Array, nodes: Array) -> Array:
@@ -82,8 +88,10 @@ class Piecewise:
 
     def __call__(self, times: ArrayLike, left: bool = False) -> Array:
         """Values, shape (times, width). At an edge: the limit from the right, or with `left` from the left."""
-        t = np.clip(np.asarray(times, dtype=float).ravel(), self.edges[0], self.edges[-1])
-        k = np.clip(np.searchsorted(self.edges, t, "left" if left else "right") - 1, 0, len(self.edges) - 2)
+        t = np.minimum(np.maximum(np.asarray(times, dtype=float).ravel(), self.edges[0]), self.edges[-1])
+        if not self.width:
+            return np.zeros((len(t), 0))
+        k = self.edges[1:-1].searchsorted(t, "left" if left else "right")
         length = self.edges[k + 1] - self.edges[k]
         weights = basis((t - self.edges[k]) / np.where(length > 0, length, 1), self.degree)
         return np.einsum("nd,ndj->nj", weights, self.coefficients[k])

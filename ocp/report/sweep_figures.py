@@ -121,13 +121,13 @@ def _trade_off(sweep: Sweep, split: bool, axes: Axes) -> None:
     for label, runs in curves.items():
         solved = [run for run in runs if run.status == "optimal"]
         pairs = [run._comparable_costs if split else [sum(run.totals.values()), run.objective] for run in solved]
-        axes.plot(*np.reshape(pairs, (-1, 2)).T, marker="o", markersize=3.5, label=label)
+        axes.plot(*np.array(pairs).reshape(-1, 2).T, marker="o", markersize=3.5, label=label)
         ends = _some(list(zip(solved, pairs, strict=True)), 2) if len(curves) == 1 else []
         for run, (x, y) in ends:
             side = 1 if x <= np.mean([pair[0] for pair in pairs]) else -1
             text = f"{first} = {number(run.parameters[first])}"
-            place = {"xytext": (6 * side, 6), "textcoords": "offset points", "ha": "left" if side > 0 else "right"}
-            axes.annotate(text, (x, y), fontsize=8, color=GREY, **place)
+            align = "left" if side > 0 else "right"
+            axes.annotate(text, (x, y), (6 * side, 6), textcoords="offset points", ha=align, fontsize=8, color=GREY)
     axes.margins(y=0.1)
     axes.set_xlabel("objective from the controls" if split else "controls, summed over time")
     axes.set_ylabel("objective from the states" if split else "objective")

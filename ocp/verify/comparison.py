@@ -59,5 +59,5 @@ def _near_a_jump(trajectory: Trajectory, t: Array) -> Array:
 
 def _worst(kind: str, model: Model, names: Sequence[str], t: Array, gaps: Array, limit: float) -> Finding:
     when, which = np.unravel_index(gaps.argmax(), gaps.shape)
-    complaint = f"the direct and indirect {kind} differ, most in {names[which]} at {model.moment(t[when])}"
+    complaint = f"the direct and indirect {kind} differ, most in {names[int(which)]} at {model.moment(t[when])}"
     return finding(f"direct and indirect {kind} agree", gaps.max(), limit, complaint)

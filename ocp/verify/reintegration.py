@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.indirect.conditions import Conditions
+from ocp.indirect.conditions import Conditions, conditions_of
 from ocp.indirect.extremal import from_trajectory
 from ocp.indirect.scales import Scales
 from ocp.integration import IntegrationError, integrate_with_totals
+from ocp.model.standard import StandardForm
 from ocp.numerics.arrays import Array, vector
 from ocp.numerics.piecewise import gauss, merge_edges, spread
 from ocp.trajectory import Trajectory
@@ -24,30 +25,39 @@ _OVERSHOOT_LIMIT = 1e-3
 @dataclass(frozen=True)
 class Reintegration:
     findings: list[Finding]
+    # The plan with its passive states filled in, as far as they could be integrated.
+    plan: Trajectory
     notes: tuple[str, ...] = ()
 
 
-def reintegrate(c: Conditions, plan: Trajectory, scales: Scales) -> Reintegration:
-    whole = _findings(c, plan, scales, restart=False)
-    if not complaints(whole):
-        return Reintegration(whole)
-    piecewise = _findings(c, plan, scales, restart=True)
-    if complaints(piecewise):
-        return Reintegration(whole)
+def reintegrate(form: StandardForm, solved: Trajectory, plan: Trajectory, scales: Scales) -> Reintegration:
+    """`plan` is `solved` restored without its passive states; the re-integration supplies them."""
+    c = conditions_of(form.original)
+    whole, run = _findings(c, plan, scales, form.passive_states, restart=False)
+    if run and not complaints(whole):
+        return Reintegration(whole, form.with_passive_states(plan, run.states))
+    try:
+        plan = form.restore(solved)
+    except IntegrationError:
+        return Reintegration(whole, plan)
+    if complaints(piecewise := _findings(c, plan, scales, form.passive_states, restart=True)[0]):
+        return Reintegration(whole, plan)
     note = (
         "the model magnifies tiny errors along this plan, so it was re-integrated interval by interval; "
         "in practice the plan would need feedback"
     )
-    return Reintegration(piecewise, (note,))
+    return Reintegration(piecewise, plan, (note,))
 
 
-def _findings(c: Conditions, plan: Trajectory, scales: Scales, restart: bool) -> list[Finding]:
+def _findings(
+    c: Conditions, plan: Trajectory, scales: Scales, passive: Array, restart: bool
+) -> tuple[list[Finding], Trajectory | None]:
     model, p, edges = c.model, plan.parameters, plan.states.edges
     x0 = np.where(model.has_initial, vector(model.initial(p)), plan.states(plan.start)[0])
     try:
         run, totals = integrate_with_totals(model, plan.controls, p=p, x0=x0, restarts=plan.states if restart else None)
     except IntegrationError as error:
-        return [Finding(Check(_STATES, np.inf, REINTEGRATION_LIMIT), f"under the returned control {error}")]
+        return [Finding(Check(_STATES, np.inf, REINTEGRATION_LIMIT), f"under the returned control {error}")], None
     fine = merge_edges(edges, run.states.edges)
     t = edges if model.discrete else spread(fine, np.concatenate([[1e-7], gauss(15)[0], [1 - 1e-7]])).ravel()
     errors = np.abs(run.states(t) - plan.states(t)) / scales.x
@@ -58,8 +68,9 @@ def _findings(c: Conditions, plan: Trajectory, scales: Scales, restart: bool) ->
         t_worst, errors = edges[1:], np.maximum(misses / local, np.cumsum(misses, axis=0) / scales.x * 10)
     else:
         t_worst = t
+    errors[:, passive] = 0
     when, which = np.unravel_index(errors.argmax(), errors.shape)
-    where = f"{model.state_names[which]} at {model.moment(t_worst[when])}"
+    where = f"{model.state_names[which]} at {model.moment(float(t_worst[when]))}"
     gap = abs(run.objective - plan.objective) / objective_size(plan, scales)
     findings = [
         finding(_STATES, errors.max(), REINTEGRATION_LIMIT, f"re-integration does not reproduce {where}"),
@@ -72,7 +83,7 @@ def _findings(c: Conditions, plan: Trajectory, scales: Scales, restart: bool) ->
         findings.append(
             finding("re-integration keeps the constraints", max(worst, 0), CONSTRAINT_LIMIT, f"the plan breaks {what}")
         )
-    return findings
+    return findings, run
 
 
 def constraint_excesses(

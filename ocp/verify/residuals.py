@@ -11,7 +11,7 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.conditions import Conditions, Points
+from ocp.indirect.conditions import Conditions
 from ocp.indirect.extremal import from_trajectory
 from ocp.indirect.scales import Scales
 from ocp.numerics.arrays import Array
@@ -137,7 +137,7 @@ class _Along:
         )
         return finding("the controls minimise the Hamiltonian", error, CONTROL_LIMIT, complaint)
 
-    def _movable_blocks(self, j: int) -> Array:
+    def _movable_blocks(self, j: int | np.integer) -> Array:
         """For each sample, its block of periods that can only move together, being tied by the rate limit."""
         model = self.c.model
         edges = model.hold_edges(j, self.edges[-1])
@@ -185,33 +185,3 @@ class _Along:
         labels = [*(limit.label for limit in c.limits), *c.model.terminal.labels, *finals, *c.model.integral.labels]
         complaint = f"the multiplier of {labels[int(faults.argmax())]} is negative, or not zero where there is slack"
         return finding("the multipliers have the right signs", faults.max() / scales.cost, RESIDUAL_LIMIT, complaint)
-
-
-def global_minimum(c: Conditions, trajectory: Trajectory, scales: Scales) -> list[Finding]:
-    """Look across each bounded control's range for a value with a smaller H, where H may not be convex in it."""
-    model, (lower, upper) = c.model, c.model.u_bounds
-    if model.discrete:
-        return []
-    path = from_trajectory(c, trajectory)
-    points = path.points(spread(path.edges, gauss(3)[0]).ravel())
-
-    def value(at: Points) -> Array:
-        return c.at("hamiltonian", lambda: [c.hamiltonian], at)[0][:, 0]
-
-    quadratic = c.cached("quadratic", lambda: not any(ca.which_depends(ca.gradient(c.hamiltonian, c.u), c.u, 2, False)))
-    convex = (c.stationarity((), points)[1] >= 0).all(axis=0) & quadratic
-    doubtful = np.flatnonzero(~convex & ~c.held & np.isfinite(upper - lower))
-    if not len(doubtful):
-        return []
-    here, gains = value(points), np.zeros((len(points.t), model.nu))
-    for j in doubtful:
-        for level in np.linspace(lower[j], upper[j], 33):
-            other = replace(points, u=np.where(np.arange(model.nu) == j, level, points.u))
-            rows = c.row_values(other)[:, c.mixed]
-            allowed = (np.where(c.equality[c.mixed], np.abs(rows), rows) <= 0).all(axis=1)
-            gains[:, j] = np.fmax(gains[:, j], np.where(allowed, here - value(other), 0))
-    gain = np.repeat(np.diff(path.edges), 3) / 3 @ gains / scales.cost
-    j = int(gain.argmax())
-    when = model.moment(points.t[gains[:, j].argmax()])
-    complaint = f"a distant value of {model.control_names[j]} has a smaller Hamiltonian at {when}"
-    return [finding("no distant control has a smaller Hamiltonian", gain[j], 1e-5, complaint)]

@@ -1,21 +1,22 @@
-"""Weigh the evidence. All trajectories given here are of the standard form."""
+"""Weigh the evidence."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ocp.indirect.conditions import conditions_of
 from ocp.indirect.extremal import from_trajectory
 from ocp.indirect.scales import Scales, measure
-from ocp.integration import IntegrationError
 from ocp.model.model import Model
 from ocp.model.standard import StandardForm
 from ocp.numerics.arrays import quiet
 from ocp.trajectory import Trajectory
 from ocp.verify.check import OBJECTIVE_LIMIT, Check, Finding, complaints
 from ocp.verify.comparison import compare, objective_size
+from ocp.verify.minimum import global_minimum
 from ocp.verify.reintegration import reintegrate
-from ocp.verify.residuals import global_minimum, residuals
+from ocp.verify.residuals import residuals
 
 
 @dataclass(frozen=True)
@@ -31,59 +32,65 @@ class Judgement:
 
 def _scales(model: Model, trajectory: Trajectory) -> Scales:
     c = conditions_of(model)
-    return measure(c, from_trajectory(c, trajectory))
-
-
-def disagreements(form: StandardForm, direct: Trajectory, indirect: Trajectory) -> list[Finding]:
     with quiet():
-        first, second = (form.restore(trajectory, passive=False) for trajectory in (direct, indirect))
-        return compare(form.original, first, second, _scales(form.original, second))
+        return measure(c, from_trajectory(c, trajectory))
 
 
-def is_worse(model: Model, trajectory: Trajectory, other: Trajectory) -> bool:
+class Candidate:
+    """One method's solution of a standard form. `plan` is in the original's terms, without the passive states."""
+
+    def __init__(self, form: StandardForm, solved: Trajectory) -> None:
+        self.form, self.solved, self.plan = form, solved, form.restore(solved, passive=False)
+
+    @cached_property
+    def scales(self) -> Scales:
+        return _scales(self.form.original, self.plan)
+
+    def is_worse_than(self, other: Candidate) -> bool:
+        gap = self.solved.objective - other.solved.objective
+        return gap > OBJECTIVE_LIMIT * objective_size(self.plan, self.scales)
+
+    def judge(self, with_residuals: bool = True) -> Judgement:
+        """`checked` if this solution passes every test that needs no second one."""
+        form, solved = self.form, self.solved
+        with quiet():
+            rerun = reintegrate(form, solved, self.plan, self.scales)
+            c = conditions_of(form.model)
+            findings = rerun.findings + global_minimum(c, solved, self.scales.cost)
+            if with_residuals:
+                findings += residuals(c, solved, _scales(form.model, solved))
+        faults = complaints(findings)
+        reasons, checks = [*faults, *solved.notes, *rerun.notes], tuple(item.check for item in findings)
+        return Judgement("unverified" if faults else "checked", reasons, checks, rerun.plan, solved)
+
+
+def disagreements(direct: Candidate, indirect: Candidate) -> list[Finding]:
     with quiet():
-        return trajectory.objective - other.objective > OBJECTIVE_LIMIT * objective_size(other, _scales(model, other))
+        return compare(direct.form.original, direct.plan, indirect.plan, indirect.scales)
 
 
-def judge_both(form: StandardForm, direct: Trajectory, indirect: Trajectory, agreement: list[Finding]) -> Judgement:
+def judge_both(direct: Candidate, indirect: Candidate, agreement: list[Finding]) -> Judgement:
     """`verified` needs agreement, and the indirect plan must stand on its own."""
-    own = _judge(form, indirect, with_residuals=bool(complaints(agreement)))
+    own = indirect.judge(with_residuals=bool(complaints(agreement)))
     checks = (*(item.check for item in agreement), *own.checks)
     if not complaints(agreement) and own.verdict == "checked":
         return replace(own, verdict="verified", checks=checks)
     reasons = complaints(agreement) + own.reasons
-    if own.verdict == "checked" and not is_worse(form.model, indirect, direct):
-        return Judgement("unverified", [*reasons, "the indirect solution is returned"], checks, own.plan, indirect)
-    other = _judge(form, direct, with_residuals=False)
+    if own.verdict == "checked" and not indirect.is_worse_than(direct):
+        return replace(
+            own, verdict="unverified", reasons=[*reasons, "the indirect solution is returned"], checks=checks
+        )
+    other = direct.judge(with_residuals=False)
     reasons += ["the direct solution is returned", *(reason for reason in other.reasons if reason not in reasons)]
-    return Judgement("unverified", reasons, checks, other.plan, direct)
+    return replace(other, verdict="unverified", reasons=reasons, checks=checks)
 
 
-def judge_direct(form: StandardForm, direct: Trajectory, why_alone: list[str]) -> Judgement:
-    own = _judge(form, direct, with_residuals=True)
+def judge_direct(direct: Candidate, why_alone: list[str]) -> Judgement:
+    own = direct.judge()
     return replace(own, reasons=why_alone + own.reasons)
 
 
-def judge_indirect(form: StandardForm, indirect: Trajectory) -> Judgement:
-    own = _judge(form, indirect, with_residuals=True)
+def judge_indirect(indirect: Candidate) -> Judgement:
+    own = indirect.judge()
     alone = "solved one way only: a solution of Pontryagin's conditions need not be a minimum"
     return replace(own, verdict="unverified", reasons=[alone, *own.reasons])
-
-
-def _judge(form: StandardForm, solved: Trajectory, with_residuals: bool) -> Judgement:
-    """`checked` if one solution passes every test that needs no second one."""
-    with quiet():
-        try:
-            plan = form.restore(solved)
-        except IntegrationError as error:
-            return Judgement("unverified", [str(error)], (), form.restore(solved, passive=False), solved)
-        rerun = reintegrate(conditions_of(form.original), plan, _scales(form.original, plan))
-        c, scales = conditions_of(form.model), _scales(form.model, solved)
-        findings = rerun.findings + global_minimum(c, solved, scales)
-        if with_residuals:
-            findings += residuals(c, solved, scales)
-    faults = complaints(findings)
-    reasons = [*faults, *solved.notes, *rerun.notes]
-    return Judgement(
-        "unverified" if faults else "checked", reasons, tuple(item.check for item in findings), plan, solved
-    )

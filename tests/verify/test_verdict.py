@@ -13,7 +13,7 @@ from ocp.indirect.methods import solve_unaided
 from ocp.integration import integrate
 from ocp.monitor import Monitor
 from ocp.numerics.piecewise import Piecewise
-from ocp.verify.verdict import disagreements, judge_both, judge_direct
+from ocp.verify.verdict import Candidate, disagreements, judge_both
 
 
 @pytest.fixture(scope="module")
@@ -28,22 +28,27 @@ def under(form, right, controls):
     return replace(right, states=run.states, controls=controls, objective=run.objective, junctions=np.zeros(0))
 
 
+def together(form, direct, indirect):
+    pair = Candidate(form, direct), Candidate(form, indirect)
+    return judge_both(*pair, disagreements(*pair))
+
+
 def failed(judgement):
     return {check.name for check in judgement.checks if not check.passed}
 
 
 def test_the_right_plan_is_checked(italy):
     form, right = italy
-    assert judge_direct(form, right, []).verdict == "checked"
+    assert Candidate(form, right).judge().verdict == "checked"
 
 
 def test_a_wrong_control_with_the_right_objective(italy):
     form, right = italy
     wrong = under(form, right, Piecewise.steps([0, 19, 90], [[1], [0.5]]))
     assert wrong.objective == approx(right.objective, rel=1e-9)
-    both = judge_both(form, wrong, right, disagreements(form, wrong, right))
+    both = together(form, wrong, right)
     assert (both.verdict, failed(both)) == ("unverified", {"direct and indirect controls agree"})
-    alone = judge_direct(form, wrong, [])
+    alone = Candidate(form, wrong).judge()
     assert alone.verdict == "unverified"
     assert "the controls minimise the Hamiltonian" in failed(alone)
 
@@ -58,14 +63,14 @@ def test_a_wrong_adjoint_equation(monkeypatch):
 
 def test_wrong_costates_fail_the_residuals(italy):
     form, right = italy
-    judgement = judge_direct(form, replace(right, costates=right.costates.scaled([1, 1.02, 1])), [])
+    judgement = Candidate(form, replace(right, costates=right.costates.scaled([1, 1.02, 1]))).judge()
     assert "the costates satisfy their equations" in failed(judgement)
 
 
 def test_a_mesh_that_is_too_coarse(italy):
     form, right = italy
     coarse = replace(right, states=Piecewise.sampled(np.linspace(0, 90, 5), 3, right.states))
-    judgement = judge_both(form, coarse, coarse, disagreements(form, coarse, coarse))
+    judgement = together(form, coarse, coarse)
     assert judgement.verdict == "unverified"
     assert "re-integration reproduces the states" in failed(judgement)
 
@@ -86,7 +91,7 @@ def test_a_cap_broken_between_mesh_points(standard):
     form = standard(problem)
     plan = replace(integrate(form.model, np.array([-2.0])), costates=Piecewise.steps([0, 1], [[0, 0]]))
     assert plan.states(plan.states.edges)[:, 0].max() < 0.2499
-    assert "the plan breaks the max of x at t = 0.5" in judge_direct(form, plan, []).reasons[0]
+    assert "the plan breaks the max of x at t = 0.5" in Candidate(form, plan).judge().reasons[0]
 
 
 def test_a_local_but_not_global_minimum_of_the_hamiltonian(standard):
@@ -97,7 +102,7 @@ def test_a_local_but_not_global_minimum_of_the_hamiltonian(standard):
     problem.minimize("u - 2 * u^2", terminal="x / 10")
     form = standard(problem)
     plan = replace(integrate(form.model), costates=Piecewise.steps([0, 1], [[0.1]]))
-    assert failed(judge_direct(form, plan, [])) == {"no distant control has a smaller Hamiltonian"}
+    assert failed(Candidate(form, plan).judge()) == {"no distant control has a smaller Hamiltonian"}
 
 
 def test_a_saddle_point_is_not_returned():
