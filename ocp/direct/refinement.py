@@ -21,6 +21,7 @@ from ocp.direct.session import NoConvergence, Session
 from ocp.direct.transcription import Setting, Solved
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array
+from ocp.trajectory import Trajectory
 
 _MOST_ROUNDS, _PATIENCE = 30, 2
 _HIGHEST_SINGULAR_DEGREE = 30
@@ -32,11 +33,17 @@ class Refined(NamedTuple):
     errors: Errors
     # Why the tolerance was not reached.
     obstacle: str = ""
+    # A trajectory on finer edges than the mesh, to which the errors then refer.
+    recovered: Trajectory | None = None
+
+    @property
+    def trajectory(self) -> Trajectory:
+        return self.recovered or self.solved.trajectory
 
 
 def most_nodes(model: Model) -> int:
     """The work of a factorisation grows with about the square of the number of variables at a node."""
-    return int(np.clip(1e7 / (model.nx + model.nu) ** 2, 60, 3000))
+    return int(np.clip(1e7 / (model.nx + model.nu) ** 2, 72, 3000))
 
 
 def next_setting(solved: Solved, error: float = np.inf) -> Setting:
@@ -100,7 +107,7 @@ def _objective_is_flat(history: list[Refined], tol: float) -> bool:
     """Whether two refinements of an otherwise accurate solution have helped neither the controls nor the objective."""
     if len(history) < 3:
         return False
-    (first, errors, _), *later = history[-3:]
+    (first, errors, *_), *later = history[-3:]
     size = max(abs(first.trajectory.objective), 1e-3 * first.setting.scales.cost)
     return errors.of_states <= tol and all(
         abs(past.solved.trajectory.objective - first.trajectory.objective) < 1e-2 * tol * size
@@ -148,8 +155,11 @@ def resolve_states(session: Session, solved: Solved, tol: float) -> Solved:
 
 def _within_budget(solved: Solved, errors: Errors, tol: float) -> Mesh | None:
     """The next mesh, aiming at a looser tolerance if need be."""
+    wanted = tol
     while tol < errors.largest or not solved.point.exact:
         mesh = _adapted(solved, errors, tol)
+        if np.array_equal(mesh.degrees, solved.mesh.degrees) and tol > wanted:
+            break
         if mesh.degrees.sum() <= max(most_nodes(solved.setting.model), 12 * len(solved.knots)):
             return mesh
         if tol >= errors.largest:

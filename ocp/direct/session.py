@@ -12,6 +12,7 @@ from ocp.direct.mesh import Mesh
 from ocp.direct.newton import Newton
 from ocp.direct.program import Point, Program
 from ocp.direct.transcription import VANISHING, Setting, Solved, Transcription
+from ocp.model.model import Model
 from ocp.monitor import Monitor
 from ocp.numerics.arrays import Array
 from ocp.trajectory import Trajectory
@@ -23,6 +24,10 @@ _EFFORT = 400_000
 _LARGEST_FOR_NEWTON = 64
 _MOST_MOVES_OF_THE_END = 200
 _TIGHT = {"tol": 1e-14, "acceptable_tol": 1e-11, "acceptable_iter": 4, "mu_min": 1e-17, "max_iter": 60}
+
+
+def is_large(model: Model) -> bool:
+    return model.nx + model.nu > _LARGEST_FOR_NEWTON
 
 
 class NoConvergence(Exception):
@@ -86,15 +91,17 @@ class Session:
         return self._finish(made, point, close and not setting.equations.switching.any())
 
     def _newton(self, made: Transcription, start: Point, budget: int, convex: Array | None = None) -> Point | None:
-        if made.model.nx + made.model.nu > _LARGEST_FOR_NEWTON:
+        if is_large(made.model):
             return None
         newton = Newton(made.program)
         point = newton.solve(start, self.monitor, budget, convex)
-        self.work += newton.system.solves * len(start.w)
+        self.work += newton.system.solves * len(start.w) * max(1, made.model.nx // 10)
         return point
 
     def _ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Outcome:
-        outcome = run_ipopt(made.program, start, self.monitor, options)
+        # Fewer delayed pivots halve the time of an iteration at 100 regions; IPOPT tightens this if it must.
+        pivoting = {"mumps_pivtol": 1e-10} if is_large(made.model) else {}
+        outcome = run_ipopt(made.program, start, self.monitor, pivoting | options)
         self.iterations += outcome.point.iterations
         self.work += (outcome.point.iterations + 5) * len(start.w)
         return outcome
@@ -109,7 +116,7 @@ class Session:
 
     def _finish(self, made: Transcription, point: Point, thorough: bool) -> Solved:
         exact = self._newton(made, point, _NEWTON_TO_FINISH)
-        if exact is None and thorough and not self.monitor.reason_to_stop():
+        if exact is None and thorough and not is_large(made.model) and not self.monitor.reason_to_stop():
             tight = self._ipopt(made, point, warm_options(1e-11) | _TIGHT)
             if tight.converged:
                 point = replace(tight.point, iterations=0)

@@ -12,8 +12,9 @@ from ocp.direct.collocation import Collocation
 from ocp.direct.diagnosis import conflicts_at_ends
 from ocp.direct.discrete import Discrete
 from ocp.direct.equations import Equations
+from ocp.direct.recovery import is_recoverable, refine_large
 from ocp.direct.refinement import Refined, refine
-from ocp.direct.session import NoConvergence, Session
+from ocp.direct.session import NoConvergence, Session, is_large
 from ocp.direct.shooting import Shooting
 from ocp.direct.startup import first_solutions
 from ocp.direct.switching import follow_switches
@@ -66,9 +67,7 @@ class DirectSolver:
                 raise
         self._previous = result.solved
         notes = (_shortfall(result),) if result.errors.largest > self._tol else ()
-        return replace(
-            result.solved.trajectory, iterations=session.iterations, error=result.errors.largest, notes=notes
-        )
+        return replace(result.trajectory, iterations=session.iterations, error=result.errors.largest, notes=notes)
 
     def _afresh(self, session: Session, model: Model, equations: Equations, guess: Trajectory | None) -> Refined:
         """A coarse mesh may admit solutions that refinement exposes as artefacts; then the next start is taken."""
@@ -77,7 +76,7 @@ class DirectSolver:
             for first in first_solutions(session, model, equations, guess):
                 session.work = 0
                 with suppress(NoConvergence):
-                    result = (follow_switches if first.mesh.survey else refine)(session, first, self._tol)
+                    result = self._improved(session, first)
                     if _is_usable(result, self._tol):
                         return result
                     unresolved.append(result)
@@ -87,7 +86,13 @@ class DirectSolver:
             if failure.status != "failed" or not unresolved:
                 raise
         best = min(unresolved, key=lambda result: result.errors.largest)
-        raise MethodFailure("failed", [f"no mesh resolves the solution: {_shortfall(best)}"], best.solved.trajectory)
+        raise MethodFailure("failed", [f"no mesh resolves the solution: {_shortfall(best)}"], best.trajectory)
+
+    def _improved(self, session: Session, solved: Solved) -> Refined:
+        if solved.mesh.survey:
+            return follow_switches(session, solved, self._tol)
+        large = is_large(solved.setting.model) and is_recoverable(solved)
+        return (refine_large if large else refine)(session, solved, self._tol)
 
     def _continued(self, session: Session, model: Model, previous: Solved) -> Refined | None:
         old, mesh = previous.setting.model, previous.mesh
@@ -102,7 +107,7 @@ class DirectSolver:
         if setting.equations.switching.any() and not mesh.arcs:
             return None
         with suppress(NoConvergence):
-            result = refine(session, session.warm(setting, mesh, _on_horizon(model, previous.trajectory)), self._tol)
+            result = self._improved(session, session.warm(setting, mesh, _on_horizon(model, previous.trajectory)))
             wrong_arcs = mesh.arcs and (has_collapsed(result.solved) or contradictions(result.solved).any())
             if not wrong_arcs and _is_usable(result, self._tol):
                 return result
@@ -115,7 +120,7 @@ def _is_usable(result: Refined, tol: float) -> bool:
 
 def _shortfall(result: Refined) -> str:
     errors, worst = result.errors, result.errors.each.argmax()
-    where = result.solved.setting.model.moment(result.solved.mesh.middles[worst])
+    where = result.solved.setting.model.moment(result.trajectory.controls.edges[worst : worst + 2].mean())
     what = {errors.states[worst]: "states", errors.limits[worst]: "constraints"}.get(errors.largest, "controls")
     return f"the estimated error is {errors.largest:.0e}, in the {what} near {where}, and {result.obstacle}"
 
