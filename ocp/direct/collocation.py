@@ -23,11 +23,11 @@ class Collocation(Transcription):
         mesh, e = self.mesh, self.equations
 
         def build() -> tuple[list[ca.SX], list[ca.SX], list[ca.SX]]:
-            variables, data, (t,), length = self._clock_symbols(np.zeros(1))
+            variables, data, (t,), length = self.clock_symbols(np.zeros(1))
             outputs = ca.substitute(ca.vertcat(e.integrands, e.rates), e.t, t)
             return [e.x, e.u, *variables], data, [length * outputs]
 
-        clock = self._clock(mesh.interval, mesh.places, mesh.weights)
+        clock = self.clock(mesh.interval, mesh.places, mesh.weights)
         kernel = e.kernel(("collocation", self.timed), build)
         columns = np.hstack([self.x[1:], self.u, clock[0]])
         self.program.add_term(kernel, columns, clock[1], np.hstack([self.totals, self.defects]))

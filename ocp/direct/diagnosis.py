@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.direct.equations import Equations
-from ocp.direct.transcription import Setting
+from ocp.direct.setting import Setting
 from ocp.model.draft import Draft, Row, Variable
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, column, evaluate, vector
@@ -16,7 +16,7 @@ from ocp.numerics.piecewise import spread
 from ocp.trajectory import Trajectory
 
 _STATUSES = {
-    "Diverging_Iterates": "the iterates grow without limit, so the objective may be unbounded; add bounds on the controls",
+    "Diverging_Iterates": "the iterates grow without limit: the objective may be unbounded; add bounds on controls",
     "Maximum_Iterations_Exceeded": "the solver did not converge; guesses or bounds for states and controls may help",
     "Infeasible_Problem_Detected": "the solver found no way to meet the constraints from any of its starting points",
     "Not_Enough_Degrees_Of_Freedom": "there are more equations than the controls and decisions can satisfy",

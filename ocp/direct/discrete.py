@@ -69,4 +69,4 @@ class Discrete(Transcription):
     def read(self, point: Point) -> Solved:
         solved = super().read(point)
         controls = Piecewise.steps(self.mesh.edges, solved.u)
-        return replace(solved, trajectory=replace(solved.trajectory, controls=controls))
+        return replace(solved, trajectory=replace(solved.trajectory, controls=controls, junctions=np.zeros(0)))

@@ -36,3 +36,12 @@ def unwrapped(model: Model, equations: Equations, values: Array) -> Array:
         if lower <= smooth.min() and smooth.max() <= upper and equations.is_angle(j):
             values[:, j] = smooth
     return values
+
+
+def touches(mesh: Mesh, on_limits: Array, slack: Array) -> Array:
+    """The edges nearest to the nodes at which a limit on the states binds, but is left again on both sides."""
+    nodes, limits = np.nonzero(on_limits)
+    around = slack[np.clip(nodes[:, None] + [-4, 4], 0, len(slack) - 1), limits[:, None]]
+    lone = nodes[(around > 1e-7).all(axis=1)]
+    nearest = mesh.interval[lone] + (mesh.places[lone] > 0.5)
+    return mesh.edges[np.setdiff1d(nearest, [0, len(mesh)])]

@@ -18,7 +18,8 @@ from ocp.direct.estimate import Errors, estimate_errors
 from ocp.direct.mesh import Mesh
 from ocp.direct.scaling import rescaled
 from ocp.direct.session import NoConvergence, Session
-from ocp.direct.transcription import Setting, Solved
+from ocp.direct.setting import Setting
+from ocp.direct.transcription import Solved
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array
 from ocp.trajectory import Trajectory
@@ -71,12 +72,11 @@ def refine(session: Session, solved: Solved, tol: float, rounds: int | None = No
             return min(history[-3:], key=lambda past: past.errors.largest)._replace(obstacle=_FLAT)
         if solved.mesh.arcs and _arcs_fail(solved, errors, len(history)):
             return Refined(solved, errors, "the arcs were not settled")
-        if session.effort > (1 if errors.of_states < 3 * tol else 2):
+        if session.effort > (1 if errors.of_states < 3 * tol else 2 if errors.of_states < 1e-5 else 6):
             obstacle = "the limit on effort was reached"
             break
         if len(history) == (rounds or _MOST_ROUNDS):
-            obstacle = "the limit on rounds of refinement was reached"
-            break
+            return Refined(solved, errors, "the limit on rounds of refinement was reached")
         if _stalled(history, tol):
             obstacle = "further refinement did not reduce it"
             break
@@ -125,7 +125,7 @@ def _arcs_fail(solved: Solved, errors: Errors, rounds: int) -> bool:
 
 
 def _stalled(history: list[Refined], tol: float) -> bool:
-    """Whether no kind of error that is still too large has halved lately. Closing in on a thin layer is progress too."""
+    """Whether no kind of error that is still too large has halved lately. Closing in on a thin layer counts too."""
 
     def falls(sizes: list[float]) -> bool:
         return min(sizes[-_PATIENCE:]) < 0.5 * max(sizes[-_PATIENCE - 2 : -_PATIENCE])

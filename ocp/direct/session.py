@@ -11,7 +11,8 @@ from ocp.direct.ipopt import Outcome, run_ipopt, warm_options
 from ocp.direct.mesh import Mesh
 from ocp.direct.newton import Newton
 from ocp.direct.program import Point, Program
-from ocp.direct.transcription import VANISHING, Setting, Solved, Transcription
+from ocp.direct.setting import Setting
+from ocp.direct.transcription import VANISHING, Solved, Transcription
 from ocp.model.model import Model
 from ocp.monitor import Monitor
 from ocp.numerics.arrays import Array

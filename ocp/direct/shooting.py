@@ -44,7 +44,7 @@ class Shooting(Transcription):
         for rule, intervals, nodes in mesh.groups():
             degree, origins = len(rule.nodes), np.append(0, rule.nodes[:-1])
             gaps, flat = rule.nodes - origins, nodes.ravel()
-            clock = self._clock(mesh.interval[flat], np.tile(origins, len(intervals)), np.tile(gaps, len(intervals)))
+            clock = self.clock(mesh.interval[flat], np.tile(origins, len(intervals)), np.tile(gaps, len(intervals)))
             lagrange = (basis(origins[:, None] + gaps[:, None] * _STAGES, degree - 1) @ rule.fit).reshape(degree, -1)
             controls = np.repeat(self.u[nodes].reshape(len(intervals), -1), degree, axis=0)
             self.program.add_term(
@@ -54,11 +54,11 @@ class Shooting(Transcription):
                 np.hstack([self.totals[flat], self.defects[flat]]),
             )
         self.program.add_linear(self.defects, self.x[1:], -1.0)
-        self._add_path(self.x[1:], self.u, self._clock(mesh.interval, mesh.places, 0), self.path)
+        self._add_path(self.x[1:], self.u, self.clock(mesh.interval, mesh.places, 0), self.path)
 
     def _segment(self, degree: int) -> tuple[list[ca.SX], list[ca.SX], list[ca.SX]]:
         e, nx = self.equations, self.model.nx
-        variables, data, times, length = self._clock_symbols(_STAGES)
+        variables, data, times, length = self.clock_symbols(_STAGES)
         at_nodes, lagrange = ca.SX.sym("u", self.model.nu, degree), ca.SX.sym("lagrange", degree, len(_STAGES))
         controls = at_nodes @ lagrange
         field = ca.Function("field", [e.t, e.x, e.u, e.p], [ca.vertcat(e.integrands, e.rates)])

@@ -26,8 +26,9 @@ from ocp.direct.mesh import Mesh, fitted_mesh
 from ocp.direct.refinement import most_nodes, next_setting, resolve_states
 from ocp.direct.scaling import Scales, initial_scales
 from ocp.direct.session import NoConvergence, Session
+from ocp.direct.setting import Setting
 from ocp.direct.shooting import Shooting, stable_length
-from ocp.direct.transcription import Setting, Solved
+from ocp.direct.transcription import Solved
 from ocp.model.model import Model
 from ocp.monitor import MethodFailure
 from ocp.numerics.arrays import Array, evaluate

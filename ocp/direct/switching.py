@@ -28,7 +28,7 @@ def follow_switches(session: Session, survey: Solved, tol: float) -> Refined:
         equations = survey.setting.equations
         if survey.active[:, equations.switched & (equations.orders > 1)].any():
             # Steps follow such a limit too poorly to show the short arcs beside it, so polynomials go first.
-            plain = _without_arcs(session, survey, max(tol, 1e-4), rounds=3)
+            plain = _without_arcs(session, survey, max(tol, 1e-4), rounds=4)
             mesh = replace(plain.solved.mesh, survey=True, tamed=False)
             survey = session.warm(next_setting(plain.solved), mesh, plain.solved.trajectory, close=False)
         for count in range(_MOST_SURVEYS):

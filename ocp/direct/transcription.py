@@ -12,43 +12,22 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property, partial
-from itertools import pairwise
-from typing import NamedTuple
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
-from ocp.direct.equations import Equations
-from ocp.direct.mesh import Arcs, Mesh
+from ocp.direct.mesh import Mesh
+from ocp.direct.prescription import prescribe_arcs, thin_limits
 from ocp.direct.program import Point, Program, sum_by
-from ocp.direct.readout import bounded_controls, unwrapped
-from ocp.direct.scaling import Scales
-from ocp.model.model import Model
+from ocp.direct.readout import bounded_controls, touches, unwrapped
+from ocp.direct.setting import Setting
 from ocp.numerics.arrays import Array, vector
-from ocp.numerics.piecewise import Piecewise, basis
+from ocp.numerics.piecewise import Piecewise
 from ocp.trajectory import Multipliers, Trajectory
 
 # The share of its length to which a stretch may shrink in one solve: beside a switch, and before a free final time.
 SHRINKAGE, VANISHING = 1e-2, 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """What stays the same from one mesh to the next."""
-
-    model: Model
-    equations: Equations
-    scales: Scales
-    # The state bounds to impose, which leave out those that the dynamics keep anyway.
-    x_bounds: tuple[Array, Array]
-    latest_end: float = np.inf
-
-    def slack(self, x: Array, u: Array, path: Array) -> Array:
-        """Shape (points, limits): the distance to each limit, relative to the scales."""
-        both, sizes = np.hstack([x, u]), np.append(self.scales.x, self.scales.u)
-        lower, upper = np.hstack([self.x_bounds, self.model.u_bounds])
-        return np.hstack([(both - lower) / sizes, (upper - both) / sizes, -path / self.scales.path])
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,16 +57,6 @@ class Solved:
         return self.slack < (1e-8 if self.point.exact else np.clip(self.pressure, 1e-7, 1e-3))
 
 
-class Series(NamedTuple):
-    """A singular control as a Legendre series: at its `nodes` it is `terms @ w[coefficients]`."""
-
-    arc: int
-    control: int
-    nodes: Array
-    coefficients: Array
-    terms: Array
-
-
 class Transcription(ABC):
     HIGHEST_DEGREE = 9
 
@@ -109,9 +78,9 @@ class Transcription(ABC):
         self.totals = np.tile(np.append(0, self.integrals), (nodes, 1))
         self._add_dynamics()
         self._add_edge_rows()
-        self.series: list[Series] = []
-        if mesh.arcs or mesh.survey:
-            self._prescribe()
+        self.series = prescribe_arcs(self, mesh.arcs) if mesh.arcs else []
+        if mesh.survey:
+            thin_limits(self)
         self._add_ends()
 
     @abstractmethod
@@ -161,8 +130,8 @@ class Transcription(ABC):
             rows = self.program.add_rows((len(periods) - 1, 1), -largest, largest, self.scales.u[j])
             self.program.add_linear(rows, np.column_stack([periods[:-1], periods[1:]]), [-1.0, 1.0])
 
-    def _clock(self, intervals: Array, places: Array, shares: Array | float) -> tuple[Array, Array]:
-        """The columns and data from which `_clock_symbols` gives the times of places in intervals, and shares of
+    def clock(self, intervals: Array, places: Array, shares: Array | float) -> tuple[Array, Array]:
+        """The columns and data from which `clock_symbols` gives the times of places in intervals, and shares of
         those intervals' lengths."""
         mesh, times, breakpoints = self.mesh, self.knot_times, self.model.breakpoints
         left = np.searchsorted(times, mesh.middles[intervals]) - 1
@@ -179,8 +148,8 @@ class Transcription(ABC):
             return np.hstack([columns, self.knots[both]]), np.column_stack(data)
         return columns, np.column_stack([*data, times[both]])
 
-    def _clock_symbols(self, steps: Array) -> tuple[list[ca.SX], list[ca.SX], list[ca.SX], ca.SX]:
-        """The variables and data that match `_clock`, the times so many steps on, and the length of a step."""
+    def clock_symbols(self, steps: Array) -> tuple[list[ca.SX], list[ca.SX], list[ca.SX], ca.SX]:
+        """The variables and data that match `clock`, the times so many steps on, and the length of a step."""
         left, right, place, share, earliest, latest = ca.vertsplit(ca.SX.sym("clock", 6))
         times = [left + (place + step * share) * (right - left) for step in steps.tolist()]
         if len(self.model.breakpoints):
@@ -191,7 +160,7 @@ class Transcription(ABC):
 
     def _add_path(self, x: Array, u: Array, clock: tuple[Array, Array], rows: Array) -> None:
         def build() -> tuple[list[ca.SX], list[ca.SX], list[ca.SX]]:
-            e, (variables, data, (t,), _) = self.equations, self._clock_symbols(np.zeros(1))
+            e, (variables, data, (t,), _) = self.equations, self.clock_symbols(np.zeros(1))
             return [e.x, e.u, *variables], data, [self.model.path.function(t, e.x, e.u, e.p)]
 
         if rows.size:
@@ -211,70 +180,7 @@ class Transcription(ABC):
         starts, wanted = starts[wanted.any(axis=1)], wanted[wanted.any(axis=1)]
         self.edge_nodes = nodes = mesh.first[starts]
         self.edge_rows = self.program.add_rows(wanted.shape, -np.inf, np.where(wanted, 0, np.inf), self.scales.path)
-        self._add_path(self.x[nodes], self.u[nodes], self._clock(starts, np.zeros(len(starts)), 0), self.edge_rows)
-
-    def _prescribe(self) -> None:
-        mesh, program, arcs = self.mesh, self.program, self.mesh.arcs
-        if arcs is None:
-            ignored = (mesh.places < 1)[:, None] & self.equations.switched & (self.equations.orders < 2)
-            ignored &= (self.equations.orders > 0) | (
-                np.arange(ignored.shape[1]) >= 2 * self.x.shape[1] + 2 * self.u.shape[1]
-            )
-            imposed = np.zeros_like(ignored)
-        else:
-            arc = np.searchsorted(arcs.switches, mesh.middles)
-            imposed, ignored = arcs.imposed[arc[mesh.interval]], arcs.ignored[arc[mesh.interval]]
-            at_switches = mesh.last[np.searchsorted(mesh.edges, arcs.switches) - 1]
-            imposed[at_switches] |= arcs.met
-            ignored[at_switches] |= arcs.ignored[1:] & ~imposed[at_switches]
-            self._smooth(arcs)
-            self._add_tangencies(arcs, at_switches)
-        both = np.hstack([self.x[1:], self.u])
-        borders = [both.shape[1], 2 * both.shape[1]]
-        at_lower, at_upper, on_path = np.split(imposed, borders, axis=1)
-        no_lower, no_upper, no_path = np.split(ignored, borders, axis=1)
-        program.lower[both[no_lower]], program.upper[both[no_upper]] = -np.inf, np.inf
-        program.upper[both[at_lower]] = program.lower[both[at_lower]]
-        program.lower[both[at_upper]] = program.upper[both[at_upper]]
-        program.row_lower[self.path[on_path]] = 0
-        if arcs:
-            # An initial state that is free starts on the bound that its first arc follows.
-            for at_bound, bounds in zip((at_lower, at_upper), self.setting.x_bounds, strict=True):
-                held = at_bound[0, : self.model.nx]
-                program.lower[self.x[0, held]] = program.upper[self.x[0, held]] = bounds[held]
-        program.row_lower[self.path[no_path]], program.row_upper[self.path[no_path]] = -np.inf, np.inf
-
-    def _add_tangencies(self, arcs: Arcs, nodes: Array) -> None:
-        """A limit of second order must be met with zero slope, or the control would need an impulse to stay on it."""
-        e, mesh, scales = self.equations, self.mesh, self.scales
-        sizes = np.concatenate([scales.x, scales.u, scales.x, scales.u, scales.path]) / (mesh.edges[-1] - mesh.edges[0])
-
-        def build(limit: int) -> tuple[list[ca.SX], list[ca.SX], list[ca.SX]]:
-            variables, data, (t,), _ = self._clock_symbols(np.zeros(1))
-            return [e.x, *variables], data, [e.limit_rates(t, e.x, ca.SX.zeros(self.model.nu), e.p)[1][limit]]
-
-        for switch, limit in np.argwhere(arcs.met & (e.orders > 1)).tolist():
-            node = nodes[[switch]]
-            columns, data = self._clock(mesh.interval[node], np.ones(1), 0)
-            kernel = e.kernel(("tangency", limit, self.timed), partial(build, limit))
-            rows = self.program.add_rows((1, 1), 0, 0, sizes[limit])
-            self.program.add_term(kernel, np.hstack([self.x[node + 1], columns]), data, rows)
-
-    def _smooth(self, arcs: Arcs) -> None:
-        """Make each singular control one polynomial from knot to knot. Free at every node it would ring, and it could
-        mimic its neighbours so well that the switching times would be lost."""
-        mesh, program = self.mesh, self.program
-        stretch = np.searchsorted(self.knot_times, mesh.middles) - 1
-        for k, (left, right) in enumerate(pairwise(self.knot_times)):
-            arc = int(np.searchsorted(arcs.switches, (left + right) / 2))
-            nodes = np.flatnonzero(stretch[mesh.interval] == k)
-            for j in np.flatnonzero(arcs.singular[arc]):
-                terms = basis((mesh.times[nodes] - left) / (right - left), min(arcs.degrees[arc], len(nodes) // 2))
-                coefficients = program.add_variables(terms.shape[1:], -np.inf, np.inf, self.scales.u[j])
-                rows = program.add_rows(nodes.shape, 0, 0, self.scales.u[j])
-                program.add_linear(rows, self.u[nodes, j], 1.0)
-                program.add_linear(rows[:, None], coefficients, -terms)
-                self.series.append(Series(arc, j, nodes, coefficients, terms))
+        self._add_path(self.x[nodes], self.u[nodes], self.clock(starts, np.zeros(len(starts)), 0), self.edge_rows)
 
     def _add_ends(self) -> None:
         """The terminal cost and constraints, the limits of integrals, and end values that depend on decisions."""
@@ -348,7 +254,8 @@ class Transcription(ABC):
         np.add.at(on_path, self.edge_nodes, point.y[self.edge_rows])
         signed = np.hstack([on_bounds[1:] * scales.x, point.z[self.u] * scales.u])
         pressure = np.hstack([-signed, signed, on_path * scales.path]) / self.program.row_scale[0]
-        on_limit = ((np.abs(pressure) > np.maximum(slack, 1e-9)) & self.on_states).any(axis=1)
+        on_limits = (np.abs(pressure) > np.maximum(slack, 1e-9)) & self.on_states
+        on_limit = on_limits.any(axis=1)
 
         bound_densities, path_densities = self._densities(mesh, on_bounds, on_path)
         trajectory = Trajectory(
@@ -358,7 +265,7 @@ class Transcription(ABC):
             float(rows[0]),
             self._costates(point, mesh, on_limit),
             Multipliers(path_densities, bound_densities, point.y[self.terminal], point.y[self.integrals]),
-            np.union1d(mesh.corners, mesh.switches),
+            np.unique(np.concatenate([mesh.corners, mesh.switches, touches(mesh, on_limits, slack)])),
         )
         return Solved(self, point, mesh, trajectory, x, u, slack, pressure)
 

@@ -9,7 +9,7 @@ from ocp.direct.guess import guessed_controls, straight_lines
 from ocp.direct.mesh import uniform_mesh
 from ocp.direct.scaling import initial_scales
 from ocp.direct.session import Session
-from ocp.direct.transcription import Setting
+from ocp.direct.setting import Setting
 from ocp.integration import integrate
 from ocp.monitor import Monitor
 
