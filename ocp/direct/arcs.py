@@ -41,7 +41,7 @@ def read_arcs(survey: Solved) -> tuple[Arcs, bool]:
     active, idle = _activity(survey)
     changes: list[tuple[float, Array, Array]] = []
     first, clear = np.zeros(active.shape[1], dtype=bool), True
-    for controls in _coupled_controls(equations, active.any(axis=0)):
+    for controls in _coupled_controls(equations, active.sum(axis=0) > 0):
         runs, plain = _arcs_of(equations, active & equations.steered_by[:, controls].any(axis=1), controls)
         first, clear = first | runs[0].active, clear and plain
         for before, after in pairwise(runs):
@@ -84,7 +84,7 @@ def _activity(survey: Solved) -> tuple[Array, Array]:
         touched = np.logical_or.reduceat(survey.active[:, limit], mesh.first)
         along = without_gaps(touched, np.maximum.reduceat(survey.slack[:, limit], mesh.first) / 30)
         rivals = equations.steered_by[:, equations.steered_by[limit]].any(axis=1)
-        lasting = (active[1:] & active[:-1])[:, rivals & ~on_states].any(axis=1)
+        lasting = (active[1:] & active[:-1])[:, rivals & ~on_states].sum(axis=1) > 0
         along &= np.append(at_start[0, limit], along[:-1]) & ~np.append(lasting, False) & ~np.append(False, lasting)
         along &= np.append(along[1:], False) | np.append(False, along[:-1])
         active[np.ix_(along, rivals)] = False
@@ -119,7 +119,7 @@ def _coupled_controls(equations: Equations, used: Array) -> list[Array]:
 def _arcs_of(equations: Equations, active: Array, controls: Array) -> tuple[list[_Run], bool]:
     """The runs that are arcs. The intervals between two of them hold a switch."""
     borders = [0, *(np.flatnonzero(np.diff(active, axis=0).any(axis=1)) + 1).tolist(), len(active)]
-    runs = [_Run(a, b, active[a], _undetermined(equations, active[a])[controls].any()) for a, b in pairwise(borders)]
+    runs = [_Run(a, b, active[a], any(_undetermined(equations, active[a])[controls])) for a, b in pairwise(borders)]
     long_and_loose = [run.loose and len(run) > 2 for run in runs]
     arcs: list[_Run] = []
     clear = True

@@ -32,7 +32,7 @@ class Collocation(Transcription):
         columns = np.hstack([self.x[1:], self.u, clock[0]])
         self.program.add_term(kernel, columns, clock[1], np.hstack([self.totals, self.defects]))
         self._add_path(self.x[1:], self.u, clock, self.path)
-        for rule, _, nodes in mesh.groups():
+        for rule, _, nodes in mesh.groups:
             states = self.x[np.hstack([nodes[:, :1], nodes + 1])]
             slopes = rule.weights[:, None] * rule.slopes
             self.program.add_linear(self.defects[nodes][:, :, None], states[:, None], -slopes[:, :, None])

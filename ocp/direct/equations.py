@@ -43,7 +43,8 @@ class Equations:
     def chosen_ends(self) -> tuple[Array, Array]:
         """The initial and the final values that depend on what the solver chooses."""
         model = self._model
-        return pattern(model.initial(self.p), self.z).any(axis=1), pattern(model.final(self.p), self.z).any(axis=1)
+        first, last = (pattern(values(self.p), self.z).sum(axis=1) > 0 for values in (model.initial, model.final))
+        return first, last
 
     @cached_property
     def path_uses(self) -> dict[str, Array]:
@@ -79,7 +80,8 @@ class Equations:
         bounded = np.isfinite(upper - lower)
         if (in_cost & bounded & ~elsewhere).any():
             bends = ca.densify(ca.diag(ca.hessian(self.integrands[0], self.u)[0]))
-            u = np.random.default_rng(0).uniform(*np.where(bounded, [lower, upper], model.u_default), (16, model.nu))
+            low, high = np.where(bounded, [lower, upper], model.u_default)
+            u = np.random.default_rng(0).uniform(low, high, (16, model.nu))
             function = ca.Function("bends", [self.t, self.x, self.u, self.p], [bends])
             in_cost = in_cost & ~(
                 bounded & (evaluate(function, model.start, model.x0[None], u, model.p[None])[0] < 0).all(axis=0)
@@ -89,7 +91,7 @@ class Equations:
     @cached_property
     def auxiliary(self) -> Array:
         """The controls that are absent from the dynamics, such as those that stand for an abs or a max."""
-        return ~pattern(self.rates, self.u).any(axis=0)
+        return pattern(self.rates, self.u).sum(axis=0) == 0
 
     @cached_property
     def switching(self) -> Array:
@@ -138,4 +140,4 @@ class Equations:
     @cached_property
     def switched(self) -> Array:
         """The limits that only switching controls steer."""
-        return self.steered_by.any(axis=1) & ~self.steered_by[:, ~self.switching].any(axis=1)
+        return (self.steered_by.sum(axis=1) > 0) & (self.steered_by[:, ~self.switching].sum(axis=1) == 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
@@ -22,7 +22,7 @@ class SparseSystem:
         self._sparsity, self.places = compress(rows, columns, (size, size))
         self.rows, self.columns = np.zeros((2, self._sparsity.nnz()), dtype=int)
         self.rows[self.places], self.columns[self.places] = rows, columns
-        self.solves, self._qr = 0, None
+        self._qr = None
         if len(self.rows) <= _SMALL and np.bincount(self.rows).max(initial=0) <= _LONGEST_ROW:
             matrix, right = ca.MX.sym("matrix", self._sparsity), ca.MX.sym("right", size)
             self._qr = ca.Function("solve", [matrix, right], [ca.solve(matrix, right, "qr", {"eps": 0})])
@@ -32,7 +32,6 @@ class SparseSystem:
 
     def solve(self, matrix: Array, right: Array) -> Array | None:
         """None if the matrix is singular to working precision."""
-        self.solves += 1
         try:
             solution = evaluate(self._qr, matrix[None], right[None])[0][0] if self._qr else self._lu(matrix, right)
         except RuntimeError:
@@ -64,3 +63,16 @@ class SparseSystem:
         rows, starts = self.rows[entries], np.searchsorted(rank[self.columns[entries]], np.arange(self.size + 1))
         band = csc_array((matrix[entries] * factors[rows], rank[rows], starts.astype(np.int32)), (self.size,) * 2)
         return splu(band, "NATURAL", 0.1).solve((right * factors)[np.argsort(rank)])[rank]
+
+
+def sparse_system(rows: Array, columns: Array, size: int) -> SparseSystem:
+    """Analysing a pattern takes as long as four factorisations, and a mesh whose edges only move keeps its pattern."""
+    if len(rows) > 10 * _SMALL:
+        return SparseSystem(rows, columns, size)
+    return _remembered(np.array([rows, columns], dtype=np.int64).tobytes(), size)
+
+
+@lru_cache(maxsize=2)
+def _remembered(places: bytes, size: int) -> SparseSystem:
+    rows, columns = np.frombuffer(places, dtype=np.int64).reshape(2, -1)
+    return SparseSystem(rows, columns, size)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -110,17 +109,17 @@ class Mesh:
         right = self.edges[1:][self.interval]
         return np.minimum(right - (1 - self.places) * self.lengths[self.interval], np.nextafter(right, -np.inf))
 
-    def groups(self) -> Iterator[tuple[Radau, Array, Array]]:
+    @cached_property
+    def groups(self) -> list[tuple[Radau, Array, Array]]:
         """For each degree: its rule, its intervals and their nodes, shape (intervals, degree)."""
-        for degree in sorted(set(self.degrees.tolist())):
-            intervals = np.flatnonzero(self.degrees == degree)
-            yield radau(degree), intervals, self.first[intervals, None] + np.arange(degree)
+        intervals = {degree: np.flatnonzero(self.degrees == degree) for degree in sorted(set(self.degrees.tolist()))}
+        return [(radau(degree), own, self.first[own, None] + np.arange(degree)) for degree, own in intervals.items()]
 
     def through(self, values: Array) -> Piecewise:
         """Polynomials through values at the nodes, or through a value at the start as well and then continuous."""
         continuous = len(values) > len(self.interval)
         coefficients = np.zeros((len(self), self.degrees.max() + 1, values.shape[1]))
-        for rule, intervals, nodes in self.groups():
+        for rule, intervals, nodes in self.groups:
             known = values[np.hstack([nodes[:, :1], nodes + 1]) if continuous else nodes]
             # Fitting the differences keeps a constant exactly constant.
             fitted = (rule.fit_with_start if continuous else rule.fit) @ (known - known[:, :1])

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocp.direct.linear import SparseSystem
+from ocp.direct.linear import sparse_system
 from ocp.direct.program import Point, Program, numbering, sum_by
 from ocp.monitor import Monitor
 from ocp.numerics.arrays import Array
@@ -28,7 +28,7 @@ class Newton:
     and a multiplier. `side` is +1 or -1 where the upper or lower limit is active."""
 
     def __init__(self, program: Program) -> None:
-        self.program, self.proximity = program, 1.0
+        self.program, self.proximity, self.factorisations = program, 1.0, 0
         self.free = program.lower < program.upper
         self.limited = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
         self.n = n = int(self.free.sum())
@@ -50,7 +50,7 @@ class Newton:
             np.concatenate([first, below, beside, diagonal]),
             np.concatenate([second, beside, below, diagonal]),
         )
-        self.system = SparseSystem(rows, columns, size)
+        self.system = sparse_system(rows, columns, size)
         self.places, self.diagonal = np.split(self.system.places, [len(rows) - size])
 
     def solve(self, start: Point, monitor: Monitor, budget: int, convex: Array | None = None) -> Point | None:
@@ -61,7 +61,7 @@ class Newton:
         upper = np.append(program.upper[self.free], program.row_upper[self.limited]) / self.scale
         w, y = np.clip(start.w, program.lower, program.upper), start.y.copy()
         multipliers = np.append(start.z[self.free], y[self.limited]) * self.scale / cost
-        side, used, steps = None, 0, []
+        side, steps = None, []
         while True:
             values, gradient, matrix = self._linearise(w, y)
             if not np.isfinite(matrix.sum() + values.sum() + gradient.sum()):
@@ -70,8 +70,7 @@ class Newton:
                 side = self._first_sides(matrix, multipliers, values - lower, upper - values)
             seen = set()
             while True:
-                used += 1
-                if used > budget or side.tobytes() in seen or monitor.reason_to_stop():
+                if self.factorisations >= budget or side.tobytes() in seen or monitor.reason_to_stop():
                     return None
                 seen.add(side.tobytes())
                 gaps = np.where(side > 0, upper, np.where(side < 0, lower, values)) - values
@@ -138,6 +137,7 @@ class Newton:
         reduced = matrix * (solved[self.system.rows] & solved[self.system.columns])
         shift = np.append(_FLAT * (matrix[self.diagonal[:n]] == 0), np.full(self.size - n, -_REDUNDANT))
         reduced[self.diagonal] += np.where(solved, self.proximity * shift, 1)
+        self.factorisations += 1
         step = self.system.solve(reduced, right)
         if step is None and self.proximity == 1:
             self.proximity = 1e4

@@ -108,5 +108,5 @@ def _add_series(made: Transcription, arcs: Arcs) -> list[Series]:
             rows = program.add_rows(nodes.shape, 0, 0, made.scales.u[j])
             program.add_linear(rows, made.u[nodes, j], 1.0)
             program.add_linear(rows[:, None], coefficients, -terms)
-            series.append(Series(arc, j, nodes, coefficients, terms))
+            series.append(Series(arc, int(j), nodes, coefficients, terms))
     return series

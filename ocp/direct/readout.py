@@ -33,7 +33,7 @@ def unwrapped(model: Model, equations: Equations, values: Array) -> Array:
         smooth, lower, upper = np.unwrap(values[:, j]), model.u_bounds[0][j], model.u_bounds[1][j]
         turns = np.round((smooth.mean() - np.clip(np.median(values[:, j]), lower, upper)) / (2 * np.pi))
         smooth -= 2 * np.pi * turns
-        if lower <= smooth.min() and smooth.max() <= upper and equations.is_angle(j):
+        if lower <= smooth.min() and smooth.max() <= upper and equations.is_angle(int(j)):
             values[:, j] = smooth
     return values
 

@@ -94,6 +94,22 @@ def refine(session: Session, solved: Solved, tol: float, rounds: int | None = No
     return next(past for past in reversed(history) if past.errors.largest <= 3 * least)._replace(obstacle=obstacle)
 
 
+def follow_corners(session: Session, solved: Solved, tol: float) -> Solved:
+    """After a change of parameters, move the edges to where the corners now are, with no other change of the mesh."""
+    mesh = solved.mesh
+    if not len(mesh.corners):
+        return solved
+    corners, edges = find_corners(solved, np.zeros(len(mesh), dtype=bool)), mesh.edges.copy()
+    places = np.searchsorted(edges, mesh.corners)
+    if len(corners) != len(places):
+        return solved
+    shifts = np.abs(corners - mesh.corners) / np.minimum(mesh.lengths[places - 1], mesh.lengths[places])
+    if not tol**0.5 < shifts.max() < 0.5:
+        return solved
+    edges[places] = corners
+    return session.warm(solved.setting, mesh.moved(edges), solved.trajectory)
+
+
 def _exact(session: Session, solved: Solved) -> Refined:
     """Discrete time has no error of the mesh."""
     setting = next_setting(solved, 0)
@@ -119,9 +135,8 @@ def _objective_is_flat(history: list[Refined], tol: float) -> bool:
 
 def _arcs_fail(solved: Solved, errors: Errors, rounds: int) -> bool:
     accurate = errors.states.max() < 10.0 ** (rounds - 7)
-    return rounds > 1 and (
-        has_collapsed(solved) or (accurate and not may_chatter(solved) and contradictions(solved).any())
-    )
+    contradicted = accurate and not may_chatter(solved) and contradictions(solved).any()
+    return rounds > 1 and bool(has_collapsed(solved) or contradicted)
 
 
 def _stalled(history: list[Refined], tol: float) -> bool:
@@ -133,7 +148,7 @@ def _stalled(history: list[Refined], tol: float) -> bool:
     if len(history) <= _PATIENCE + 2:
         return False
     latest = history[-1].errors
-    if latest.states.max() > tol and falls([past.errors.states @ past.solved.mesh.lengths for past in history]):
+    if latest.states.max() > tol and falls([float(past.errors.states @ past.solved.mesh.lengths) for past in history]):
         return False
     return not any(
         getattr(latest, kind).max() > tol and falls([getattr(past.errors, kind).max() for past in history])

@@ -111,7 +111,7 @@ def _fill_sizes(model: Model, guess: Trajectory, t: Array, sizes: Array, bounds:
         drift = np.sqrt(sizes[:nx] / span * np.maximum(sizes[:nx] / span, nudged / 1e-11))
         for outputs, typical in ((rates, drift), (others, spread)):
             for index in np.flatnonzero(unknown & ~found[unknown].any()):
-                found[index] = _size_that_matters(outputs, around, index, typical)
+                found[index] = _size_that_matters(outputs, around, int(index), typical)
         if not found[unknown].any():
             found = bounds.copy()
         if not found[unknown].any():

@@ -96,7 +96,7 @@ class Session:
             return None
         newton = Newton(made.program)
         point = newton.solve(start, self.monitor, budget, convex)
-        self.work += newton.system.solves * len(start.w) * max(1, made.model.nx // 10)
+        self.work += newton.factorisations * len(start.w) * max(1, made.model.nx // 10)
         return point
 
     def _ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Outcome:

@@ -41,7 +41,7 @@ class Shooting(Transcription):
 
     def _add_dynamics(self) -> None:
         mesh = self.mesh
-        for rule, intervals, nodes in mesh.groups():
+        for rule, intervals, nodes in mesh.groups:
             degree, origins = len(rule.nodes), np.append(0, rule.nodes[:-1])
             gaps, flat = rule.nodes - origins, nodes.ravel()
             clock = self.clock(mesh.interval[flat], np.tile(origins, len(intervals)), np.tile(gaps, len(intervals)))
@@ -82,7 +82,7 @@ class Shooting(Transcription):
         on_path[self.path] = point.y[self.path]
         jumps = (self.program.gradient(point.w, on_path) + point.z)[self.x[1:]]
         at_nodes = point.y[self.defects]
-        for rule, _, nodes in mesh.groups():
+        for rule, _, nodes in mesh.groups:
             cardinal = Piecewise(np.array([0.0, 1.0]), rule.fit[None]).integral()(rule.nodes).T
             at_nodes[nodes] += (cardinal / rule.weights[:, None] - np.triu(np.ones_like(cardinal))) @ jumps[nodes]
         costates = mesh.through(at_nodes)

@@ -13,7 +13,7 @@ from ocp.direct.diagnosis import conflicts_at_ends
 from ocp.direct.discrete import Discrete
 from ocp.direct.equations import Equations
 from ocp.direct.recovery import is_recoverable, refine_large
-from ocp.direct.refinement import Refined, refine
+from ocp.direct.refinement import Refined, follow_corners, refine
 from ocp.direct.session import NoConvergence, Session, is_large
 from ocp.direct.shooting import Shooting
 from ocp.direct.startup import first_solutions
@@ -107,7 +107,8 @@ class DirectSolver:
         if setting.equations.switching.any() and not mesh.arcs:
             return None
         with suppress(NoConvergence):
-            result = self._improved(session, session.warm(setting, mesh, _on_horizon(model, previous.trajectory)))
+            solved = session.warm(setting, mesh, _on_horizon(model, previous.trajectory))
+            result = self._improved(session, follow_corners(session, solved, self._tol))
             wrong_arcs = mesh.arcs and (has_collapsed(result.solved) or contradictions(result.solved).any())
             if not wrong_arcs and _is_usable(result, self._tol):
                 return result

@@ -104,11 +104,12 @@ class Transcription(ABC):
             self.knots[-1], moves[-1] = self.z[-1], True
             program.upper[self.z[-1]] = min(program.upper[self.z[-1]], self.setting.latest_end)
         self.timed = bool(moves.any())
-        stretches = np.flatnonzero(moves[:-1] | moves[1:]) if len(times) > 2 else np.zeros(0, dtype=int)
+        stretches = np.flatnonzero((moves[:-1] | moves[1:]) & (len(times) > 2))
+        pairs = np.column_stack([stretches, stretches + 1])
         lengths = np.diff(times)[stretches]
-        shares = np.where(np.isin(times[stretches[:, None] + [0, 1]], mesh.switches).any(axis=1), SHRINKAGE, VANISHING)
+        shares = np.where(np.isin(times[pairs], mesh.switches).any(axis=1), SHRINKAGE, VANISHING)
         rows = program.add_rows(stretches.shape, shares * lengths, np.inf, lengths)
-        program.add_linear(rows[:, None], self.knots[stretches[:, None] + [0, 1]], [-1.0, 1.0])
+        program.add_linear(rows[:, None], self.knots[pairs], [-1.0, 1.0])
 
     def _add_controls(self) -> None:
         model, mesh = self.model, self.mesh
@@ -121,7 +122,7 @@ class Transcription(ABC):
         keys, inverse = np.unique(owners * model.nu + np.arange(model.nu), return_inverse=True)
         which, (lower, upper) = keys % max(model.nu, 1), model.u_bounds
         self.u = self.program.add_variables(keys.shape, lower[which], upper[which], self.scales.u[which])[inverse]
-        for rule, intervals, nodes in mesh.groups() if mesh.tamed else ():
+        for rule, intervals, nodes in mesh.groups if mesh.tamed else ():
             varying = model.hold == 0
             rows = self.program.add_rows((len(intervals), 1, varying.sum()), 0, 0, self.scales.u[varying])
             self.program.add_linear(rows, self.u[nodes][:, :, varying], rule.fit[-1][:, None])
@@ -142,7 +143,7 @@ class Transcription(ABC):
         earliest, latest = np.append(-np.inf, breakpoints + margin), np.append(breakpoints - margin, np.inf)
         offsets = mesh.edges[intervals] + places * lengths - times[left]
         data = [offsets / span, shares * lengths / span, earliest[window], latest[window]]
-        both = left[:, None] + [0, 1]
+        both = np.column_stack([left, left + 1])
         columns = np.tile(self.z, (len(left), 1))
         if self.timed:
             return np.hstack([columns, self.knots[both]]), np.column_stack(data)
