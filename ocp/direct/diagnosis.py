@@ -97,14 +97,18 @@ class Relaxation:
     def violations(self, solved: Trajectory) -> list[str]:
         """The broken constraints, worst first."""
         amounts, times = solved.parameters[len(self.original.p) - 1 : -1], _probe_times(self.model, solved)
-        path = evaluate(
-            self.model.path.function, times, solved.states(times), solved.controls(times), solved.parameters[None]
-        )[0]
+        assert solved.multipliers is not None
+        # A relaxed constraint may be followed for long; its multiplier tells where it really binds.
+        pressures = solved.multipliers.path(times)
         reasons = []
         for k in np.argsort(-amounts)[:5]:
             label, size, row = self.slacks[k]
             if amounts[k] > max(1e-6, 1e-3 * amounts.max()):
-                when = "" if row is None else f" at {self.model.moment(times[path[:, row].argmax()])}"
+                when = (
+                    ""
+                    if row is None
+                    else f" at {self.model.moment(_centre(times, pressures[:, row], self.model.discrete))}"
+                )
                 reasons.append(
                     f"{label} cannot be met: the nearest plan found misses it by {amounts[k] * size:.3g}{when}"
                 )
@@ -113,6 +117,12 @@ class Relaxation:
     def restrict(self, solved: Trajectory) -> Trajectory:
         p = np.append(solved.parameters[: len(self.original.p) - 1], solved.end)
         return replace(solved, parameters=p, costates=None, multipliers=None)
+
+
+def _centre(times: Array, pressure: Array, discrete: bool) -> float:
+    """The middle of the times at which a multiplier is largest; a point mass is spread over its interval."""
+    top = np.flatnonzero(pressure >= (1 - 1e-9) * pressure.max())
+    return float(times[top[-1] if discrete or top[-1] == len(times) - 1 else top[len(top) // 2]])
 
 
 def relaxation(setting: Setting) -> Relaxation:

@@ -137,7 +137,12 @@ def _quadrature_error(solved: Solved, scales: Scales, areas: Array, sizes: Array
     own = np.add.reduceat(at_nodes * mesh.weights[:, None], mesh.first) * mesh.lengths[:, None]
     floors = np.append(max(abs(solved.trajectory.objective), 1e-6 * scales.cost), scales.integral)
     errors = np.nan_to_num(np.abs(areas - own) / np.maximum(np.nansum(sizes, axis=0), floors)).max(axis=1)
-    return _added_up(errors)
+    # Shooting integrates the cost by its own steps, whose error grows with the fourth power of their length.
+    stepped = solved.trajectory.objective - float(setting.model.terminal_cost(solved.x[-1], p)) - own[:, 0].sum()
+    drift = (
+        np.nan_to_num(abs(stepped) / max(np.nansum(sizes[:, 0]), floors[0])) * (mesh.lengths / mesh.lengths.max()) ** 4
+    )
+    return np.maximum(_added_up(errors), _SAFETY * drift)
 
 
 def _added_up(errors: Array) -> Array:

@@ -23,10 +23,18 @@ def guessed_controls(model: Model, level: float | None = None) -> Piecewise:
     return Piecewise.lines([model.start, model.end], np.clip(ends, lower, upper))
 
 
+def _state_guesses(model: Model) -> Array:
+    """First and last. One that starts on a bound, and not at the initial value, tells nothing and may be a pole."""
+    first = model.state_guess[:, 0]
+    useless = ((first == model.x_bounds[0]) | (first == model.x_bounds[1])) & (first != model.x0)
+    return np.where(useless, np.nan, model.state_guess.T)
+
+
 def straight_lines(model: Model, controls: Piecewise) -> Trajectory:
     """States that go straight from their initial to their final values, or else as the user guessed."""
     last = np.where(model.has_final, vector(model.final(model.p)), model.x0)
-    ends = np.where(np.isnan(model.state_guess.T), [model.x0, last], model.state_guess.T)
+    guesses = _state_guesses(model)
+    ends = np.where(np.isnan(guesses), [model.x0, last], guesses)
     return Trajectory(Piecewise.lines([model.start, model.end], np.clip(ends, *model.x_bounds)), controls, model.p, 0.0)
 
 
@@ -41,7 +49,7 @@ def simulated(model: Model, controls: Piecewise, use_guesses: bool = True) -> Tr
     ends = lines.magnitude()
     if ((states.magnitude() > np.where(model.has_final, 1e4, 1e10) * ends) & (ends > 0)).any():
         return None
-    guessed = ~np.isnan(model.state_guess[:, 0]) & model.has_initial & use_guesses
+    guessed = ~np.isnan(_state_guesses(model)[0]) & model.has_initial & use_guesses
     if not (miss.any() or guessed.any() or np.isfinite(model.x_bounds).any()):
         return simulation
 

@@ -82,7 +82,10 @@ class Newton:
                 revised = np.where((side * proposed < -noise) & (lower < upper), 0, side)
                 revised[(side == 0) & (values + change > upper + _VIOLATION)] = 1
                 revised[(side == 0) & (values + change < lower - _VIOLATION)] = -1
-                if (revised == side).all():
+                # Rounding may toss a limit that is only just active back and forth; either side will then do.
+                beyond = np.maximum(values + change - upper, lower - values - change).max(initial=0)
+                tossed = revised.tobytes() in seen and (revised != side).sum() <= 2 and 0 < beyond < _LAST_STEP * 10
+                if tossed or (revised == side).all():
                     break
                 side = revised
             steps.append(np.abs(change[:n]).max(initial=0))

@@ -26,6 +26,8 @@ from ocp.trajectory import Trajectory
 
 _MOST_ROUNDS, _PATIENCE = 30, 2
 _HIGHEST_SINGULAR_DEGREE = 30
+# Errors of the states at which an interval shows nothing of the solution, and at which it may be an artefact.
+_ROUGH, _GROSS = 0.3, 5.0
 _FLAT = "the objective does not determine the control there any closer"
 
 
@@ -86,7 +88,7 @@ def refine(session: Session, solved: Solved, tol: float, rounds: int | None = No
         setting = next_setting(solved, errors.states.max())
         close = errors.largest < 0.1 and (bool(mesh.arcs) or not setting.equations.switching.any())
         try:
-            solved = session.warm(setting, mesh, solved.trajectory, close)
+            solved = session.warm(setting, mesh, solved.trajectory, close, patient=errors.states.max() < _GROSS)
         except NoConvergence:
             obstacle = "the solver failed on a finer mesh"
             break
@@ -145,6 +147,9 @@ def _stalled(history: list[Refined], tol: float) -> bool:
     def falls(sizes: list[float]) -> bool:
         return min(sizes[-_PATIENCE:]) < 0.5 * max(sizes[-_PATIENCE - 2 : -_PATIENCE])
 
+    if len(history) > 1 and history[-1].errors.states.max() > max(_GROSS, 0.8 * history[-2].errors.states.max()):
+        # A gross error that persists is an artefact which the solver exploits on every mesh.
+        return True
     if len(history) <= _PATIENCE + 2:
         return False
     latest = history[-1].errors
@@ -170,6 +175,9 @@ def resolve_states(session: Session, solved: Solved, tol: float) -> Solved:
 
 def _within_budget(solved: Solved, errors: Errors, tol: float) -> Mesh | None:
     """The next mesh, aiming at a looser tolerance if need be."""
+    if errors.states.max() > _ROUGH:
+        # While some part is grossly wrong, the errors elsewhere mean little.
+        tol = max(tol, errors.states.max() / 100)
     wanted = tol
     while tol < errors.largest or not solved.point.exact:
         mesh = _adapted(solved, errors, tol)
@@ -185,7 +193,7 @@ def _within_budget(solved: Solved, errors: Errors, tol: float) -> Mesh | None:
 
 def _adapted(solved: Solved, errors: Errors, tol: float) -> Mesh:
     old, excess = solved.mesh, errors.of_mesh / tol
-    corners = find_corners(solved, excess > 1)
+    corners = find_corners(solved, excess > 1) if errors.states.max() <= _ROUGH else np.zeros(0)
     # Where an edge has just been put on a corner, most of the error goes with that.
     homes = np.searchsorted(old.edges, corners) - 1
     shifts = np.abs(corners[:, None] - old.edges).min(axis=1) / old.lengths[homes]
@@ -198,7 +206,7 @@ def _adapted(solved: Solved, errors: Errors, tol: float) -> Mesh:
     highest = min(solved.transcription.HIGHEST_DEGREE, max(4, int(30 / np.sqrt(solved.x.shape[1] + solved.u.shape[1]))))
     split = (excess > 1) & ((degrees > highest) | kinked | (errors.of_mesh > 1e-2))
     pieces = np.clip(np.ceil((2 * excess) ** (1 / (old.degrees + 2))), 2, 4).astype(int)
-    pieces[kinked] = 3
+    pieces[kinked], pieces[errors.states > _ROUGH] = 3, 6
     degrees = np.where(
         split, np.where(kinked, np.minimum(old.degrees, 4), np.clip(old.degrees, min(5, highest), 7)), degrees
     )

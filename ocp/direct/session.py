@@ -66,11 +66,12 @@ class Session:
         same = np.array_equal(setting.x_bounds, setting.model.x_bounds)
         return self._settle_end(self._finish(guarded if same else self.transcribe(setting, mesh), point, False))
 
-    def warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool = True) -> Solved:
-        """From a solution on another mesh or for other parameters; `close` if Newton's method may suffice."""
-        return self._settle_end(self._warm(setting, mesh, guess, close))
+    def warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool = True, patient: bool = True) -> Solved:
+        """From a solution on another mesh or for other parameters: `close` if Newton's method may suffice, and not
+        `patient` if it may well be an artefact. Prescribed arcs, too, are better dropped than pursued."""
+        return self._settle_end(self._warm(setting, mesh, guess, close, patient and not mesh.arcs))
 
-    def _warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool) -> Solved:
+    def _warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool, patient: bool = True) -> Solved:
         made = self.transcribe(setting, mesh)
         start = made.start(guess)
         convex = made.u[:, setting.equations.curved].ravel()
@@ -83,10 +84,9 @@ class Session:
         gradient = made.program.gradient(start.w, start.y)
         start = replace(start, z=-gradient * ((start.w <= made.program.lower) | (start.w >= made.program.upper)))
         try:
-            point = self._interior_point(made, start, warm_options(1e-5) | {"max_iter": 60 if mesh.arcs else 150})
+            point = self._interior_point(made, start, warm_options(1e-5) | {"max_iter": 100 if patient else 60})
         except NoConvergence:
-            # Wrongly prescribed arcs are better dropped than pursued.
-            if mesh.arcs:
+            if not patient:
                 raise
             point = self._interior_point(made, start, {"mu_init": 1e-2, "max_iter": 300})
         return self._finish(made, point, close and not setting.equations.switching.any())
