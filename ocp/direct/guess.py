@@ -9,7 +9,7 @@ import numpy as np
 from ocp.direct.scaling import Scales
 from ocp.integration import IntegrationError, integrate
 from ocp.model.model import Model
-from ocp.numerics.arrays import Array, vector
+from ocp.numerics.arrays import Array, evaluate, vector
 from ocp.numerics.piecewise import Piecewise
 from ocp.trajectory import Trajectory
 
@@ -61,6 +61,22 @@ def simulated(model: Model, controls: Piecewise, use_guesses: bool = True) -> Tr
     if model.discrete:
         return replace(simulation, states=Piecewise.lines(states.edges, adjusted(states.edges)))
     return replace(simulation, states=Piecewise.sampled(states.edges, states.degree, adjusted))
+
+
+def is_too_short(model: Model, guess: Trajectory) -> bool:
+    """Whether, at the speeds along this guess, some state could not reach its final value in the time."""
+    lower, upper = model.u_bounds
+    t, random = np.linspace(guess.start, guess.end, 64), np.random.default_rng(0)
+    speeds = []
+    for reach in (1e1, 1e7):
+        shares = random.uniform(size=(len(t), model.nu))
+        unbounded = np.clip(reach * (2 * shares - 1), lower, upper)
+        u = np.where(np.isfinite(upper - lower), lower + (upper - lower) * shares, unbounded)
+        speeds.append(np.abs(evaluate(model.dynamics, t, guess.states(t), u, guess.parameters[None])[0]).max(axis=0))
+    # A speed that grows with an unbounded control is no limit.
+    limited = model.has_initial & model.has_final & (speeds[0] > 0) & (speeds[1] < 2 * speeds[0])
+    distances = np.abs(vector(model.final(guess.parameters)) - model.x0)
+    return bool((distances > speeds[0] * (guess.end - guess.start))[limited].any())
 
 
 def disturbed(model: Model, guess: Trajectory, scales: Scales) -> Trajectory:

@@ -38,10 +38,18 @@ def unwrapped(model: Model, equations: Equations, values: Array) -> Array:
     return values
 
 
-def touches(mesh: Mesh, on_limits: Array, slack: Array) -> Array:
-    """The edges nearest to the nodes at which a limit on the states binds, but is left again on both sides."""
-    nodes, limits = np.nonzero(on_limits)
-    around = slack[np.clip(nodes[:, None] + [-4, 4], 0, len(slack) - 1), limits[:, None]]
-    lone = nodes[(around > 1e-7).all(axis=1)]
-    nearest = mesh.interval[lone] + (mesh.places[lone] > 0.5)
-    return mesh.edges[np.setdiff1d(nearest, [0, len(mesh)])]
+def junctions(mesh: Mesh, masses: Array, slack: Array) -> Array:
+    """Corners, switches, and the edges nearest to point masses in the multipliers of limits on the states.
+
+    `masses` are those multipliers at the nodes, relative to the objective. They make a point mass where the limit is
+    only touched, and where they are far from evenly spread.
+    """
+    nodes, limits = np.nonzero(masses)
+    intervals = mesh.interval[nodes]
+    around = slack[np.clip(nodes[:, None] + np.array([-4, 4]), 0, len(slack) - 1), limits[:, None]]
+    even = np.add.reduceat(masses, mesh.first)[intervals, limits] * mesh.weights[nodes]
+    uneven = masses[nodes, limits] - even > np.maximum(0.2 * even, 1e-4)
+    known = np.isin(mesh.edges, np.append(mesh.corners, mesh.switches))
+    new = ((around > 1e-7).all(axis=1) | uneven) & ~known[intervals] & ~known[intervals + 1]
+    known[intervals[new] + (mesh.places[nodes[new]] > 0.5)] = True
+    return mesh.edges[1:-1][known[1:-1]]

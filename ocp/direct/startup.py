@@ -21,7 +21,7 @@ import numpy as np
 from ocp.direct.diagnosis import conflicts_at_ends, explain_status, relaxation, undefined_equation
 from ocp.direct.discrete import step_mesh
 from ocp.direct.equations import Equations
-from ocp.direct.guess import disturbed, guessed_controls, simulated, straight_lines
+from ocp.direct.guess import disturbed, guessed_controls, is_too_short, simulated, straight_lines
 from ocp.direct.mesh import Mesh, fitted_mesh
 from ocp.direct.refinement import most_nodes, next_setting, resolve_states
 from ocp.direct.scaling import Scales, initial_scales
@@ -78,19 +78,29 @@ def first_solutions(session: Session, model: Model, equations: Equations, given:
 def _starts(model: Model, given: Trajectory | None) -> Iterator[_Start]:
     if given:
         yield _Start(given)
-    controls = guessed_controls(model)
-    yield _Start(simulated(model, controls) or straight_lines(model, controls))
+    for longer in (1, 3, 3, 3, 3):
+        model = _lengthened(model, longer)
+        controls = guessed_controls(model)
+        guess = simulated(model, controls)
+        if not (guess and model.free_end and model.end < model.z_bounds[1][-1] and is_too_short(model, guess)):
+            break
+    yield _Start(guess or straight_lines(model, controls))
     if model.free_end or np.isfinite(model.u_bounds).any():
         yield _Start(_with_controls_at(model, 0.2, 4), ipopt={"mu_init": 0.1, "max_iter": 300})
     yield _Start(straight_lines(model, controls), stepped=True)
     yield _Start(_with_controls_at(model, 0.5, 16), ipopt={"obj_scaling_factor": 1.0, "mu_init": 0.1, "max_iter": 500})
 
 
+def _lengthened(model: Model, factor: float) -> Model:
+    """A free horizon that is too short leaves the end out of reach, whereas one that is too long does no harm."""
+    if not model.free_end or factor == 1:
+        return model
+    end = min(model.start + factor * (model.end - model.start), model.z_bounds[1][-1])
+    return replace(model, p=np.append(model.p[:-1], end))
+
+
 def _with_controls_at(model: Model, level: float, longer: float) -> Trajectory:
-    """A free horizon is made longer, since one that is too short may leave the end out of reach."""
-    if model.free_end:
-        end = min(model.start + longer * (model.end - model.start), model.z_bounds[1][-1])
-        model = replace(model, p=np.append(model.p[:-1], end))
+    model = _lengthened(model, longer)
     controls = guessed_controls(model, level)
     return simulated(model, controls, use_guesses=False) or straight_lines(model, controls)
 

@@ -26,7 +26,8 @@ def follow_switches(session: Session, survey: Solved, tol: float) -> Refined:
     with suppress(NoConvergence):
         survey = resolve_states(session, survey, _SURVEY_ERROR)
         equations = survey.setting.equations
-        if survey.active[:, equations.switched & (equations.orders > 1)].any():
+        binding = (survey.slack < 1e-7) & (survey.pressure > 1e-3)
+        if binding[:, equations.switched & (equations.orders > 1)].sum() > 1:
             # Steps follow such a limit too poorly to show the short arcs beside it, so polynomials go first.
             plain = _without_arcs(session, survey, max(tol, 1e-4), rounds=4)
             mesh = replace(plain.solved.mesh, survey=True, tamed=False)

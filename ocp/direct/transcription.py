@@ -20,7 +20,7 @@ import numpy as np
 from ocp.direct.mesh import Mesh
 from ocp.direct.prescription import prescribe_arcs, thin_limits
 from ocp.direct.program import Point, Program, sum_by
-from ocp.direct.readout import bounded_controls, touches, unwrapped
+from ocp.direct.readout import bounded_controls, junctions, unwrapped
 from ocp.direct.setting import Setting
 from ocp.numerics.arrays import Array, vector
 from ocp.numerics.piecewise import Piecewise
@@ -266,7 +266,7 @@ class Transcription(ABC):
             float(rows[0]),
             self._costates(point, mesh, on_limit),
             Multipliers(path_densities, bound_densities, point.y[self.terminal], point.y[self.integrals]),
-            np.unique(np.concatenate([mesh.corners, mesh.switches, touches(mesh, on_limits, slack)])),
+            junctions(mesh, np.abs(pressure) * on_limits / len(u), slack),
         )
         return Solved(self, point, mesh, trajectory, x, u, slack, pressure)
 

@@ -170,3 +170,30 @@ def test_a_weekly_policy_keeps_its_cap_within_the_weeks(standard, solve):
 def test_multistart_reports_each_optimum_once(standard):
     optima = multistart(standard(TWO_WELLS).model, starts=6, seed=1)
     assert [found.states(1)[0, 0] for found in optima] == approx(np.sort(np.roots([40, 0, -38, 1]))[[0, 2]], abs=1e-7)
+
+
+def test_a_large_model_gets_sharp_controls_from_a_coarse_mesh(solve):
+    gains = np.linspace(1.1, 3, 40)
+    found = solve(
+        "[time]\nend = 1\n[states]\n"
+        + "".join(f"x{k} = 0\n" for k in range(40))
+        + "[controls]\n"
+        + "".join(f"u{k} = {{ max = 1 }}\n" for k in range(40))
+        + "[dynamics]\n"
+        + "".join(f'x{k} = "u{k}"\n' for k in range(40))
+        + '[objective]\nrunning = "{}"'.format(" + ".join(f"u{k}^2 / 2 - {a} * x{k}" for k, a in enumerate(gains)))
+    )
+    t = np.linspace(0, 1, 501)
+    assert found.controls(t) == approx(np.minimum(1, np.outer(1 - t, gains)), abs=1e-5)
+    assert found.junctions == approx(1 - 1 / gains, abs=1e-5)
+
+
+def test_a_touch_point_is_a_junction(solve):
+    found = solve("""
+        time = { end = 1 }
+        states = { x = { initial = 0, final = 0, max = 0.2 }, v = { initial = 1, final = -1 } }
+        controls = { u = {} }
+        dynamics = { x = "v", v = "u" }
+        objective = { running = "u^2 / 2" }
+    """)
+    assert (found.objective, found.junctions) == (approx(2.24), approx([0.5]))
