@@ -24,7 +24,7 @@ def switches(model: Model, plan: Trajectory) -> dict[str, list[float]]:
         cuts = merge_edges([plan.start, plan.end], plan.junctions, edges[1:-1][jumps & (sizes[j] > 0)])
         stretch = np.clip(np.searchsorted(cuts, (edges[:-1] + edges[1:]) / 2) - 1, 0, len(cuts) - 2)
         sides = sum(
-            side * _mostly(np.abs(values[:, :, j] - bound[j]).max(axis=1) <= 1e-7 * sizes[j], edges, stretch)
+            side * _mostly(np.abs(values[:, :, j] - bound[j]).max(axis=1) <= 1e-5 * sizes[j], edges, stretch)
             for side, bound in ((-1, lower), (1, upper))
         )
         found[name] = cuts[1 : len(np.atleast_1d(sides))][np.diff(sides) != 0].tolist()

@@ -187,6 +187,14 @@ class BoundaryProblem(Assembly):
             with_ends(self.time_rows[k], nothing + DISCARD, self.time_rows[k + 1]),
         ]
         system.add(node_kernel(c, self.rows), columns, [*place, *extra, self.constants], rows)
+
+        def by_interval(staged: Array, *nodal: Array) -> Array:
+            return np.hstack([part.reshape(count, -1) for part in (staged, *(part[1:-1] for part in nodal))])
+
+        system.add_blocks(
+            by_interval(y_rows[:, :-1], u_rows[:, ~c.held], singular_rows, limit_rows),
+            by_interval(y[:, 1:], u[:, ~c.held], multipliers),
+        )
         if regime.singular:
             # The switching function and its slope vanish at the entry; its second derivative does throughout.
             entry = system.equations((len(t), 2 * len(regime.singular)), (np.arange(len(t)) == 0)[:, None])

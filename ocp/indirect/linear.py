@@ -3,72 +3,84 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from ocp.numerics.arrays import Array, vector
+from ocp.numerics.arrays import Array
+
+Solve = Callable[[Array], Array]
 
 # Singular values of the equilibrated matrix below this count as zero.
 _DAMPING = 1e-11
-# Up to this many entries, CasADi's QR takes less time than importing SciPy's LU (0.3 s), unless a long row fills it in.
-_SMALL = 40_000
-_LONGEST_ROW = 60
+# Up to this size a dense factorisation takes far less time than importing SciPy's sparse one (0.3 s).
+_DENSE = 400
 
 
-class LinearSolver:
-    """Gives the shortest least-squares solution. `null` is a vector that the matrix maps to zero, or zero itself."""
+class Matrix(NamedTuple):
+    """Entries at the same position add up."""
 
-    def __init__(self, rows: Array, columns: Array, entries: Array, shape: tuple[int, int]) -> None:
-        probe = 1.5 + np.sin(np.arange(shape[1]) ** 2.0) / 2
-        image = np.bincount(rows, entries * probe[columns], shape[0])
-        methods = [_least_squares]
-        if shape[0] == shape[1]:
-            small = len(entries) <= _SMALL and np.bincount(rows).max(initial=0) <= _LONGEST_ROW
-            methods.insert(0, _small_square if small else _square)
-        for method in methods:
-            try:
-                self.solve = method(rows, columns, entries, shape)
-                self.null = probe - self.solve(image)
-            except RuntimeError:
-                if method is _least_squares:
-                    raise
-                continue
-            if np.abs(self.null).max(initial=0) < 1e-5:
-                break
+    rows: Array
+    columns: Array
+    entries: Array
+    shape: tuple[int, int]
+
+    def times(self, vector: Array) -> Array:
+        return np.bincount(self.rows, self.entries * vector[self.columns], self.shape[0])
+
+    def dense(self) -> Array:
+        m, n = self.shape
+        return np.bincount(self.rows * n + self.columns, self.entries, m * n).reshape(m, n).astype(float)
 
 
-def _small_square(rows: Array, columns: Array, entries: Array, shape: tuple[int, int]) -> Callable[[Array], Array]:
-    size = shape[0]
-    keys, slots = np.unique(columns * size + rows, return_inverse=True)
-    starts = np.searchsorted(keys, size * np.arange(size + 1))
-    sparsity = ca.Sparsity(size, size, starts.tolist(), (keys % size).tolist())
-    matrix = ca.DM(sparsity, np.bincount(slots, entries).tolist())
-    solver = ca.Linsol("newton", "qr", sparsity)
-    solver.nfact(matrix)
-    return lambda right: vector(solver.solve(matrix, ca.DM(right.tolist())))
+def probe(size: int) -> Array:
+    """A fixed vector with no pattern."""
+    return 1.5 + np.sin(np.arange(size) ** 2.0) / 2
 
 
-def _square(rows: Array, columns: Array, entries: Array, shape: tuple[int, int]) -> Callable[[Array], Array]:
+def factorise(matrix: Matrix) -> Solve:
+    """A function that gives the shortest least-squares solution for a right-hand side."""
+    m, n = matrix.shape
+    if m == n:
+        try:
+            solve = np.linalg.inv(matrix.dense()).__matmul__ if n <= _DENSE else _sparse_lu(matrix)
+            if np.abs(solve(matrix.times(probe(n))) - probe(n)).max(initial=0) < 1e-5:
+                return solve
+        except (RuntimeError, np.linalg.LinAlgError):
+            pass
+    return _dense_least_squares(matrix) if max(m, n) <= _DENSE else _sparse_least_squares(matrix)
+
+
+def _dense_least_squares(matrix: Matrix) -> Solve:
+    m, n = matrix.shape
+    q, r = np.linalg.qr(np.vstack([matrix.dense(), _DAMPING * np.eye(n)]))
+    inverse = np.linalg.inv(r)
+    return lambda right: inverse @ (right @ q[:m])
+
+
+def _sparse_lu(matrix: Matrix) -> Solve:
     from scipy.sparse import csc_array
-    from scipy.sparse.csgraph import structural_rank
     from scipy.sparse.linalg import splu
 
-    matrix = csc_array((entries, (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)
+    positions = (matrix.rows.astype(np.int32), matrix.columns.astype(np.int32))
+    compressed = csc_array((matrix.entries, positions), shape=matrix.shape)
     # SuperLU writes to standard output, or worse, when it runs out of pivots.
-    if structural_rank(matrix) < shape[0]:
+    # SciPy's own structural_rank can run for minutes on these patterns.
+    if ca.sprank(ca.Sparsity(*matrix.shape, compressed.indptr.tolist(), compressed.indices.tolist())) < matrix.shape[0]:
         raise RuntimeError("structurally singular")
-    return splu(matrix).solve
+    return splu(compressed).solve
 
 
-def _least_squares(rows: Array, columns: Array, entries: Array, shape: tuple[int, int]) -> Callable[[Array], Array]:
+def _sparse_least_squares(matrix: Matrix) -> Solve:
     """Through the augmented matrix [[d I, A], [A', -d I]], which avoids squaring the condition number."""
-    m, n = shape
+    rows, columns, entries, (m, n) = matrix
     diagonal = np.arange(m + n)
-    solve = _square(
+    augmented = Matrix(
         np.concatenate([rows, m + columns, diagonal]),
         np.concatenate([m + columns, rows, diagonal]),
         np.concatenate([entries, entries, np.where(diagonal < m, _DAMPING, -_DAMPING)]),
         (m + n, m + n),
     )
+    solve = _sparse_lu(augmented)
     return lambda right: solve(np.append(right, np.zeros(n)))[m:]

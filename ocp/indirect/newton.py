@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.indirect.linear import LinearSolver
+from ocp.indirect.condensation import condense
+from ocp.indirect.linear import Matrix, probe
 from ocp.indirect.system import DISCARD, System
 from ocp.monitor import Monitor
 from ocp.numerics.arrays import Array
@@ -94,12 +95,14 @@ class _Linearisation:
         self.live = np.bincount(rows, minlength=system.row_count) > 0
         entries = self.entries[kept] * self.sizes[columns] / self.weights[rows]
         self.stretch = 1 / np.maximum(np.bincount(columns, np.abs(entries), len(self.sizes)), 1e-5)
-        self.solver = LinearSolver(
+        self.matrix = Matrix(
             np.cumsum(self.live)[rows] - 1,
             np.cumsum(self.free)[columns] - 1,
             entries * self.stretch[columns],
             (int(self.live.sum()), int(self.free.sum())),
         )
+        row_blocks, column_blocks = system.blocks()
+        self.solve = condense(self.matrix, row_blocks[self.live], column_blocks[self.free])
 
     def correction(self, values: Array, residual: Array) -> Array:
         step = np.zeros(len(values))
@@ -107,7 +110,7 @@ class _Linearisation:
         right = residual + np.bincount(self.rows, self.entries * step[self.columns], len(residual))
         if not np.isfinite(right[self.live]).all():
             return step + np.inf
-        step[self.free] = -self.solver.solve((right / self.weights)[self.live]) * (self.sizes * self.stretch)[self.free]
+        step[self.free] = -self.solve((right / self.weights)[self.live]) * (self.sizes * self.stretch)[self.free]
         return step
 
     def length(self, step: Array, order: float = 2) -> float:
@@ -115,7 +118,9 @@ class _Linearisation:
 
     def root(self, values: Array, residual: Array, iterations: int) -> Root:
         undetermined = np.zeros(len(values), dtype=bool)
-        undetermined[self.free] = np.abs(self.solver.null) > 1e-3
+        # What a solve does not give back of a vector lies in the null space.
+        given = probe(self.matrix.shape[1])
+        undetermined[self.free] = np.abs(given - self.solve(self.matrix.times(given))) > 1e-3
         relative = np.abs(residual) / np.maximum(self.row_sizes, 1e-300)
         return Root(values, iterations, float(relative[self.required].max(initial=0)), undetermined)
 
@@ -125,7 +130,10 @@ def adjust(system: System, columns: Array) -> None:
     unknown = np.zeros(len(system.values), dtype=bool)
     unknown[columns] = system.unknown[columns]
     here = _Linearisation(system, system.positions(), system.values, None)
-    here.factorise(unknown)
+    try:
+        here.factorise(unknown)
+    except (RuntimeError, np.linalg.LinAlgError):
+        return
     step = here.correction(system.values, here.residual)
     if np.isfinite(step).all():
         system.values = system.values + step
@@ -141,7 +149,7 @@ def find_root(system: System, effort: Effort, limit: int = 30) -> Root:
         sides = here.sides
         try:
             here.factorise(system.unknown)
-        except RuntimeError:
+        except (RuntimeError, np.linalg.LinAlgError):
             raise NoConvergence("the linearised conditions are singular", values) from None
         step = here.correction(values, here.residual)
         if not np.isfinite(step).all():

@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ocp.indirect.condensation import OUTER
 from ocp.numerics.arrays import Array, evaluate
 
 # The row that collects outputs nobody asked for.
@@ -48,6 +49,7 @@ class System:
         self.pair_rows, self.pair_columns = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
         self.lower, self.upper = np.zeros(0), np.zeros(0)
         self._uses: list[_Use] = []
+        self._blocks: list[tuple[Array, Array]] = []
         self._linear = [np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0)]
 
     def variables(self, values: ArrayLike, scales: ArrayLike, unknown: ArrayLike = True) -> Array:
@@ -87,6 +89,18 @@ class System:
             np.hstack([np.broadcast_to(block, (count, block.shape[1])) for block in group]) for group in groups
         )
         self._uses.append(_Use(kernel, gathered.astype(int), given, scattered.astype(int)))
+
+    def add_blocks(self, rows: Array, columns: Array) -> None:
+        """Say that each line of `rows` determines that line of `columns`, which no other block's rows contain."""
+        self._blocks.append((rows, columns))
+
+    def blocks(self) -> tuple[Array, Array]:
+        """The block of each row and of each column."""
+        of_rows, of_columns, first = np.full(self.row_count, OUTER), np.full(len(self.values), OUTER), 0
+        for rows, columns in self._blocks:
+            of_rows[rows] = of_columns[columns] = first + np.arange(len(rows))[:, None]
+            first += len(rows)
+        return of_rows, of_columns
 
     def residual(self, values: Array) -> Array:
         return self._total(values, [evaluate(use.kernel.value, values[use.columns], use.data)[0] for use in self._uses])
