@@ -84,7 +84,9 @@ class Session:
         gradient = made.program.gradient(start.w, start.y)
         start = replace(start, z=-gradient * ((start.w <= made.program.lower) | (start.w >= made.program.upper)))
         try:
-            point = self._interior_point(made, start, warm_options(1e-5) | {"max_iter": 100 if patient else 60})
+            point = self._interior_point(
+                made, start, warm_options(1e-5) | {"max_iter": 100 if patient or mesh.arcs else 60}
+            )
         except NoConvergence:
             if not patient:
                 raise

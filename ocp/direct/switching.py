@@ -77,7 +77,9 @@ def _prescribed(session: Session, survey: Solved, arcs: Arcs, tol: float) -> Ref
     if 5 * len(arcs.switches) > most:
         return None
     session.monitor.note(f"solving for {len(arcs.switches)} switching times")
-    mesh, session.misses = replace(fitted_mesh(knots, 10, 5, survey.trajectory.states, most), arcs=arcs), 0
+    # A limit of second order is also touched away from its arc, which needs nodes close together.
+    intervals = 20 if arcs.imposed[:, survey.setting.equations.orders > 1].any() else 10
+    mesh, session.misses = replace(fitted_mesh(knots, intervals, 5, survey.trajectory.states, most), arcs=arcs), 0
     try:
         return refine(session, session.warm(next_setting(survey), mesh, survey.trajectory), tol)
     except NoConvergence:

@@ -197,3 +197,31 @@ def test_a_touch_point_is_a_junction(solve):
         objective = { running = "u^2 / 2" }
     """)
     assert (found.objective, found.junctions) == (approx(2.24), approx([0.5]))
+
+
+def test_a_free_horizon_guessed_far_too_short_costs_few_iterations(solve):
+    found = solve("""
+        time = { end = { min = 0.01 } }
+        states = { x = { initial = 0, final = 10 }, v = 0 }
+        controls = { angle = {} }
+        dynamics = { x = "v * sin(angle)", v = "10 * cos(angle)" }
+        objective = { terminal = "tf" }
+    """)
+    assert found.objective == approx(np.pi**0.5, rel=1e-7)
+    assert found.iterations < 100
+
+
+def test_a_rate_limited_policy_follows_a_cap_without_ringing(standard, solve):
+    text = """
+        time = { end = 100 }
+        states = { s = 0.99, i = { initial = 0.01, max = 0.1 } }
+        controls = { u = { min = 0, max = 0.6, max_rate = 0.03 } }
+        dynamics = { s = "-0.5 * (1 - u) * s * i", i = "0.5 * (1 - u) * s * i - 0.25 * i" }
+        objective = { running = "u^2" }
+    """
+    found, t = solve(text), np.linspace(0, 100, 10001)
+    (s, i), u = integrate(standard(text).original, found.controls).states(t).T, found.controls(t)[:, 0]
+    on_cap = (i > 0.1 - 1e-7) & (u > 1e-3)
+    assert i.max() == approx(0.1, abs=2e-7) and on_cap.sum() > 100
+    assert u[on_cap] == approx(1 - 0.5 / s[on_cap], abs=2e-3)
+    assert np.abs(np.diff(u)).max() <= 0.03 * 0.01 * (1 + 1e-4)
