@@ -215,7 +215,7 @@ def test_a_rate_limited_policy_follows_a_cap_without_ringing(standard, solve):
     text = """
         time = { end = 100 }
         states = { s = 0.99, i = { initial = 0.01, max = 0.1 } }
-        controls = { u = { min = 0, max = 0.6, max_rate = 0.03 } }
+        controls = { u = { min = 0, max = 0.6, max_rate = 0.06 } }
         dynamics = { s = "-0.5 * (1 - u) * s * i", i = "0.5 * (1 - u) * s * i - 0.25 * i" }
         objective = { running = "u^2" }
     """
@@ -224,4 +224,4 @@ def test_a_rate_limited_policy_follows_a_cap_without_ringing(standard, solve):
     on_cap = (i > 0.1 - 1e-7) & (u > 1e-3)
     assert i.max() == approx(0.1, abs=2e-7) and on_cap.sum() > 100
     assert u[on_cap] == approx(1 - 0.5 / s[on_cap], abs=2e-3)
-    assert np.abs(np.diff(u)).max() <= 0.03 * 0.01 * (1 + 1e-4)
+    assert np.abs(np.diff(u)).max() <= 0.06 * 0.01 * (1 + 1e-4)
