@@ -28,11 +28,12 @@ class Objection:
 def inspect(c: Conditions, extremal: Extremal, scales: Scales, tolerance: float) -> Objection | None:
     """Check bounds, limits, the signs of switching functions and multipliers, and the Legendre-Clebsch conditions."""
     inspector = _Inspector(c, extremal, scales, tolerance)
+    hopeless = (inspector.curvature, inspector.jumps)
     # Signs mean little on a path that is not even feasible.
-    for check in (inspector.feasibility, inspector.signs, inspector.curvature):
+    for check in (inspector.feasibility, inspector.signs, *hopeless):
         check()
         if inspector.reasons:
-            return Objection(inspector.reasons[0], None if check == inspector.curvature else inspector.labels)
+            return Objection(inspector.reasons[0], None if check in hopeless else inspector.labels)
     return None
 
 
@@ -154,6 +155,27 @@ class _Inspector:
                 values = values * (self.arc == k)[:, None]
                 failed = values < -1e-4 * np.abs(values).max(axis=0) - self.tolerance * natural
                 self.complain(failed.any(axis=1), "the generalised Legendre-Clebsch condition fails")
+
+    def jumps(self) -> None:
+        """The true costates may jump only along a limit's own gradient, not along that of its rate of change.
+
+        Continuity of H mostly sees to that, but not where the control happens to be continuous.
+        """
+        c, extremal, cuts = self.c, self.extremal, self.labels.cuts
+        for row in np.flatnonzero(self.active.any(axis=0) & ~c.equality).tolist():
+            if c.order(row) != 2:
+                continue
+            multiplier = extremal.multipliers.select([row])
+            floor = 1e-3 * self.scales.cost * self.scales.span / self.scales.rows[row] * self.tolerance
+            slack = 100 * self.tolerance * multiplier.magnitude()[0] + floor
+            wrong = np.zeros(len(self.arc), dtype=bool)
+            for run in runs(self.active[:, row]):
+                entry = extremal.point_multipliers[self.arc[run.start], row, 1, 1][0]
+                inside = np.array([cuts[run.start], cuts[run.stop]]) + np.array([1, -1]) * 1e-11 * self.scales.span
+                first, last = multiplier(inside)[:, 0]
+                wrong[run.start] = run.start > 0 and abs(entry - first) > slack
+                wrong[run.stop - 1] |= run.stop < len(wrong) and abs(last) > slack
+            self.complain(wrong, f"the costates jump in a direction that {c.limits[row].label} does not allow")
 
     def _sizes(self) -> Points:
         extremal, scales, t = self.extremal, self.scales, self.points.t

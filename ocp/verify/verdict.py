@@ -50,15 +50,14 @@ class Candidate:
         gap = self.solved.objective - other.solved.objective
         return gap > OBJECTIVE_LIMIT * objective_size(self.plan, self.scales)
 
-    def judge(self, with_residuals: bool = True) -> Judgement:
+    def judge(self) -> Judgement:
         """`checked` if this solution passes every test that needs no second one."""
         form, solved = self.form, self.solved
         with quiet():
             rerun = reintegrate(form, solved, self.plan, self.scales)
             c = conditions_of(form.model)
             findings = rerun.findings + global_minimum(c, solved, self.scales.cost)
-            if with_residuals:
-                findings += residuals(c, solved, _scales(form.model, solved))
+            findings += residuals(c, solved, _scales(form.model, solved))
         faults = complaints(findings)
         reasons, checks = [*faults, *solved.notes, *rerun.notes], tuple(item.check for item in findings)
         return Judgement("unverified" if faults else "checked", reasons, checks, rerun.plan, solved)
@@ -71,7 +70,7 @@ def disagreements(direct: Candidate, indirect: Candidate) -> list[Finding]:
 
 def judge_both(direct: Candidate, indirect: Candidate, agreement: list[Finding]) -> Judgement:
     """`verified` needs agreement, and the indirect plan must stand on its own."""
-    own = indirect.judge(with_residuals=bool(complaints(agreement)))
+    own = indirect.judge()
     checks = (*(item.check for item in agreement), *own.checks)
     if not complaints(agreement) and own.verdict == "checked":
         return replace(own, verdict="verified", checks=checks)
@@ -80,7 +79,7 @@ def judge_both(direct: Candidate, indirect: Candidate, agreement: list[Finding])
         return replace(
             own, verdict="unverified", reasons=[*reasons, "the indirect solution is returned"], checks=checks
         )
-    other = direct.judge(with_residuals=False)
+    other = direct.judge()
     reasons += ["the direct solution is returned", *(reason for reason in other.reasons if reason not in reasons)]
     return replace(other, verdict="unverified", reasons=reasons, checks=checks)
 

@@ -17,6 +17,7 @@ from ocp.indirect.scales import measure
 from ocp.integration import integrate
 from ocp.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import Piecewise
+from ocp.trajectory import Multipliers
 
 
 def from_steps(model, edges, levels):
@@ -66,3 +67,20 @@ def test_gauss_collocation_converges_at_twice_its_stages(standard, monkeypatch):
         for n in (4, 8)
     ]
     assert np.log2(errors[0] / errors[1]) == approx(4, abs=0.1)
+
+
+def test_a_second_order_arc_may_not_end_just_because_its_control_reaches_a_bound(standard):
+    """Holding x = 0 until the push stops meets every condition but one, and costs 0.5; braking early costs less."""
+    problem = ocp.Problem(end=3)
+    problem.state("x", 0, max=0)
+    problem.state("v", 0)
+    problem.control("u", min=0, max=3)
+    problem.dynamics(x="v", v="1 - t - u")
+    problem.minimize("u")
+    model, edges = standard(problem).model, np.linspace(0, 3, 13)
+    holding = integrate(model, Piecewise.lines(edges, np.maximum(1 - edges, 0)[:, None]))
+    densities = Piecewise.steps([0, 3], np.zeros((1, 0))), Piecewise.steps([0, 1, 3], [[1, 0], [0, 0]])
+    guess = replace(holding, multipliers=Multipliers(*densities, np.zeros(0), np.zeros(0)))
+    with pytest.raises(MethodFailure, match="jump in a direction"):
+        solve_from(model, guess, 1e-6, Monitor())
+    assert ocp.solve(problem).objective < 0.45
