@@ -1,5 +1,6 @@
 """Run the examples of the README, the tutorial and the Python page as a reader would."""
 
+import math
 import re
 import shlex
 from importlib import import_module
@@ -48,6 +49,12 @@ def test_tutorial(follow):
     assert names["stepwise"].verdict == "verified"
     assert 1 < names["stepwise"].objective / names["continuous"].objective < 1.1
     assert Path("beds/trade-off.png").exists()
+
+
+def test_the_lowest_peak_is_that_of_full_distancing(follow):
+    printed, _ = follow("docs/troubleshooting.md", "peak")
+    threshold = 0.25 / (0.5 * 0.7)
+    assert f"{1 - threshold * (1 + math.log(0.99 / threshold)):.5f}" in printed
 
 
 def test_python_page(follow):
