@@ -45,10 +45,12 @@ def integrate_with_totals(
     x0: Array | None = None,
     tolerance: float = 1e-10,
     restarts: Piecewise | None = None,
+    vanishing: Array | bool = False,
 ) -> tuple[Trajectory, Array]:
     """As `integrate`, also giving the integrals of the integral constraints.
 
-    With `restarts`, the integration starts afresh from those states at each of their edges.
+    With `restarts`, the integration starts afresh from those states at each of their edges. The `vanishing` states
+    keep their relative accuracy however small they get.
     """
     p = model.p if p is None else p
     x0 = np.where(model.has_initial, vector(model.initial(p)), model.x0) if x0 is None else x0
@@ -58,7 +60,7 @@ def integrate_with_totals(
         if model.discrete:
             states, totals = _step(model, controls, p, x0, restarts)
         else:
-            states, totals = _Flow(model, controls, p, x0, tolerance).follow(x0, restarts)
+            states, totals = _Flow(model, controls, p, x0, tolerance).follow(x0, restarts, vanishing)
     objective = totals[0] + float(model.terminal_cost(states(p[-1])[0], p))
     return Trajectory(states, controls, p, float(objective)), totals[1:]
 
@@ -103,6 +105,7 @@ class _Flow:
     def __init__(self, model: Model, controls: Piecewise, p: Array, x0: Array, tolerance: float) -> None:
         self.model, self.controls, self.p, self.tolerance = model, controls, p, tolerance
         self.floor = _negligible(model, controls, p, x0)
+        self.control_noise = 1e-13 * controls.magnitude()
         self.control_nodes = gauss(controls.degree + 1)[0]
         self.to_control_coefficients = np.linalg.inv(basis(self.control_nodes, controls.degree))
         s, left, length = ca.SX.sym("s"), ca.SX.sym("left"), ca.SX.sym("length")
@@ -113,8 +116,9 @@ class _Flow:
         u = coefficients @ ca.vertcat(*legendre[: controls.degree + 1])
         # Staying just inside the piece picks the right side of an input that jumps at its ends.
         t = left + length * (ca.fmin(ca.fmax(s, 1e-9), 1 - 1e-9) if len(model.breakpoints) else s)
-        equations = {"t": s, "x": x, "p": ca.vertcat(left, length, ca.vec(coefficients))}
-        equations["ode"] = length * model.dynamics(t, x * ca.DM(self.floor), u, p) / ca.DM(self.floor)
+        units = ca.SX.sym("units", model.nx)
+        equations = {"t": s, "x": x, "p": ca.vertcat(left, length, units, ca.vec(coefficients))}
+        equations["ode"] = length * model.dynamics(t, x * units, u, p) / units
         options = {
             "reltol": tolerance,
             "abstol": tolerance,
@@ -128,7 +132,7 @@ class _Flow:
         integrands = ca.vertcat(model.running(t, x, u, p), model.integral.function(t, x, u, p))
         self.integrands = ca.Function("integrands", [t, x, u], [integrands])
 
-    def follow(self, x: Array, restarts: Piecewise | None) -> tuple[Piecewise, Array]:
+    def follow(self, x: Array, restarts: Piecewise | None, vanishing: Array | bool) -> tuple[Piecewise, Array]:
         start, end = self.model.start, self.p[-1]
         edges = merge_edges(
             [start, end], self.controls.edges, self.model.breakpoints, restarts.edges if restarts else []
@@ -144,7 +148,8 @@ class _Flow:
             targets = [edge]
             while targets:
                 left, length = done[-1], targets[-1] - done[-1]
-                values = self._piece(left, length, x)
+                units = np.where(vanishing & (x > 0), np.minimum(self.floor, 1e-4 * x + 1e-250), self.floor)
+                values = self._piece(left, length, x, units)
                 shortest = length < 1e-7 * (end - start) or len(pieces) > _MAX_PIECES
                 if values is None and length < 1e-4 * (end - start):
                     raise _failure(self.model, left, x, self.controls(left)[0], self.p)
@@ -154,6 +159,7 @@ class _Flow:
                     area, area_error, area_size = self._quadrature(left, length, coefficients, seen)
                     allowed = 100 * self.tolerance
                     smooth = (np.abs(coefficients[-2:]).sum(0) <= allowed * seen).all()
+                    smooth &= not (vanishing & (x > 1e-240) & (values[-1] < units)).any()
                     if smooth and not np.isfinite(area).all():
                         raise self._undefined_cost(left, length, coefficients)
                     if shortest or (smooth and not (area_error > allowed * (total_sizes + area_size)).any()):
@@ -170,13 +176,13 @@ class _Flow:
         k = int(np.isfinite(evaluate(self.integrands, times, x, self.controls(times))[0]).all(axis=1).argmin())
         return _failure(self.model, times[k], x[k], self.controls(times[k])[0], self.p)
 
-    def _piece(self, left: float, length: float, x: Array) -> Array | None:
+    def _piece(self, left: float, length: float, x: Array, units: Array) -> Array | None:
         coefficients = self.to_control_coefficients @ self.controls(left + length * self.control_nodes)
         try:
-            result = self.integrator(x0=x / self.floor, p=np.concatenate([[left, length], coefficients.ravel()]))
+            result = self.integrator(x0=x / units, p=np.concatenate([[left, length], units, coefficients.ravel()]))
         except RuntimeError:
             return None
-        values = np.vstack([x, result["xf"].full().T * self.floor])
+        values = np.vstack([x, result["xf"].full().T * units])
         return values if np.isfinite(values).all() else None
 
     def _quadrature(self, left: float, length: float, coefficients: Array, sizes: Array) -> tuple[Array, Array, Array]:
@@ -186,23 +192,28 @@ class _Flow:
         times, x = left + length * nodes, basis(nodes, _DEGREE) @ coefficients
         # A state that is negative by rounding alone must not break a root or a power.
         x = np.where(np.abs(x) < self.tolerance * sizes, np.abs(x), x)
-        # What the states' own error does to an integral cannot be refined away.
+        # What errors in the states and rounding in the controls do to an integral cannot be refined away.
+        u = self.controls(times)
         x[len(fine) : 2 * len(fine)] += self.tolerance * sizes
-        values = length * evaluate(self.integrands, times, x, self.controls(times))[0]
+        u[len(fine) : 2 * len(fine)] += self.control_noise
+        values = length * evaluate(self.integrands, times, x, u)[0]
         exact, shifted, rough = np.split(values, [len(fine), 2 * len(fine)])
-        error = np.abs(fine_weights @ exact - coarse_weights @ rough) - fine_weights @ np.abs(shifted - exact)
+        noise = fine_weights @ np.nan_to_num(np.abs(shifted - exact))
+        error = np.abs(fine_weights @ exact - coarse_weights @ rough) - noise
         return fine_weights @ exact, error, fine_weights @ np.abs(exact)
 
 
 def _negligible(model: Model, controls: Piecewise, p: Array, x0: Array) -> Array:
     """For each state a size below which relative accuracy is given up: small, as an epidemic may regrow from little."""
     span = p[-1] - model.start
-    times = model.start + span * np.linspace(0.01, 0.99, 7)
+    times = model.start + span * np.linspace(0.01, 0.99, 40)
     sizes = np.abs(x0)
+    # Away from the initial state, a rate that vanishes there does not pass its rounding error off as a size.
+    shares = 1 - 0.3 * (np.outer(np.arange(len(times)), np.sqrt(np.arange(model.nx) + 0.5)) % 1)
     # A state that starts at zero takes its size from what flows into it, perhaps through several others.
     for _ in range(min(model.nx, 10)):
         if sizes.all():
             break
-        rates = np.abs(evaluate(model.dynamics, times, np.where(x0 == 0, sizes, x0), controls(times), p)[0])
+        rates = np.abs(evaluate(model.dynamics, times, shares * np.where(x0 == 0, sizes, x0), controls(times), p)[0])
         sizes = np.where(sizes > 0, sizes, 1e-2 * span * np.nan_to_num(rates, posinf=0).max(0))
     return 1e-4 * np.where(sizes > 0, sizes, 1e-6 * (sizes[sizes > 0].min() if sizes.any() else 1.0))

@@ -25,6 +25,8 @@ class Monitor:
         self._time_limit = time_limit
         self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
         self._interrupted = False
+        # Is shown the last iterate of each attempt that does not converge, and may raise to end the method.
+        self.on_setback: Callable[[Trajectory], None] | None = None
 
     def note(self, message: str) -> None:
         if self._progress:

@@ -34,9 +34,7 @@ class _KeptRun(Run):
 
     solver: DirectSolver | None = None
 
-    def direct(self, name: str, start: Trajectory | None, starts: int = 1, seed: int = 0, tol: float = 0) -> Trajectory:
-        if tol:
-            return super().direct(name, start, starts, seed, tol)
+    def direct(self, name: str, start: Trajectory | None, starts: int = 1, seed: int = 0) -> Trajectory:
         self.solver = self.solver or DirectSolver(name, self.tol)
         return self.solver.solve(self.form.model, start, self.monitor)
 
@@ -44,7 +42,7 @@ class _KeptRun(Run):
         name = "collocation" if method == "auto" else method
         self.options = {"method": name, "tol": self.tol}
         try:
-            solved = self.timed(name, lambda: self.direct(name, start))
+            solved = self.timed(name, lambda: self.solve_directly(name, start))
         except MethodFailure as failure:
             raise self.error(failure) from None
         reasons = ["verification was not asked for", *solved.notes]
@@ -126,7 +124,7 @@ class Solver:
 
     def _reused_form(self, declared: Declarations) -> StandardForm | None:
         """The last standard form with new numbers, unless they would have given it another structure."""
-        if self._last is None:
+        if self._last is None or self._last.run.form.vanishing_states.any():
             return None
         earlier, form = self._last.declared, self._last.run.form
         names = [name for name in form.original.parameter_names if name in earlier.parameters]

@@ -169,7 +169,8 @@ class _Lagrangian:
             for name, hold in zip(original.control_names, original.hold, strict=True)
         }
         for limit, mass, value, size in zip(c.limits, masses, closest, self.scales.rows, strict=True):
-            declared = limit.side or self.form.path_origins[limit.index] >= 0 or limit.label in steps
+            stand_in = limit.label in steps or limit.label.startswith(("min of ", "max of "))
+            declared = limit.side or self.form.path_origins[limit.index] >= 0 or stand_in
             if declared and (limit.equality or (value > -10 * _NEAR * size and mass > 0)):
                 name = limit.side and f"{'max' if limit.side > 0 else 'min'} of {self.model.state_names[limit.index]}"
                 yield name or limit.label, mass * steps.get(limit.label, 1), size

@@ -21,6 +21,7 @@ from ocp.solution import Solution
 from ocp.starting import starting_guess
 from ocp.switches import switches
 from ocp.trajectory import Trajectory
+from ocp.vanishing import solve_in_best_form
 from ocp.verify.check import complaints
 from ocp.verify.verdict import Candidate, Judgement, disagreements, judge_both, judge_direct, judge_indirect
 
@@ -125,17 +126,16 @@ class Run:
         self.options: dict[str, object] = {}
 
     def solve(self, method: str, start: Trajectory | None, starts: int = 1, seed: int = 0) -> Solution:
-        model = self.form.model
         self.options = {"method": method, "tol": self.tol, "starts": starts, "seed": seed}
         try:
             with _stopping_on_ctrl_c(self.monitor):
                 if method in ("indirect", "sweep"):
                     solver = solve_unaided if method == "indirect" else solve_by_sweep
-                    solved = self.timed(method, lambda: solver(model, start, self.tol, self.monitor))
+                    solved = self.timed(method, lambda: solver(self.form.model, start, self.tol, self.monitor))
                     judgement = judge_indirect(Candidate(self.form, solved))
                 else:
                     name = "collocation" if method == "auto" else method
-                    solved = self.timed(name, lambda: self.direct(name, start, starts, seed))
+                    solved = self.timed(name, lambda: self.solve_directly(name, start, starts, seed))
                     alone = [f"only {method} was asked for, so there is no indirect solution"]
                     if method == "auto":
                         judgement = self.cross_check(solved)
@@ -145,6 +145,20 @@ class Run:
             raise self.error(failure) from None
         return self.solution("optimal", judgement)
 
+    def solve_directly(self, name: str, start: Trajectory | None, starts: int = 1, seed: int = 0) -> Trajectory:
+        """This may change `form`."""
+        plain = self.form
+
+        def solve(form: StandardForm) -> Trajectory:
+            # An interrupted solve leaves an iterate of this form.
+            self.form = form
+            return self.direct(name, start if form is plain else None, starts, seed)
+
+        if starts > 1:
+            return solve(plain)
+        self.form, solved = solve_in_best_form(plain, solve, self.monitor)
+        return solved
+
     def timed(self, name: str, method: Callable[[], Trajectory]) -> Trajectory:
         began = time.perf_counter()
         try:
@@ -153,12 +167,12 @@ class Run:
             self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - began
         return self.found[name]
 
-    def direct(self, name: str, start: Trajectory | None, starts: int = 1, seed: int = 0, tol: float = 0) -> Trajectory:
+    def direct(self, name: str, start: Trajectory | None, starts: int = 1, seed: int = 0) -> Trajectory:
         from ocp import direct
 
         model, monitor = self.form.model, self.monitor
         if starts == 1:
-            return direct.solve_direct(model, method=name, tol=tol or self.tol, guess=start, monitor=monitor)
+            return direct.solve_direct(model, method=name, tol=self.tol, guess=start, monitor=monitor)
         self.optima = direct.multistart(model, method=name, tol=self.tol, starts=starts, seed=seed, monitor=monitor)
         return self.optima[0]
 
@@ -176,11 +190,17 @@ class Run:
         if complaints(agreement) and not indirect.is_worse_than(direct):
             # The direct mesh may have been too coarse. On the indirect mesh the NLP must find the same minimum.
             with suppress(MethodFailure):
-                again = self.timed("collocation", lambda: self.direct("collocation", indirect.solved, tol=tol / 10))
-                direct = Candidate(form, again)
+                direct = Candidate(form, self.timed("collocation", lambda: self._repeat(solved, indirect.solved, tol)))
                 agreement = disagreements(direct, indirect)
             monitor.check(indirect.solved)
         return judge_both(direct, indirect, agreement)
+
+    def _repeat(self, first: Trajectory, start: Trajectory, tol: float) -> Trajectory:
+        from ocp.direct import solve_direct
+
+        # From so good a start, a long struggle means that the two will not come to agree.
+        most = max(first.iterations, 300)
+        return solve_direct(self.form.model, tol=tol / 10, guess=start, monitor=self.monitor, most_iterations=most)
 
     def error(self, failure: MethodFailure) -> SolveError:
         last = failure.last or next(iter(self.found.values()), None)

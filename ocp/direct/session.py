@@ -14,7 +14,7 @@ from ocp.direct.program import Point, Program
 from ocp.direct.setting import Setting
 from ocp.direct.transcription import VANISHING, Solved, Transcription
 from ocp.model.model import Model
-from ocp.monitor import Monitor
+from ocp.monitor import MethodFailure, Monitor
 from ocp.numerics.arrays import Array
 from ocp.trajectory import Trajectory
 
@@ -45,6 +45,7 @@ class Session:
 
     transcribe: type[Transcription]
     monitor: Monitor
+    most_iterations: float = np.inf
     iterations: int = 0
     last: Trajectory | None = None
     # How often in a row Newton's method has failed on its own. Where the active set is degenerate it always will.
@@ -102,6 +103,8 @@ class Session:
         return point
 
     def _ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Outcome:
+        if self.iterations > self.most_iterations:
+            raise MethodFailure("failed", ["the limit on iterations was reached"], self.last)
         # Fewer delayed pivots halve the time of an iteration at 100 regions; IPOPT tightens this if it must.
         pivoting = {"mumps_pivtol": 1e-10} if is_large(made.model) else {}
         outcome = run_ipopt(made.program, start, self.monitor, pivoting | options)
@@ -114,6 +117,8 @@ class Session:
         if not outcome.converged:
             last = made.read(outcome.point)
             self.monitor.check(self.last or last.trajectory)
+            if self.monitor.on_setback:
+                self.monitor.on_setback(last.trajectory)
             raise NoConvergence(outcome.status, last)
         return replace(outcome.point, iterations=0)
 

@@ -38,21 +38,22 @@ def solve_direct(
     tol: float = 1e-6,
     guess: Trajectory | None = None,
     monitor: Monitor | None = None,
+    most_iterations: float = np.inf,
 ) -> Trajectory:
     """Solve a model in standard form. Raises MethodFailure."""
-    return DirectSolver(method, tol).solve(model, guess, monitor)
+    return DirectSolver(method, tol, most_iterations).solve(model, guess, monitor)
 
 
 class DirectSolver:
     """Keeps its derivatives, mesh and solution, so that the same model with other parameters is solved quickly."""
 
-    def __init__(self, method: str = "collocation", tol: float = 1e-6) -> None:
-        self._transcribe, self._tol = _TRANSCRIPTIONS[method], tol
+    def __init__(self, method: str = "collocation", tol: float = 1e-6, most_iterations: float = np.inf) -> None:
+        self._transcribe, self._tol, self._most_iterations = _TRANSCRIPTIONS[method], tol, most_iterations
         self._previous: Solved | None = None
 
     def solve(self, model: Model, guess: Trajectory | None = None, monitor: Monitor | None = None) -> Trajectory:
         """Without a guess, starts from the last solution if `model` stems from the last by `with_parameters`."""
-        session = Session(Discrete if model.discrete else self._transcribe, monitor or Monitor())
+        session = Session(Discrete if model.discrete else self._transcribe, monitor or Monitor(), self._most_iterations)
         previous = (
             self._previous if self._previous and self._previous.setting.model.dynamics is model.dynamics else None
         )

@@ -242,12 +242,20 @@ class BoundaryProblem(Assembly):
                 unused = np.full(1 + c.model.nx + c.model.nu + len(self.z), DISCARD)
                 system.add(contact_kernel(c, row, 1), columns, [0.0, self.constants], [system.equations(1), unused])
         if inner and not junction.pinned:
-            convex, left, right = self.structure.roles.convex, regimes[k - 1], regimes[k]
+            left, right = regimes[k - 1], regimes[k]
+            convex = self.structure.roles.convex | self._passes_smoothly(k)
             jumping = ~convex & ((np.array(left.sides) != right.sides) | (left.active != right.active))
             continuous = convex & ~c.held & ~c.coupled[:, jumping].any(axis=1)
             rows = system.equations(c.model.nu, continuous)
             system.add_linear(rows, self.arcs[k].u[0], 1.0)
             system.add_linear(rows, self.arcs[k - 1].u[-1], -1.0)
+
+    def _passes_smoothly(self, k: int) -> Array:
+        """The controls that the guess carries across junction k without a jump, with H convex in them just there."""
+        times = np.array([junction.time for junction in self.structure.junctions[k - 1 : k + 2]])
+        points = self.guess.points(times[1] + 1e-3 * (times[[0, 2]] - times[1]))
+        curvature = self.c.stationarity(self.c.mixed_rows, points)[1]
+        return (curvature > 0).all(axis=0) & (np.ptp(points.u, axis=0) < 0.05 * self.scales.u)
 
     def _contact(self, k: int, row: int, derivative: int, side: int, x: Array, jump_rows: Array, touch: bool) -> None:
         """Hold a derivative of a limit at zero on one side of junction k; its multiplier makes the costates jump."""

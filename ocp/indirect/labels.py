@@ -76,6 +76,7 @@ def _junction(c: Conditions, time: float, end: float) -> Junction:
 
 def _regime(c: Conditions, sides: Array, active: Array, roles: Roles, point: Points, scales: Scales) -> Regime:
     """Keep only limits that the free controls can hold independently; a linear control left over is singular."""
+    sides = _without_surplus_bounds(c, sides, active & ~roles.implicit_rows, point)
     free = np.flatnonzero((sides == 0) & ~c.held)
     # Linear controls are used up first, and of those the latest, which stand for kinks.
     free = np.array(sorted(free, key=lambda j: (roles.convex[j], -j)), dtype=int)
@@ -95,6 +96,20 @@ def _regime(c: Conditions, sides: Array, active: Array, roles: Roles, point: Poi
         curvature = c.stationarity(c.mixed_rows, point)[1][0]
         left = [j for j in left if abs(curvature[j]) * scales.u[j] ** 2 <= 1e-12 * scales.cost / scales.span]
     return Regime(tuple((sides * ~roles.implicit).tolist()), frozenset(kept), tuple(sorted(left)))
+
+
+def _without_surplus_bounds(c: Conditions, sides: Array, active: Array, point: Points) -> Array:
+    """Where a shared limit binds with all its controls on bounds, as u + v <= 1 does at (1, 0), the limit must keep
+    its multiplier. It takes over the bound of the control that would give way first."""
+    sides = sides.copy()
+    for row in np.flatnonzero(active & c.mixed).tolist():
+        slope = c.steering(row, point)[0] * ~c.held
+        sharing = np.flatnonzero(slope)
+        if len(sharing) > 1 and sides[sharing].all():
+            prices = -c.stationarity((), point)[0][0, sharing] / slope[sharing]
+            pressing = sides[sharing] * slope[sharing] > 0
+            sides[sharing[np.where(pressing, prices, np.inf).argmin() if pressing.any() else prices.argmax()]] = 0
+    return sides
 
 
 def _with_touch(c: Conditions, structure: Structure, time: float, row: int) -> Structure:

@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.indirect.conditions import Conditions
+from ocp.indirect.detection import is_decided_at_end
 from ocp.indirect.extremal import Extremal, as_multipliers
 from ocp.indirect.inspection import mass_to_come
 from ocp.numerics.arrays import Array
@@ -76,6 +77,9 @@ def _densities(c: Conditions, extremal: Extremal, state_rows: list[int]) -> Piec
         to_come = mass_to_come(c, extremal, row)
         ends = to_come.on([0, 1])[:, :, 0]
         masses[:, row] += (np.append(0, ends[:, 1]) - np.append(ends[:, 0], 0))[cuts]
+        if is_decided_at_end(c, row, edges[0], edges[-1]):
+            # On given initial values a point mass may have any size, and none is the derivative of the cost.
+            masses[0, row] = 0
         slope = to_come.derivative().coefficients[:, :, 0]
         coefficients[:, :, row] = 0
         coefficients[:, : slope.shape[1], row] = -slope

@@ -72,6 +72,11 @@ class StandardForm:
     def passive_states(self) -> Array:
         return ~np.isin(np.arange(self.original.nx), self.state_origins)
 
+    @property
+    def vanishing_states(self) -> Array:
+        """The original's states that are solved to relative accuracy, however small they get."""
+        return np.zeros(self.original.nx, dtype=bool)
+
     def with_passive_states(self, plan: Trajectory, simulated: Piecewise) -> Trajectory:
         """Complete a plan that was restored without its passive states, from a simulation of the whole original."""
         return replace(plan, states=_add(plan.states, simulated.scaled(self.passive_states))) if self.passive else plan

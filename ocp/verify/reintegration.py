@@ -33,14 +33,14 @@ class Reintegration:
 def reintegrate(form: StandardForm, solved: Trajectory, plan: Trajectory, scales: Scales) -> Reintegration:
     """`plan` is `solved` restored without its passive states; the re-integration supplies them."""
     c = conditions_of(form.original)
-    whole, run = _findings(c, plan, scales, form.passive_states, restart=False)
+    whole, run = _findings(c, plan, scales, form, restart=False)
     if run and not complaints(whole):
         return Reintegration(whole, form.with_passive_states(plan, run.states))
     try:
         plan = form.restore(solved)
     except IntegrationError:
         return Reintegration(whole, plan)
-    if complaints(piecewise := _findings(c, plan, scales, form.passive_states, restart=True)[0]):
+    if complaints(piecewise := _findings(c, plan, scales, form, restart=True)[0]):
         return Reintegration(whole, plan)
     note = (
         "the model magnifies tiny errors along this plan, so it was re-integrated interval by interval; "
@@ -50,12 +50,13 @@ def reintegrate(form: StandardForm, solved: Trajectory, plan: Trajectory, scales
 
 
 def _findings(
-    c: Conditions, plan: Trajectory, scales: Scales, passive: Array, restart: bool
+    c: Conditions, plan: Trajectory, scales: Scales, form: StandardForm, restart: bool
 ) -> tuple[list[Finding], Trajectory | None]:
     model, p, edges = c.model, plan.parameters, plan.states.edges
     x0 = np.where(model.has_initial, vector(model.initial(p)), plan.states(plan.start)[0])
+    restarts, vanishing = plan.states if restart else None, form.vanishing_states
     try:
-        run, totals = integrate_with_totals(model, plan.controls, p=p, x0=x0, restarts=plan.states if restart else None)
+        run, totals = integrate_with_totals(model, plan.controls, p=p, x0=x0, restarts=restarts, vanishing=vanishing)
     except IntegrationError as error:
         return [Finding(Check(_STATES, np.inf, REINTEGRATION_LIMIT), f"under the returned control {error}")], None
     fine = merge_edges(edges, run.states.edges)
@@ -68,7 +69,7 @@ def _findings(
         t_worst, errors = edges[1:], np.maximum(misses / local, np.cumsum(misses, axis=0) / scales.x * 10)
     else:
         t_worst = t
-    errors[:, passive] = 0
+    errors[:, form.passive_states] = 0
     when, which = np.unravel_index(errors.argmax(), errors.shape)
     where = f"{model.state_names[which]} at {model.moment(float(t_worst[when]))}"
     gap = abs(run.objective - plan.objective) / objective_size(plan, scales)

@@ -176,3 +176,39 @@ def test_an_optimum_of_zero_with_an_unused_control():
 
 def test_a_compartment_that_stays_empty():
     assert verified(ocp.load("stay-home-morocco").with_values(theta1=0)).states["P"] == approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("relation", ["<=", "=="])
+def test_controls_that_share_a_limit_at_their_bounds(relation):
+    problem = ocp.Problem(end=1)
+    problem.state("x", 0)
+    problem.control("u", min=0, max=1)
+    problem.control("v", min=0, max=1)
+    problem.dynamics(x="(2 - t) * u + (1 + 2 * t) * v")
+    problem.maximize(terminal="x")
+    problem.constrain(path=f"u + v {relation} 1")
+    solution = verified(problem)
+    assert solution.switches["u"] == approx([1 / 3], abs=1e-9)
+    assert solution.objective == approx(13 / 6, rel=1e-10)
+
+
+def test_boundary_arc_from_the_start():
+    problem = ocp.Problem(end=2)
+    problem.state("x", 0, min=0, final=0.25)
+    problem.control("u")
+    problem.dynamics(x="u")
+    problem.minimize("x + u^2")
+    solution = verified(problem)
+    assert junctions(solution) == approx([1], abs=1e-8)
+    assert solution.objective == approx(1 / 6, rel=1e-10)
+
+
+def test_control_that_leaves_its_bound_where_the_hamiltonian_is_only_locally_convex():
+    problem = ocp.Problem(end=1)
+    problem.state("a", 1)
+    problem.state("b", 0)
+    problem.control("T", min=298, max=398)
+    problem.define("conversion", "4000 * exp(-2500 / T) * a^2")
+    problem.dynamics(a="-conversion", b="conversion - 620000 * exp(-5000 / T) * b")
+    problem.maximize(terminal="b")
+    assert verified(problem).objective == approx(0.6108, abs=1e-5)

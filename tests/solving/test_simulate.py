@@ -55,3 +55,11 @@ def test_discrete_time_sums_the_running_cost_before_the_end():
 def test_a_failure_names_the_equation_and_the_time(problem, message):
     with pytest.raises(ocp.OcpError, match=message):
         ocp.simulate(problem)
+
+
+def test_a_rate_that_vanishes_at_the_start_by_rounding():
+    problem = ocp.Problem(end=3)
+    problem.state("angle", "pi / 2")
+    problem.state("x", 0)
+    problem.dynamics(angle="-1", x="cos(angle)")
+    assert ocp.simulate(problem).at([3])["x"].item() == approx(1 - np.cos(3), rel=1e-8)

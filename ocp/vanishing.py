@@ -1,0 +1,48 @@
+"""Solve directly, turning to logarithms when the solver struggles with a state that all but vanishes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from ocp.model.logarithms import in_logarithms
+from ocp.model.standard import StandardForm
+from ocp.monitor import MethodFailure, Monitor
+from ocp.trajectory import Trajectory
+
+# The share of its initial value below which a state is lost in the errors of a first mesh.
+_TRACE = 1e-4
+
+
+class _Vanishing(Exception):
+    pass
+
+
+def solve_in_best_form(
+    plain: StandardForm, solve: Callable[[StandardForm], Trajectory], monitor: Monitor
+) -> tuple[StandardForm, Trajectory]:
+    """The form that was solved, and its solution. Raises the plain form's MethodFailure if neither can be solved."""
+    logarithmic = cache(lambda: in_logarithms(plain))
+
+    def watch(iterate: Trajectory) -> None:
+        lowest = iterate.states.on(np.linspace(0, 1, 5)).min(axis=(0, 1))
+        lost = (plain.model.x0 > 0) & (lowest < _TRACE * plain.model.x0)
+        if lost.any() and (form := logarithmic()) and form.changed[lost].any():
+            raise _Vanishing
+
+    try:
+        monitor.on_setback = watch
+        return plain, solve(plain)
+    except _Vanishing:
+        monitor.note("trying again in logarithms")
+    finally:
+        monitor.on_setback = None
+    if form := logarithmic():
+        try:
+            return form, solve(form)
+        except MethodFailure as failure:
+            if failure.status == "interrupted":
+                raise
+    return plain, solve(plain)
