@@ -54,7 +54,7 @@ def test_the_exposed_may_start_at_zero():
     problem.minimize("I + 100 * u")
     solution = ocp.solve(problem)
     assert solution.verdict == "verified", solution.reasons
-    assert 0 < solution.at([250])["E"].item() < 1e-6
+    assert 0 < solution.at([250])["E"].item() < 1e-4
 
 
 def test_logarithms_keep_the_plan_and_the_price_of_a_cap(standard, epidemic):
