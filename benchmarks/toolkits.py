@@ -38,19 +38,28 @@ def run(options: Options) -> Findings:
             ladders[title] = {name: _climb(partial(solve, name), meshes, options.repeats) for name in names}
     whole = {name: min(_with_verdict(name) for _ in range(options.repeats)) for name in names}
     for level, limits in LEVELS.items():
-        rows, ratios = [], []
+        rows, ratios, floors = [], [], []
         for name in names:
             ours, *theirs = (_fastest(ladders[title][name], limits) for title in ladders)
             ratio = min(theirs) / ours if np.isfinite(min(theirs)) else None
             ratios += [] if ratio is None else [ratio]
+            # A peer that fell short would need at least as long as its finest attempt.
+            finest = [
+                max((t.seconds for t in ladders[title][name].values() if t.solved), default=np.inf) for title in PEERS
+            ]
+            floors.append(min(finest) / ours if ratio is None else ratio)
             cells = [_cell(ladders[title][name], limits) for title in ladders]
-            rows.append([f"`{name}`", *cells, "–" if ratio is None else f"{ratio:.2f}"])
+            rows.append([f"`{name}`", *cells, f"over {floors[-1]:.1f}" if ratio is None else f"{ratio:.2f}"])
         # A problem that only a peer solves to this accuracy makes the mean 0.
         mean = statistics.geometric_mean(ratios) if ratios and all(ratios) else 0.0
         findings.text.append(
             f"**{level}**: objective within {error_text(limits[0])}, controls within {error_text(limits[1])}."
         )
         findings.table(["Problem", *ladders, "Fastest peer / epiocp"], rows)
+        if len(ratios) < len(floors) and all(0 < floor < np.inf for floor in floors):
+            findings.text.append(
+                f"With the lower bounds, the geometric mean is {statistics.geometric_mean(floors):.2f}."
+            )
         wording = f"Direct method at least twice as fast as the fastest peer, {level.lower()} accuracy"
         findings.targets.append((wording, f"{mean:.2f} times, geometric mean of {len(ratios)} problems", mean >= 2))
     findings.text.append("With default options, solved both ways and judged:")

@@ -32,9 +32,13 @@ def integrate(
     p: Array | None = None,
     x0: Array | None = None,
     tolerance: float = 1e-10,
+    patient: bool = True,
 ) -> Trajectory:
-    """Simulate from `start` to p[-1] under controls that are piecewise, constant, or by default the model's own."""
-    return integrate_with_totals(model, controls, p=p, x0=x0, tolerance=tolerance)[0]
+    """Simulate from `start` to p[-1] under controls that are piecewise, constant, or by default the model's own.
+
+    Unless `patient`, the time of a failure is not sought, which may take far longer than a whole simulation.
+    """
+    return integrate_with_totals(model, controls, p=p, x0=x0, tolerance=tolerance, patient=patient)[0]
 
 
 def integrate_with_totals(
@@ -44,6 +48,7 @@ def integrate_with_totals(
     p: Array | None = None,
     x0: Array | None = None,
     tolerance: float = 1e-10,
+    patient: bool = True,
     restarts: Piecewise | None = None,
     vanishing: Array | bool = False,
 ) -> tuple[Trajectory, Array]:
@@ -60,7 +65,7 @@ def integrate_with_totals(
         if model.discrete:
             states, totals = _step(model, controls, p, x0, restarts)
         else:
-            states, totals = _Flow(model, controls, p, x0, tolerance).follow(x0, restarts, vanishing)
+            states, totals = _Flow(model, controls, p, x0, tolerance, patient).follow(x0, restarts, vanishing)
     objective = totals[0] + float(model.terminal_cost(states(p[-1])[0], p))
     return Trajectory(states, controls, p, float(objective)), totals[1:]
 
@@ -102,9 +107,10 @@ def _step(
 class _Flow:
     """Integrates one piece at a time in local time [0, 1], halving pieces until a polynomial follows the states."""
 
-    def __init__(self, model: Model, controls: Piecewise, p: Array, x0: Array, tolerance: float) -> None:
+    def __init__(self, model: Model, controls: Piecewise, p: Array, x0: Array, tolerance: float, patient: bool) -> None:
         self.model, self.controls, self.p, self.tolerance = model, controls, p, tolerance
         self.floor = _negligible(model, controls, p, x0)
+        self.shortest_failure = (1e-4 if patient else 0.2) * (p[-1] - model.start)
         self.control_noise = 1e-13 * controls.magnitude()
         self.control_nodes = gauss(controls.degree + 1)[0]
         self.to_control_coefficients = np.linalg.inv(basis(self.control_nodes, controls.degree))
@@ -122,7 +128,7 @@ class _Flow:
         options = {
             "reltol": tolerance,
             "abstol": tolerance,
-            "max_num_steps": 2_000,
+            "max_num_steps": 2_000 if patient else 500,
             "disable_internal_warnings": True,
             "show_eval_warnings": False,
             "linear_solver": "csparse" if model.nx > 30 else "qr",
@@ -151,7 +157,7 @@ class _Flow:
                 units = np.where(vanishing & (x > 0), np.minimum(self.floor, 1e-4 * x + 1e-250), self.floor)
                 values = self._piece(left, length, x, units)
                 shortest = length < 1e-7 * (end - start) or len(pieces) > _MAX_PIECES
-                if values is None and length < 1e-4 * (end - start):
+                if values is None and length < self.shortest_failure:
                     raise _failure(self.model, left, x, self.controls(left)[0], self.p)
                 if values is not None:
                     coefficients = _TO_COEFFICIENTS @ values

@@ -36,7 +36,7 @@ class Equations:
         """The kernel of the variables, data and outputs that `build` gives, made on first use."""
         if key not in self._kernels:
             variables, data, outputs = map(column, build())
-            self._kernels[key] = Kernel(variables, data, self.given, outputs)
+            self._kernels[key] = Kernel(variables, data, self.given, outputs, len(self._model.breakpoints) > 8)
         return self._kernels[key]
 
     @cached_property

@@ -41,7 +41,7 @@ def straight_lines(model: Model, controls: Piecewise) -> Trajectory:
 def simulated(model: Model, controls: Piecewise, use_guesses: bool = True) -> Trajectory | None:
     """A simulation, bent to meet the final values and cut off at the bounds. None if it fails or explodes."""
     try:
-        simulation = integrate(model, controls, tolerance=1e-5)
+        simulation = integrate(model, controls, tolerance=1e-5, patient=False)
     except IntegrationError:
         return None
     states, lines = simulation.states, straight_lines(model, controls).states

@@ -150,7 +150,7 @@ def _assemble(parts: list[ca.MX], rows: Array, columns: Array, weights: Array, s
 
 
 def _dense(values: Array) -> ca.DM:
-    return ca.DM(np.ravel(values).astype(float)) if values.size else ca.DM(0, 1)
+    return ca.DM(np.ravel(values).astype(float).tolist()) if values.size else ca.DM(0, 1)
 
 
 class _Stop(ca.Callback):

@@ -16,14 +16,19 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ocp.numerics.arrays import Array, evaluate
+from ocp.numerics.arrays import Array, column, evaluate
 
 
 class Kernel:
     """Outputs of (variables, data, p), with the nonzeros of their Jacobian and of a weighted sum's Hessian."""
 
-    def __init__(self, variables: ca.SX, data: ca.SX, p: ca.SX, outputs: ca.SX) -> None:
-        inputs, outputs = [variables, data, p], ca.densify(outputs)
+    def __init__(self, variables: ca.SX, data: ca.SX, p: ca.SX, outputs: ca.SX, tabulated: bool = False) -> None:
+        self._prepare, outputs = None, ca.densify(outputs)
+        if tabulated and data.numel():
+            # An input is looked up by comparing t with all its times. That need not be repeated in every iteration.
+            outputs, symbols, known = ca.extract_parametric(outputs, ca.vertcat(data, p), {"extract_trivial": True})
+            self._prepare, data = ca.Function("prepare", [data, p], [column(known)]), column(symbols)
+        inputs = [variables, data, p]
         weights = ca.SX.sym("weights", outputs.numel())
         jacobian = ca.jacobian(outputs, variables)
         hessian = ca.hessian(ca.dot(weights, outputs), variables)[0]
@@ -34,6 +39,10 @@ class Kernel:
         self.values = ca.Function("values", inputs, [outputs])
         self.first = ca.Function("first", inputs, [outputs, first])
         self.second = ca.Function("second", [*inputs, weights], [second])
+
+    def prepared(self, data: Array, p: Array) -> Array:
+        """What the three functions take as their data."""
+        return evaluate(self._prepare, data, p[None])[0] if self._prepare else data
 
 
 class Term(NamedTuple):
@@ -94,6 +103,7 @@ class Program:
 
     def add_term(self, kernel: Kernel, columns: Array, data: Array, rows: Array, weights: ArrayLike = 1.0) -> None:
         if rows.size:
+            data = kernel.prepared(data, self.p)
             self.terms.append(Term(kernel, columns, data, rows, np.broadcast_to(weights, rows.shape)))
 
     def add_linear(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:

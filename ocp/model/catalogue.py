@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import cache
 from importlib.metadata import entry_points
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,13 +13,15 @@ from ocp.model.file import read_model_file
 from ocp.model.problem import Problem
 
 
+@cache
+def _model_folders() -> list[Path]:
+    """Finding entry points reads the metadata of every installed package."""
+    specs = [find_spec(point.module) for point in entry_points(group="ocp.models")]
+    return [Path(folder, "models") for spec in specs if spec for folder in spec.submodule_search_locations or ()]
+
+
 def bundled_models() -> dict[str, Path]:
-    models: dict[str, Path] = {}
-    for point in entry_points(group="ocp.models"):
-        spec = find_spec(point.module)
-        for folder in (spec and spec.submodule_search_locations) or ():
-            models |= {path.stem: path for path in Path(folder, "models").glob("*.toml")}
-    return dict(sorted(models.items()))
+    return dict(sorted({path.stem: path for folder in _model_folders() for path in folder.glob("*.toml")}.items()))
 
 
 def load(model: str | os.PathLike[str]) -> Problem:

@@ -69,7 +69,9 @@ class _Plan:
 
 def column(entries: Any) -> ca.SX:
     """Stack scalars into a dense SX column, which may be empty."""
-    return ca.densify(ca.vertcat(ca.SX(0, 1), *entries))
+    # CasADi converts a list that mixes numbers and symbols several times more slowly.
+    stacked = ca.vcat([ca.SX(entry) if isinstance(entry, int | float) else entry for entry in entries] or [ca.SX(0, 1)])
+    return stacked if isinstance(stacked, ca.SX) and stacked.is_dense() else ca.densify(ca.SX(stacked))
 
 
 def pattern(expression: ca.SX, symbols: ca.SX) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -24,11 +24,35 @@ def basis(nodes: ArrayLike, degree: int) -> Array:
     """Legendre polynomials shifted to [0, 1], a row for each node."""
     x = 2 * np.asarray(nodes, dtype=float).ravel() - 1
     # Bonnet's recurrence; NumPy's legvander spends most of its time on checks at these sizes.
-    rows = np.ones((degree + 1, len(x)))
-    rows[1:2] = x
-    for n in range(1, degree):
-        rows[n + 1] = (2 * n + 1) / (n + 1) * x * rows[n] - n / (n + 1) * rows[n - 1]
+    rows = np.empty((degree + 1, len(x)))
+    rows[0], rows[1:2] = 1, x
+    slopes, falls = _recurrence(degree)
+    np.multiply(slopes, x, out=rows[2:])
+    for fall, before, last, row in zip(falls, rows, rows[1:], rows[2:], strict=False):
+        row *= last
+        row -= fall * before
     return rows.T
+
+
+@cache
+def _recurrence(degree: int) -> tuple[Array, list[float]]:
+    n = np.arange(1, max(degree, 1))
+    return ((2 * n + 1) / (n + 1))[:, None], (n / (n + 1)).tolist()
+
+
+@lru_cache(maxsize=256)
+def _rule_basis(nodes: bytes, degree: int) -> Array:
+    return basis(np.frombuffer(nodes), degree)
+
+
+@lru_cache(maxsize=256)
+def _rule_fit(nodes: bytes) -> Array:
+    return np.linalg.inv(_rule_basis(nodes, len(np.frombuffer(nodes)) - 1))
+
+
+def _key(nodes: ArrayLike) -> bytes:
+    """The same few rules are used again and again."""
+    return np.asarray(nodes, dtype=float).tobytes()
 
 
 def spread(edges: Array, nodes: Array) -> Array:
@@ -49,8 +73,7 @@ class Piecewise:
     @classmethod
     def through(cls, edges: ArrayLike, nodes: ArrayLike, values: ArrayLike) -> Piecewise:
         """Interpolate `values`, shape (intervals, nodes, width), at the same nodes of [0, 1] in every interval."""
-        inverse = np.linalg.inv(basis(nodes, np.size(nodes) - 1))
-        return cls(np.asarray(edges, dtype=float), inverse @ np.asarray(values, dtype=float))
+        return cls(np.asarray(edges, dtype=float), _rule_fit(_key(nodes)) @ np.asarray(values, dtype=float))
 
     @classmethod
     def through_each(cls, edges: ArrayLike, nodes: Sequence[Array], values: Sequence[Array]) -> Piecewise:
@@ -98,7 +121,7 @@ class Piecewise:
 
     def on(self, nodes: ArrayLike) -> Array:
         """Values, shape (intervals, nodes, width), at the same nodes of [0, 1] in every interval."""
-        return basis(nodes, self.degree) @ self.coefficients
+        return _rule_basis(_key(nodes), self.degree) @ self.coefficients
 
     def derivative(self) -> Piecewise:
         slopes = legendre.legder(self.coefficients, axis=1)
@@ -119,7 +142,7 @@ class Piecewise:
 
     def magnitude(self) -> Array:
         """The largest absolute value of each component, to the accuracy needed for scaling."""
-        return np.abs(self.on(np.linspace(0, 1, self.degree + 2))).max(axis=(0, 1))
+        return np.abs(self.on(np.arange(self.degree + 2) / (self.degree + 1))).max(axis=(0, 1))
 
 
 def merge_edges(*groups: ArrayLike) -> Array:

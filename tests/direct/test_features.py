@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import ocp
 from ocp.direct import multistart
 from ocp.integration import integrate
 
@@ -225,3 +226,18 @@ def test_a_rate_limited_policy_follows_a_cap_without_ringing(standard, solve):
     assert i.max() == approx(0.1, abs=2e-7) and on_cap.sum() > 100
     assert u[on_cap] == approx(1 - 0.5 / s[on_cap], abs=2e-3)
     assert np.abs(np.diff(u)).max() <= 0.06 * 0.01 * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("method", ["collocation", "shooting"])
+def test_a_long_table_with_a_parameter_in_it(method):
+    targets = np.sin(np.arange(30.0))
+    problem = ocp.Problem(end=30)
+    problem.parameter("last", 2)
+    problem.input("target", range(30), [*targets[:-1], "last"])
+    problem.state("x", 0)
+    problem.control("u")
+    problem.dynamics(x="u")
+    problem.minimize("(u - target)^2 / 2", "x")
+    solver = ocp.Solver(problem, method=method)
+    for last in (2, 3):
+        assert solver.solve(last=last).objective == approx(targets[:-1].sum() + last - 15, rel=1e-9)
