@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from numbers import Integral, Real
 
 from ocp.errors import InputError, ModelError, SolveError, suggestion
@@ -17,6 +18,7 @@ from ocp.model.model import Model
 from ocp.model.problem import Problem
 from ocp.model.standard import StandardForm, standard_form
 from ocp.monitor import MethodFailure, Monitor
+from ocp.numerics.arrays import column, pattern
 from ocp.solution import Solution
 from ocp.starting import starting_guess
 from ocp.switches import switches
@@ -96,6 +98,12 @@ def check_options(
         raise InputError("; ".join(faults))
 
 
+def _is_constant(model: Model) -> bool:
+    t, x, u, p = model.symbols()
+    depends = pattern(column([model.running(t, x, u, p), model.terminal_cost(x, p)]), column([x, u]))
+    return not (model.free or depends.any())
+
+
 @contextmanager
 def _stopping_on_ctrl_c(monitor: Monitor) -> Iterator[None]:
     """Turn the first Ctrl-C into a request to stop, so that the iterate survives. A second one interrupts as usual."""
@@ -137,7 +145,12 @@ class Run:
                     name = "collocation" if method == "auto" else method
                     solved = self.timed(name, lambda: self.solve_directly(name, start, starts, seed))
                     alone = [f"only {method} was asked for, so there is no indirect solution"]
-                    if method == "auto":
+                    if _is_constant(self.form.model):
+                        alone = ["the objective does not depend on the plan, so every feasible plan is optimal"]
+                        # Zero multipliers are exact, and those found are rounding.
+                        solved = replace(solved, costates=solved.states.scaled(0), multipliers=None)
+                        judgement = judge_direct(Candidate(self.form, solved), alone)
+                    elif method == "auto":
                         judgement = self.cross_check(solved)
                     else:
                         judgement = judge_direct(Candidate(self.form, solved), alone)

@@ -76,6 +76,8 @@ class Point:
     iterations: int = 0
     # Whether the optimality conditions hold to rounding, with no trace of a barrier.
     exact: bool = False
+    # False for a point that is only a stepping stone to a finer mesh.
+    optimal: bool = True
 
 
 class Program:
@@ -134,6 +136,11 @@ class Program:
             rows += sum_by(term.rows.ravel(), (term.weights * values).ravel(), count)
             derivatives.append(first)
         return rows, _flat([*derivatives, np.ones(len(self.linear.rows))]) * self.jacobian_entries.values
+
+    def violation(self, w: Array) -> float:
+        """The largest, relative to its row's scale."""
+        rows = self.linearise(w)[0]
+        return float((np.maximum(self.row_lower - rows, rows - self.row_upper) / self.row_scale).max())
 
     def hessian(self, w: Array, y: Array) -> Array:
         """The values of the Lagrangian's Hessian at `hessian_places`."""

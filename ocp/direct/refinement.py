@@ -28,6 +28,8 @@ _MOST_ROUNDS, _PATIENCE = 30, 2
 _HIGHEST_SINGULAR_DEGREE = 30
 # Errors of the states at which an interval shows nothing of the solution, and at which it may be an artefact.
 _ROUGH, _GROSS = 0.3, 5.0
+# After such an error the next mesh is seldom the last.
+_UNSETTLED = 1e-2
 _FLAT = "the objective does not determine the control there any closer"
 
 
@@ -66,6 +68,8 @@ def refine(session: Session, solved: Solved, tol: float, rounds: int | None = No
     while True:
         setting = next_setting(solved)
         errors = estimate_errors(solved, setting.scales)
+        if not solved.point.optimal:
+            errors = replace(errors, singular=np.maximum(errors.singular, max(_UNSETTLED, 2 * tol)))
         session.monitor.note(f"{len(solved.mesh)} intervals, estimated error {errors.largest:.0e}")
         history.append(Refined(solved, errors))
         if errors.largest <= tol and (solved.point.exact or len(history) > 1):
@@ -88,7 +92,10 @@ def refine(session: Session, solved: Solved, tol: float, rounds: int | None = No
         setting = next_setting(solved, errors.states.max())
         close = errors.largest < 0.1 and (bool(mesh.arcs) or not setting.equations.switching.any())
         try:
-            solved = session.warm(setting, mesh, solved.trajectory, close, patient=errors.states.max() < _GROSS)
+            if errors.of_mesh.max() > _UNSETTLED and errors.states.max() < _GROSS and not mesh.arcs:
+                solved = session.advance(setting, mesh, solved.trajectory, close)
+            else:
+                solved = session.warm(setting, mesh, solved.trajectory, close, patient=errors.states.max() < _GROSS)
         except NoConvergence:
             obstacle = "the solver failed on a finer mesh"
             break

@@ -24,6 +24,7 @@ _EFFORT = 400_000
 # With more states and controls, Newton's factorisations cost more than the IPOPT iterations that they save.
 _LARGEST_FOR_NEWTON = 64
 _MOST_MOVES_OF_THE_END = 200
+_NEARLY_FEASIBLE = 1e-2
 _TIGHT = {"tol": 1e-14, "acceptable_tol": 1e-11, "acceptable_iter": 4, "mu_min": 1e-17, "max_iter": 60}
 
 
@@ -71,6 +72,16 @@ class Session:
         """From a solution on another mesh or for other parameters: `close` if Newton's method may suffice, and not
         `patient` if it may well be an artefact. Prescribed arcs, too, are better dropped than pursued."""
         return self._settle_end(self._warm(setting, mesh, guess, close, patient and not mesh.arcs))
+
+    def advance(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool) -> Solved:
+        """As `warm`, on a mesh that will be refined again: there a feasible point at which IPOPT crawls will do."""
+        try:
+            return self.warm(setting, mesh, guess, close, patient=False)
+        except NoConvergence as failure:
+            last = failure.last
+            if last.transcription.program.violation(last.point.w) < _NEARLY_FEASIBLE:
+                return self._settle_end(replace(last, point=replace(last.point, optimal=False)))
+        return self.warm(setting, mesh, guess, close=False)
 
     def _warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool, patient: bool = True) -> Solved:
         made = self.transcribe(setting, mesh)

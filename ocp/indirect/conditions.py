@@ -49,8 +49,10 @@ class Points:
 
 
 class Conditions:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, slides: dict[int, int] | None = None) -> None:
         self.model = model
+        # Rows that are no constraints but hold along a kink -> the first of that kink's two rows
+        self.slides = slides or {}
         self.t, self.x, self.u, self.p = t, x, u, p = model.symbols()
         self.free = np.array(model.free, dtype=int)
         self.constant = np.setdiff1d(np.arange(len(model.p)), self.free)

@@ -64,11 +64,22 @@ def _read(c: Conditions, guess: Extremal, points: Points, scales: Scales, readin
     local = reach(c, "rows", lambda: c.rows, points, sizes_of(c, np.abs(points.x), np.abs(points.u), scales.z))
     closeness = values / (local + 1e-2 * scales.rows)
     labels.active = ((closeness >= -reading.closeness) & c.mixed) | c.equality
+    for added, first in c.slides.items():
+        _read_kink(labels, first, values[:, added], reading)
     mass = guess.multipliers.integral()
     worth = mass(labels.cuts) * scales.rows / scales.cost
     for row in np.flatnonzero(~c.mixed & ~c.equality & (np.ptp(worth, axis=0) > reading.least_price)).tolist():
         _read_state_limit(c, labels, row, closeness[:, row], worth[:, row], points, scales, reading)
     return labels
+
+
+def _read_kink(labels: Labels, first: int, gap: Array, reading: _Reading) -> None:
+    """Which of a kink's two rows hold, judged by the states, since the variable for the kink is far less accurate."""
+    labels.active[:, first], labels.active[:, first + 1] = gap <= 0, gap > 0
+    for run in runs(np.abs(gap) <= max(reading.closeness, 1e-4) * np.abs(gap).max()):
+        # A short stretch is only a crossing.
+        if labels.cuts[run.stop] - labels.cuts[run.start] > max(reading.shortest[1], 5e-3) * np.ptp(labels.cuts):
+            labels.active[run, first : first + 2] = True
 
 
 def _read_state_limit(

@@ -79,6 +79,9 @@ class _Inspector:
         insets = labels.cuts[:-1, None] + np.diff(labels.cuts)[:, None] * np.array([1e-6, 0.5, 1 - 1e-6])
         values = c.row_values(self.extremal.points(insets.ravel())).reshape(len(u), 3, len(c.limits)).max(axis=1)
         broken = (values > self.tolerance * self.scales.rows) & ~self.structure.roles.implicit_rows & ~self.active
+        for added, first in c.slides.items():
+            broken[:, added] = False
+            broken[self.active[:, added], first + 1] = False
         for row in np.flatnonzero(broken.any(axis=0)).tolist():
             self.complain(broken[:, row], f"{c.limits[row].label} is broken")
             for run in runs(broken[:, row]):
@@ -124,6 +127,26 @@ class _Inspector:
             release = self._negative_multiplier(row)
             self.complain(release, f"the multiplier of {c.limits[row].label} has the wrong sign")
             labels.active[release, row] = False
+        for added, first in c.slides.items():
+            overloaded = self._overloaded(added, first)
+            self.complain(overloaded, f"the multiplier of {c.limits[added].label} is too large")
+            for row, holds in ((added, False), (first, False), (first + 1, True)):
+                labels.active[overloaded, row] = holds
+
+    def _overloaded(self, added: int, first: int) -> Array:
+        """A kink holds the state with no more force than the slope of the cost, and so with no point mass."""
+        active, slope, cuts = self.active[:, added], self.points.multipliers[:, first], self.labels.cuts
+        if not active.any():
+            return active
+        mass = mass_to_come(self.c, self.extremal, added)
+        wrong = active & (-mass.derivative()(self.points.t)[:, 0] > (1 + 1e-3) * slope)
+        slack = 100 * self.tolerance * np.abs(slope).max() * self.scales.span
+        for run in runs(active):
+            entry = self.extremal.point_multipliers[self.arc[run.start], added, 0, 1][0]
+            opening, closing = mass(cuts[[run.start, run.stop]] + np.array([1, -1]) * 1e-11 * self.scales.span)[:, 0]
+            wrong[run.start] |= run.start > 0 and entry - opening > slack
+            wrong[run.stop - 1] |= closing > slack
+        return wrong
 
     def _negative_multiplier(self, row: int) -> Array:
         c, active, t = self.c, self.active[:, row], self.points.t

@@ -76,6 +76,12 @@ def _junction(c: Conditions, time: float, end: float) -> Junction:
 
 def _regime(c: Conditions, sides: Array, active: Array, roles: Roles, point: Points, scales: Scales) -> Regime:
     """Keep only limits that the free controls can hold independently; a linear control left over is singular."""
+    active = active.copy()
+    for added, first in c.slides.items():
+        if active[first : first + 2].all():
+            held = ((c.steering(added, point)[0] != 0) & (sides == 0) & ~c.held).any()
+            beyond = not held and c.row_values(point)[0, added] > 0
+            active[[added, first, first + 1]] = held, not beyond, beyond
     sides = _without_surplus_bounds(c, sides, active & ~roles.implicit_rows, point)
     free = np.flatnonzero((sides == 0) & ~c.held)
     # Linear controls are used up first, and of those the latest, which stand for kinks.

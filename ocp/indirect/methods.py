@@ -10,6 +10,7 @@ from ocp.indirect.continuation import softened_solutions
 from ocp.indirect.continuous import solve_continuous
 from ocp.indirect.discrete import solve_discrete
 from ocp.indirect.extremal import from_trajectory
+from ocp.indirect.sliding import narrowed, widened, with_sliding_limits
 from ocp.indirect.sweep import broken_limit, first_guess, obstacle, sweep
 from ocp.model.model import Model
 from ocp.monitor import MethodFailure, Monitor
@@ -21,6 +22,8 @@ def solve_from(model: Model, guess: Trajectory, tol: float, monitor: Monitor) ->
     """Solve Pontryagin's conditions, starting from an approximate solution."""
     c = conditions_of(model)
     with quiet():
+        if wide := with_sliding_limits(c, guess):
+            return narrowed(wide, solve_continuous(wide, from_trajectory(wide, widened(wide, guess)), tol, monitor))
         start = from_trajectory(c, guess)
         return solve_discrete(c, start, monitor) if model.discrete else solve_continuous(c, start, tol, monitor)
 

@@ -99,6 +99,10 @@ def _control_sizes(c: Conditions, guess: Extremal, points: Points, x: Array) -> 
     leverage = np.diff(guess.edges) @ np.nan_to_num(speed, posinf=0)
     natural = np.minimum(width, 1 / np.maximum(leverage, 1e-300))
     natural = np.maximum(np.where(natural < 1e299, natural, 0), 1e-6 * np.nan_to_num(width, posinf=0))
+    if (unsized := (natural == 0) & c.row_controls.any(axis=0)).any():
+        # One that only stands for a kink is as large as the rest of its rows.
+        moved = reach(c, "rows", lambda: c.rows, points, sizes_of(c, x, 0 * used, np.zeros(len(c.free)))).max(0)
+        natural = np.where(unsized, (moved[:, None] * c.row_controls).max(0), natural)
     return _positive(np.where(used > 1e-6 * natural, used, natural))
 
 

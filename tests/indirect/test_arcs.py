@@ -212,3 +212,32 @@ def test_control_that_leaves_its_bound_where_the_hamiltonian_is_only_locally_con
     problem.dynamics(a="-conversion", b="conversion - 620000 * exp(-5000 / T) * b")
     problem.maximize(terminal="b")
     assert verified(problem).objective == approx(0.6108, abs=1e-5)
+
+
+@pytest.mark.parametrize("initial", [1, -1])
+def test_sliding_along_the_kink_of_a_state_cost(initial):
+    problem = integrator(5, initial)
+    problem.minimize("abs(x) + u^2")
+    solution = verified(problem)
+    assert junctions(solution) == approx([2], abs=1e-7)
+    assert solution.objective == approx(4 / 3, rel=1e-10)
+
+
+@pytest.mark.parametrize("excess", ["max(0, I - 50000)", "max(I - 50000, 0)"])
+def test_a_steep_penalty_acts_as_a_cap(epidemic, excess):
+    soft, hard = epidemic(), epidemic(cap=50_000)
+    soft.minimize(f"u^2 + 2e-4 * {excess}")
+    hard.minimize("u^2")
+    assert verified(soft).objective == approx(verified(hard).objective, rel=1e-8)
+
+
+def test_any_feasible_plan_is_optimal_for_a_constant_objective():
+    problem = ocp.Problem(end=1)
+    problem.state("x", 0, final=0.5)
+    problem.state("y", 0, final=0.7)
+    problem.control("heading")
+    problem.dynamics(x="cos(heading)", y="sin(heading)")
+    problem.minimize("2")
+    solution = ocp.solve(problem)
+    assert (solution.verdict, solution.objective) == ("checked", approx(2))
+    assert "every feasible plan" in solution.reasons[0]
