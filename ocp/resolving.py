@@ -11,14 +11,13 @@ from ocp.direct import DirectSolver
 from ocp.errors import InputError, SolveError
 from ocp.model.compiler import compile_problem
 from ocp.model.declarations import Declarations, as_number
-from ocp.model.kinks import KINKS
+from ocp.model.kinks import has_kinks
 from ocp.model.model import Model
 from ocp.model.problem import Problem, declarations_of
 from ocp.model.standard import StandardForm, standard_form
 from ocp.model.validation import Faults
 from ocp.monitor import MethodFailure, Monitor
 from ocp.numerics.arrays import Array
-from ocp.numerics.graph import has_operation
 from ocp.solution import Solution
 from ocp.solving import Run, check_options
 from ocp.starting import starting_guess
@@ -131,7 +130,8 @@ class Solver:
         trial = earlier.copy()
         trial.parameters |= {name: declared.parameters.get(name) for name in names}
         values = {name: number for name in names if (number := as_number(trial.parameters[name])) is not None}
-        if len(values) < len(names) or not trial.is_same_as(declared) or _has_kinks(form.original):
+        # A kink is removed only where the values of the parameters prove that exact.
+        if len(values) < len(names) or not trial.is_same_as(declared) or has_kinks(form.original):
             return None
         if any(values[name] != earlier.parameters[name] for name in form.original.structural):
             return None
@@ -143,9 +143,3 @@ class Solver:
 def _bound_kinds(model: Model) -> Array:
     pairs = (model.x_bounds, model.u_bounds, model.z_bounds)
     return np.concatenate([kind for low, high in pairs for kind in (low == high, np.isinf(low), np.isinf(high))])
-
-
-def _has_kinks(model: Model) -> bool:
-    """A kink is removed only where the values of the parameters prove that exact."""
-    costs = (model.running, model.terminal_cost, model.path.function, model.terminal.function, model.integral.function)
-    return any(has_operation(function, KINKS) for function in costs)

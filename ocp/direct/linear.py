@@ -11,7 +11,7 @@ from ocp.direct.program import compress, sum_by
 from ocp.numerics.arrays import Array, evaluate
 
 # Importing SciPy's LU takes 0.2 s. CasADi's QR is as fast as it (2 ms at 8,000 entries) until a long row fills it in.
-_SMALL, _LONGEST_ROW = 30_000, 48
+_SMALL, _LONGEST_ROW = 20_000, 48
 
 
 class SparseSystem:

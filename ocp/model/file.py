@@ -86,6 +86,8 @@ def _hint(key: str, kinds: Mapping[str, _Kind]) -> str:
         return '; the objective, given as running = "..." or terminal = "...", is minimised unless maximize = true'
     if kinds is _TOP and key in _TIME:
         return "; it belongs under [time]"
+    if kinds is _TOP and key in ("cost", "costs", "goal"):
+        return " (did you mean 'objective'?)"
     if _INSTEAD.get(key) in kinds:
         return f" (did you mean {_INSTEAD[key]!r}?)"
     return suggestion(key, kinds) or f" (the keys are {', '.join(kinds)})"

@@ -13,6 +13,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.model.draft import Draft, Row, Variable
+from ocp.model.model import Model
 from ocp.numerics.graph import Range, enclosure, has_operation, nodes, replace_node
 
 KINKS = (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN)
@@ -20,17 +21,13 @@ KINKS = (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN)
 _MAX_SPLIT_ROWS = 64
 
 
+def has_kinks(model: Model) -> bool:
+    """In a cost or a constraint."""
+    costs = (model.running, model.terminal_cost, model.path.function, model.terminal.function, model.integral.function)
+    return any(has_operation(function, KINKS) for function in costs)
+
+
 def remove_kinks(draft: Draft) -> None:
-    model = draft.model
-    functions = (
-        model.running,
-        model.terminal_cost,
-        model.path.function,
-        model.terminal.function,
-        model.integral.function,
-    )
-    if not any(has_operation(function, KINKS) for function in functions):
-        return
     remover = _Remover(draft)
     draft.running = remover.lift(draft.running, draft.controls, draft.path)
     draft.terminal_cost = remover.lift(draft.terminal_cost, draft.new_decisions, draft.terminal)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ocp.integration import integrate
 from ocp.model.draft import Draft, Row, Variable
-from ocp.model.kinks import remove_kinks
+from ocp.model.kinks import has_kinks, remove_kinks
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, column, evaluate, pattern, vector
 from ocp.numerics.piecewise import Piecewise, merge_edges
@@ -122,8 +122,10 @@ def standard_form(model: Model) -> StandardForm:
     lower, upper = model.u_bounds
     draft.fixed = [(v.symbol, v.lower) for v, same in zip(draft.controls, lower == upper, strict=True) if same]
     draft.controls = [v for v, same in zip(draft.controls, lower == upper, strict=True) if not same]
-    remove_kinks(draft)
+    if kinked := has_kinks(model):
+        remove_kinks(draft)
     _limit_rates(draft)
+    changed = model.maximize or passive or draft.fixed or kinked or np.isfinite(model.max_rate).any()
 
     def origins(variables: list[Variable]) -> Array:
         offsets = {"state": 0, "control": model.nx}
@@ -139,7 +141,7 @@ def standard_form(model: Model) -> StandardForm:
     outputs = [column(values(draft.states)), column(values(draft.controls)), column(wide_p)]
     return StandardForm(
         model,
-        draft.close(),
+        draft.close() if changed else model,
         origins(draft.states),
         origins(draft.controls),
         row_origins(draft.path),

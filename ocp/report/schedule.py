@@ -96,6 +96,12 @@ def period_means(solution: Solution, length: float) -> tuple[Array, Array]:
     return edges, np.where(np.abs(means) < 1e-9 * plan.controls.magnitude(), 0.0, means)
 
 
+def calendar_factor(daily: Array) -> float:
+    """What to multiply small values by, so that they fit in a day's cell."""
+    largest = np.abs(daily).max()
+    return float(1e3 ** np.ceil(-np.log10(largest * (1 + 1e-6)) / 3)) if 1e-100 < largest < 0.0999 else 1.0
+
+
 def months(start_date: datetime.date, daily: Array) -> list[Month]:
     """Lay out one value a day, in weeks from Monday, all to about three figures of the largest."""
     largest = np.abs(daily).max() or 1.0
@@ -105,7 +111,7 @@ def months(start_date: datetime.date, daily: Array) -> list[Month]:
     days = {}
     for k, value in enumerate(daily):
         date = start_date + datetime.timedelta(days=k)
-        written = f"{round(value / unit, decimals) + 0.0:.{decimals}f}{suffix}" if decimals <= 4 else f"{value:.0e}"
+        written = f"{round(value / unit, decimals) + 0.0:.{decimals}f}{suffix}" if decimals <= 4 else "0"
         days[date] = Day(date.day, written, (value - least) / ((daily.max() - least) or 1))
     laid_out = []
     for first in dict.fromkeys(date.replace(day=1) for date in days):

@@ -113,8 +113,10 @@ def _plan(page: Page, solution: Solution) -> None:
     edges, means = schedule.period_means(solution, schedule.period(solution))
     if model.start_date and schedule.period(solution) == 1 and len(edges) * model.nu <= 31 * _MAX_CALENDAR_MONTHS:
         for one, daily in zip(controls, means.T, strict=True):
-            caption = f"Daily means of {one.title}" + f"; the unit is: {one.unit}" * bool(one.unit)
-            page.calendar(schedule.months(model.start_date, daily), caption)
+            factor = schedule.calendar_factor(daily)
+            caption = f"Daily means of {one.title}" + f", times {factor:,.9g}" * (factor > 1)
+            caption += f"; the unit is: {one.unit}" * bool(one.unit)
+            page.calendar(schedule.months(model.start_date, factor * daily), caption)
     elif model.nu <= FEW // 2:
         edges, means = schedule.period_means(solution, schedule.period(solution, most=20))
         times = [schedule.when(model, t) for t in edges]

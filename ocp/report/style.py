@@ -95,7 +95,7 @@ class _Compact(ticker.Formatter):
 
 
 def _tick(value: float, _position: Any = None) -> str:
-    return f"{value + 0.0:,.9g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+    return f"{value + 0.0:,.9g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
 
 
 def date_axis(axes: Axes) -> None:

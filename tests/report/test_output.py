@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ocp
-from ocp.report.schedule import months, phases
+from ocp.report.schedule import calendar_factor, months, phases
 from ocp.report.style import panels, render
 from ocp.report.tables import csv_text, number
 from ocp.report.terminal import print_summary
@@ -85,6 +85,11 @@ def test_days_fall_on_their_weekdays():
     february, march = months(datetime.date(2020, 2, 28), np.array([40_000, 20_000, 0.0]))
     assert [day and (day.number, day.value) for day in february.weeks[0][4:]] == [(28, "40.0k"), (29, "20.0k"), None]
     assert march.title == "March 2020" and march.weeks[0][6].level == 0
+
+
+@pytest.mark.parametrize(("largest", "factor"), [(0.8, 1), (0.1, 1), (0.05, 1e3), (0.001, 1e3), (2e-5, 1e6), (0, 1)])
+def test_small_values_are_scaled_to_fit_a_day(largest, factor):
+    assert calendar_factor(np.array([largest, 0])) == factor
 
 
 def test_text_cannot_become_a_spreadsheet_formula():
