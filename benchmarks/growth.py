@@ -81,9 +81,8 @@ def _plot(series: dict[str, list[dict[str, Any]]]) -> Figure:
     cells = [(key, name) for key in ("seconds", "megabytes") for name in series]
     for panel, (key, name) in zip(axes, cells, strict=True):
         rows = [row for row in series[name] if row["outcome"] not in ("interrupted", "failed", "infeasible")]
-        panel.set(xscale="log", yscale="log")
         panel.plot([row["size"] for row in rows], [row[key] for row in rows], marker="o")
-        panel.set(xlabel=name, ylabel=key)
+        panel.set(xlabel=name, ylabel=key, xlim=(0, None), ylim=(0, None))
     return figure
 
 
