@@ -69,7 +69,9 @@ def refine(session: Session, solved: Solved, tol: float, rounds: int | None = No
         setting = next_setting(solved)
         errors = estimate_errors(solved, setting.scales)
         if not solved.point.optimal:
-            errors = replace(errors, singular=np.maximum(errors.singular, max(_UNSETTLED, 2 * tol)))
+            # Its controls are rough for want of iterations, not of nodes.
+            unknown = np.full(len(solved.mesh), max(_UNSETTLED, 2 * tol))
+            errors = replace(errors, controls=0 * unknown, singular=unknown)
         session.monitor.note(f"{len(solved.mesh)} intervals, estimated error {errors.largest:.0e}")
         history.append(Refined(solved, errors))
         if errors.largest <= tol and (solved.point.exact or len(history) > 1):
@@ -92,7 +94,7 @@ def refine(session: Session, solved: Solved, tol: float, rounds: int | None = No
         setting = next_setting(solved, errors.states.max())
         close = errors.largest < 0.1 and (bool(mesh.arcs) or not setting.equations.switching.any())
         try:
-            if errors.of_mesh.max() > _UNSETTLED and errors.states.max() < _GROSS and not mesh.arcs:
+            if errors.of_states > _UNSETTLED and errors.states.max() < _GROSS and not mesh.arcs:
                 solved = session.advance(setting, mesh, solved.trajectory, close)
             else:
                 solved = session.warm(setting, mesh, solved.trajectory, close, patient=errors.states.max() < _GROSS)

@@ -24,7 +24,7 @@ _EFFORT = 400_000
 # With more states and controls, Newton's factorisations cost more than the IPOPT iterations that they save.
 _LARGEST_FOR_NEWTON = 64
 _MOST_MOVES_OF_THE_END = 200
-_NEARLY_FEASIBLE = 1e-2
+_MOST_RESUMPTIONS, _CRAWL, _NEARLY_FEASIBLE = 10, 1e-4, 1e-2
 _TIGHT = {"tol": 1e-14, "acceptable_tol": 1e-11, "acceptable_iter": 4, "mu_min": 1e-17, "max_iter": 60}
 
 
@@ -75,12 +75,20 @@ class Session:
 
     def advance(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool) -> Solved:
         """As `warm`, on a mesh that will be refined again: there a feasible point at which IPOPT crawls will do."""
-        try:
-            return self.warm(setting, mesh, guess, close, patient=False)
-        except NoConvergence as failure:
-            last = failure.last
-            if last.transcription.program.violation(last.point.w) < _NEARLY_FEASIBLE:
-                return self._settle_end(replace(last, point=replace(last.point, optimal=False)))
+        start = guess
+        for attempt in range(_MOST_RESUMPTIONS):
+            try:
+                return self.warm(setting, mesh, start, close and not attempt, patient=False)
+            except NoConvergence as failure:
+                last = failure.last
+            gain = start.objective - last.trajectory.objective
+            if attempt and abs(gain) < _CRAWL * abs(start.objective):
+                if last.transcription.program.violation(last.point.w) < _NEARLY_FEASIBLE:
+                    return self._settle_end(replace(last, point=replace(last.point, optimal=False)))
+                break
+            if last.transcription.program.violation(last.point.w) > 1 or last.transcription.timed:
+                break
+            start = last.trajectory
         return self.warm(setting, mesh, guess, close=False)
 
     def _warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool, patient: bool = True) -> Solved:

@@ -165,11 +165,6 @@ class Converter:
         return _OPERATIONS[operation](*map(self._formula, parts))
 
 
-def to_sympy(expression: ca.SX) -> list[sp.Expr]:
-    """The entries of an SX matrix, column by column. A symbol becomes `sympy.Symbol` of its name."""
-    return Converter()(expression)
-
-
 def written_size(model: Model) -> int:
     """The symbols and operations in the dynamics and costs, counting a shared part each time that it is used.
 

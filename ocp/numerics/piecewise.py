@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -74,14 +74,6 @@ class Piecewise:
     def through(cls, edges: ArrayLike, nodes: ArrayLike, values: ArrayLike) -> Piecewise:
         """Interpolate `values`, shape (intervals, nodes, width), at the same nodes of [0, 1] in every interval."""
         return cls(np.asarray(edges, dtype=float), _rule_fit(_key(nodes)) @ np.asarray(values, dtype=float))
-
-    @classmethod
-    def through_each(cls, edges: ArrayLike, nodes: Sequence[Array], values: Sequence[Array]) -> Piecewise:
-        """As `through`, with each interval's own nodes and values."""
-        coefficients = np.zeros((len(nodes), max(map(len, nodes)), values[0].shape[1]))
-        for k, (where, what) in enumerate(zip(nodes, values, strict=True)):
-            coefficients[k, : len(where)] = np.linalg.solve(basis(where, len(where) - 1), what)
-        return cls(np.asarray(edges, dtype=float), coefficients)
 
     @classmethod
     def sampled(cls, edges: Array, degree: int, function: Callable[[Array], Array]) -> Piecewise:

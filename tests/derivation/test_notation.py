@@ -10,7 +10,7 @@ from ocp.model.compiler import compile_problem
 from ocp.model.expressions import parse
 from ocp.model.latex import escape, latex
 from ocp.model.notation import text
-from ocp.model.symbolic import Formulas, to_sympy
+from ocp.model.symbolic import Converter, Formulas
 from ocp.report.mathml import MathML
 
 NAMES = {name: ca.SX.sym(name) for name in ("lambda", "I", "E", "β", "N", "gamma")} | {"pi": ca.SX(ca.pi)}
@@ -18,7 +18,7 @@ SYMBOLS = list(NAMES.values())[:-1]
 
 
 def formula(source):
-    return to_sympy(parse(source, NAMES))[0]
+    return Converter()(parse(source, NAMES))[0]
 
 
 def random_source(generator, depth):

@@ -70,3 +70,18 @@ def test_logarithms_keep_the_plan_and_the_price_of_a_cap(standard, epidemic):
 @pytest.mark.parametrize("name", ["bryson-denham", "stay-home-italy"])
 def test_states_that_change_sign_or_step_are_left_alone(standard, name):
     assert in_logarithms(standard(name)) is None
+
+
+def test_a_wave_that_must_be_moved_far_is_moved_on_a_coarse_mesh():
+    problem = ocp.Problem(end=365)
+    problem.state("S", 999.82)
+    problem.state("I", 0.178)
+    problem.control("u", min=0, max=1)
+    problem.control("w", min=0, max=0.1)
+    problem.define("cases", "0.68 * (1 - u) * S * I / 1000")
+    problem.dynamics(S="-cases", I="cases - 0.16 * I - w * I")
+    problem.minimize("I + 6.95 * u^2 + 695 * w^2")
+    problem.constrain(integral="u <= 73")
+    solution = ocp.solve(problem)
+    assert solution.verdict == "verified", solution.reasons
+    assert len(solution._solved[1].states.edges) < 150
