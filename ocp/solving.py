@@ -144,33 +144,20 @@ class Run:
                 else:
                     name = "collocation" if method == "auto" else method
                     solved = self.timed(name, lambda: self.solve_directly(name, start, starts, seed))
-                    alone = [f"only {method} was asked for, so there is no indirect solution"]
-                    if _is_constant(self.form.model):
-                        alone = ["the objective does not depend on the plan, so every feasible plan is optimal"]
-                        # Zero multipliers are exact, and those found are rounding.
-                        solved = replace(solved, costates=solved.states.scaled(0), multipliers=None)
-                        judgement = judge_direct(Candidate(self.form, solved), alone)
-                    elif method == "auto":
-                        judgement = self.cross_check(solved)
-                    else:
-                        judgement = judge_direct(Candidate(self.form, solved), alone)
+                    judgement = self._judge(method, solved)
         except MethodFailure as failure:
             raise self.error(failure) from None
         return self.solution("optimal", judgement)
 
     def solve_directly(self, name: str, start: Trajectory | None, starts: int = 1, seed: int = 0) -> Trajectory:
-        """This may change `form`."""
+        """Leaves in `form` the form of the solution, or of a failure's last iterate."""
         plain = self.form
 
         def solve(form: StandardForm) -> Trajectory:
-            # An interrupted solve leaves an iterate of this form.
             self.form = form
             return self.direct(name, start if form is plain else None, starts, seed)
 
-        if starts > 1:
-            return solve(plain)
-        self.form, solved = solve_in_best_form(plain, solve, self.monitor)
-        return solved
+        return solve(plain) if starts > 1 else solve_in_best_form(plain, solve, self.monitor)
 
     def timed(self, name: str, method: Callable[[], Trajectory]) -> Trajectory:
         began = time.perf_counter()
@@ -188,6 +175,16 @@ class Run:
             return direct.solve_direct(model, method=name, tol=self.tol, guess=start, monitor=monitor)
         self.optima = direct.multistart(model, method=name, tol=self.tol, starts=starts, seed=seed, monitor=monitor)
         return self.optima[0]
+
+    def _judge(self, method: str, solved: Trajectory) -> Judgement:
+        alone = f"only {method} was asked for, so there is no indirect solution"
+        if _is_constant(self.form.model):
+            alone = "the objective does not depend on the plan, so every feasible plan is optimal"
+            # Zero multipliers are exact, and those found are rounding.
+            solved = replace(solved, costates=solved.states.scaled(0), multipliers=None)
+        elif method == "auto":
+            return self.cross_check(solved)
+        return judge_direct(Candidate(self.form, solved), [alone])
 
     def cross_check(self, solved: Trajectory) -> Judgement:
         form, monitor, tol = self.form, self.monitor, min(self.tol, 1e-6)

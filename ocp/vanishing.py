@@ -17,32 +17,33 @@ _TRACE = 1e-4
 
 
 class _Vanishing(Exception):
-    pass
+    def __init__(self, form: StandardForm) -> None:
+        self.form = form
 
 
 def solve_in_best_form(
     plain: StandardForm, solve: Callable[[StandardForm], Trajectory], monitor: Monitor
-) -> tuple[StandardForm, Trajectory]:
-    """The form that was solved, and its solution. Raises the plain form's MethodFailure if neither can be solved."""
+) -> Trajectory:
+    """The solution, or the MethodFailure, is that of the form last given to `solve`."""
     logarithmic = cache(lambda: in_logarithms(plain))
 
     def watch(iterate: Trajectory) -> None:
         lowest = iterate.states.on(np.linspace(0, 1, 5)).min(axis=(0, 1))
         lost = (plain.model.x0 > 0) & (lowest < _TRACE * plain.model.x0)
         if lost.any() and (form := logarithmic()) and form.changed[lost].any():
-            raise _Vanishing
+            raise _Vanishing(form)
 
     try:
         monitor.on_setback = watch
-        return plain, solve(plain)
-    except _Vanishing:
-        monitor.note("trying again in logarithms")
+        return solve(plain)
+    except _Vanishing as vanishing:
+        form = vanishing.form
     finally:
         monitor.on_setback = None
-    if form := logarithmic():
-        try:
-            return form, solve(form)
-        except MethodFailure as failure:
-            if failure.status == "interrupted":
-                raise
-    return plain, solve(plain)
+    monitor.note("trying again in logarithms")
+    try:
+        return solve(form)
+    except MethodFailure as failure:
+        if failure.status == "interrupted":
+            raise
+    return solve(plain)

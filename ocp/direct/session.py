@@ -82,11 +82,11 @@ class Session:
             except NoConvergence as failure:
                 last = failure.last
             gain = start.objective - last.trajectory.objective
-            if attempt and abs(gain) < _CRAWL * abs(start.objective):
-                if last.transcription.program.violation(last.point.w) < _NEARLY_FEASIBLE:
-                    return self._settle_end(replace(last, point=replace(last.point, optimal=False)))
-                break
-            if last.transcription.program.violation(last.point.w) > 1 or last.transcription.timed:
+            crawling = attempt > 0 and abs(gain) < _CRAWL * abs(start.objective)
+            violation = last.transcription.program.violation(last.point.w)
+            if crawling and violation < _NEARLY_FEASIBLE:
+                return self._settle_end(replace(last, point=replace(last.point, optimal=False)))
+            if crawling or violation > 1 or last.transcription.timed:
                 break
             start = last.trajectory
         return self.warm(setting, mesh, guess, close=False)

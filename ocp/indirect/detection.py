@@ -11,6 +11,7 @@ from ocp.indirect.conditions import Conditions, Points
 from ocp.indirect.extremal import Extremal
 from ocp.indirect.labels import Labels, blank_labels, runs, to_structure
 from ocp.indirect.scales import Scales, reach, sizes_of
+from ocp.indirect.sliding import SLIDING_GAP, SLIDING_SHARE
 from ocp.indirect.structure import Roles, Structure
 from ocp.numerics.arrays import Array, pattern
 
@@ -76,9 +77,11 @@ def _read(c: Conditions, guess: Extremal, points: Points, scales: Scales, readin
 def _read_kink(labels: Labels, first: int, gap: Array, reading: _Reading) -> None:
     """Which of a kink's two rows hold, judged by the states, since the variable for the kink is far less accurate."""
     labels.active[:, first], labels.active[:, first + 1] = gap <= 0, gap > 0
-    for run in runs(np.abs(gap) <= max(reading.closeness, 1e-4) * np.abs(gap).max()):
+    for run in runs(np.abs(gap) <= max(reading.closeness, SLIDING_GAP) * np.abs(gap).max()):
         # A short stretch is only a crossing.
-        if labels.cuts[run.stop] - labels.cuts[run.start] > max(reading.shortest[1], 5e-3) * np.ptp(labels.cuts):
+        if labels.cuts[run.stop] - labels.cuts[run.start] > max(reading.shortest[1], SLIDING_SHARE) * np.ptp(
+            labels.cuts
+        ):
             labels.active[run, first : first + 2] = True
 
 

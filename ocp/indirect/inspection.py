@@ -135,7 +135,7 @@ class _Inspector:
 
     def _overloaded(self, added: int, first: int) -> Array:
         """A kink holds the state with no more force than the slope of the cost, and so with no point mass."""
-        active, slope, cuts = self.active[:, added], self.points.multipliers[:, first], self.labels.cuts
+        active, slope = self.active[:, added], self.points.multipliers[:, first]
         if not active.any():
             return active
         mass = mass_to_come(self.c, self.extremal, added)
@@ -143,7 +143,7 @@ class _Inspector:
         slack = 100 * self.tolerance * np.abs(slope).max() * self.scales.span
         for run in runs(active):
             entry = self.extremal.point_multipliers[self.arc[run.start], added, 0, 1][0]
-            opening, closing = mass(cuts[[run.start, run.stop]] + np.array([1, -1]) * 1e-11 * self.scales.span)[:, 0]
+            opening, closing = mass(self._just_inside(run))[:, 0]
             wrong[run.start] |= run.start > 0 and entry - opening > slack
             wrong[run.stop - 1] |= closing > slack
         return wrong
@@ -184,7 +184,7 @@ class _Inspector:
 
         Continuity of H mostly sees to that, but not where the control happens to be continuous.
         """
-        c, extremal, cuts = self.c, self.extremal, self.labels.cuts
+        c, extremal = self.c, self.extremal
         for row in np.flatnonzero(self.active.any(axis=0) & ~c.equality).tolist():
             if c.order(row) != 2:
                 continue
@@ -194,11 +194,14 @@ class _Inspector:
             wrong = np.zeros(len(self.arc), dtype=bool)
             for run in runs(self.active[:, row]):
                 entry = extremal.point_multipliers[self.arc[run.start], row, 1, 1][0]
-                inside = np.array([cuts[run.start], cuts[run.stop]]) + np.array([1, -1]) * 1e-11 * self.scales.span
-                first, last = multiplier(inside)[:, 0]
+                first, last = multiplier(self._just_inside(run))[:, 0]
                 wrong[run.start] = run.start > 0 and abs(entry - first) > slack
                 wrong[run.stop - 1] |= run.stop < len(wrong) and abs(last) > slack
             self.complain(wrong, f"the costates jump in a direction that {c.limits[row].label} does not allow")
+
+    def _just_inside(self, run: slice) -> Array:
+        """The two ends of a run of cells, on its own side of any jump."""
+        return self.labels.cuts[[run.start, run.stop]] + np.array([1, -1]) * 1e-11 * self.scales.span
 
     def _sizes(self) -> Points:
         extremal, scales, t = self.extremal, self.scales, self.points.t

@@ -19,18 +19,17 @@ from ocp.numerics.piecewise import Piecewise
 from ocp.trajectory import Trajectory
 
 # A guess slides if it stays this close to a kink, relatively, for this share of the horizon.
-_CLOSE, _LONG = 1e-4, 5e-3
+SLIDING_GAP, SLIDING_SHARE = 1e-4, 5e-3
 
 
 def with_sliding_limits(c: Conditions, guess: Trajectory) -> Conditions | None:
     """The conditions with an added row for each kink along which the guess slides, or None if there is none."""
     model, count = c.model, len(c.model.path)
-    kinks = c.cached("row pairs", lambda: _kinks(c))
-    if not kinks or model.discrete:
+    if model.discrete or not (kinks := c.cached("row pairs", lambda: _kinks(c))):
         return None
     points = from_trajectory(c, guess).points(np.linspace(guess.start, guess.end, 1000))
     gaps = np.abs(c.at("row pair gaps", lambda: [column(kinks.values())], points)[0])
-    close = (gaps <= _CLOSE * gaps.max(axis=0)).mean(axis=0) > _LONG
+    close = (gaps <= SLIDING_GAP * gaps.max(axis=0)).mean(axis=0) > SLIDING_SHARE
     firsts = [row for row, sliding in zip(kinks, close, strict=True) if sliding]
     if not firsts:
         return None

@@ -56,18 +56,23 @@ _DECLARATIONS: dict[str, tuple[str, str | None, dict[str, _Kind]]] = {
 }
 _ESSENTIAL = ("over", "value", "expression", "times", "values", *_FILE)
 _COUNT = {"rate": _VALUE, "change": _VALUE, "period": _NUMBER}
-# Keys that other tools use, and what to write here.
+# What to write here, for the keys that other tools use.
 _INSTEAD = {
-    **dict.fromkeys(("lower", "lb", "low", "minimum"), "min"),
-    **dict.fromkeys(("upper", "ub", "high", "maximum"), "max"),
-    **dict.fromkeys(("init", "x0", "value", "start"), "initial"),
-    **dict.fromkeys(("equations", "odes", "ode", "rhs"), "dynamics"),
-    **dict.fromkeys(("compartments", "variables"), "states"),
-    **dict.fromkeys(("constants", "params"), "parameters"),
-    **dict.fromkeys(("tf", "T", "horizon", "stop", "final", "duration"), "end"),
-    **dict.fromkeys(("lagrange", "integrand", "cost"), "running"),
-    **dict.fromkeys(("sets", "strata", "indices"), "groups"),
-    **{"source": "from", "target": "to", "mayer": "terminal", "t0": "start", "expression": "value"},
+    "min": ("lower", "lb", "low", "minimum"),
+    "max": ("upper", "ub", "high", "maximum"),
+    "initial": ("init", "x0", "value", "start"),
+    "dynamics": ("equations", "odes", "ode", "rhs"),
+    "states": ("compartments", "variables"),
+    "parameters": ("constants", "params"),
+    "end": ("tf", "T", "horizon", "stop", "final", "duration"),
+    "objective": ("cost", "costs", "goal"),
+    "running": ("lagrange", "integrand", "cost"),
+    "terminal": ("mayer",),
+    "groups": ("sets", "strata", "indices"),
+    "from": ("source",),
+    "to": ("target",),
+    "start": ("t0",),
+    "value": ("expression",),
 }
 
 
@@ -86,10 +91,9 @@ def _hint(key: str, kinds: Mapping[str, _Kind]) -> str:
         return '; the objective, given as running = "..." or terminal = "...", is minimised unless maximize = true'
     if kinds is _TOP and key in _TIME:
         return "; it belongs under [time]"
-    if kinds is _TOP and key in ("cost", "costs", "goal"):
-        return " (did you mean 'objective'?)"
-    if _INSTEAD.get(key) in kinds:
-        return f" (did you mean {_INSTEAD[key]!r}?)"
+    for ours in kinds:
+        if key in _INSTEAD.get(ours, ()):
+            return f" (did you mean {ours!r}?)"
     return suggestion(key, kinds) or f" (the keys are {', '.join(kinds)})"
 
 

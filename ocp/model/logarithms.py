@@ -38,16 +38,14 @@ class LogarithmicForm(StandardForm):
 
     def restore(self, solved: Trajectory, passive: bool = True) -> Trajectory:
         edges = _gentle_edges(solved.states.select(np.flatnonzero(self.changed)))
-
-        def converted(which: int) -> Piecewise:
-            costates = solved.costates or solved.states
-            with quiet():
-                return Piecewise.sampled(
-                    edges, _DEGREE, lambda t: evaluate(self.natural, solved.states(t), costates(t))[which]
-                )
-
+        own = solved.costates or solved.states
+        with quiet():
+            both = Piecewise.sampled(
+                edges, _DEGREE, lambda t: np.hstack(evaluate(self.natural, solved.states(t), own(t)))
+            )
+        states, costates = map(both.select, np.split(np.arange(both.width), 2))
         multipliers = solved.multipliers and self._plain_multipliers(solved.multipliers)
-        plain = replace(solved, states=converted(0), costates=solved.costates and converted(1), multipliers=multipliers)
+        plain = replace(solved, states=states, costates=solved.costates and costates, multipliers=multipliers)
         return self.plain.restore(plain, passive)
 
     def _plain_multipliers(self, own: Multipliers) -> Multipliers:

@@ -10,11 +10,11 @@ from ocp.monitor import Monitor
 from ocp.solving import Run
 
 
-def treatment(infected=0.01):
+def treatment():
     problem = ocp.Problem(end=200)
     problem.parameter("beta", 0.3)
     problem.state("S", 0.99)
-    problem.state("I", infected)
+    problem.state("I", 0.01)
     problem.control("u", min=0, max=1)
     problem.dynamics(S="-beta * S * I", I="beta * S * I - 0.1 * I - u * I")
     problem.minimize("100 * I + u^2 / 2")
