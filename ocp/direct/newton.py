@@ -10,8 +10,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocp.direct.linear import sparse_system
-from ocp.direct.program import Point, Program, numbering, sum_by
+from ocp.direct.program import Point, numbering
+from ocp.direct.scaled import ScaledProgram
 from ocp.monitor import Monitor
 from ocp.numerics.arrays import Array
 
@@ -24,47 +24,23 @@ _LONGEST_STEP, _WILD_STEP = 3.0, 300.0
 
 
 class Newton:
-    """Works on scaled unknowns: the free variables and then the limited rows, each of which has a value, two limits
-    and a multiplier. `side` is +1 or -1 where the upper or lower limit is active."""
+    """`side` is +1 or -1 for each unknown whose upper or lower limit is active."""
 
-    def __init__(self, program: Program) -> None:
-        self.program, self.proximity, self.factorisations = program, 1.0, 0
-        self.free = program.lower < program.upper
-        self.limited = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
-        self.n = n = int(self.free.sum())
-        self.size = size = n + int(self.limited.sum())
-        self.scale = np.append(program.scale[self.free], program.row_scale[self.limited])
-        column_of, row_of = numbering(self.free), n + numbering(self.limited)
-        rows, columns, _ = program.jacobian_entries
-        self.in_gradient = (rows == 0) & self.free[columns]
-        self.gradient_columns = column_of[columns[self.in_gradient]]
-        self.in_jacobian = self.limited[rows] & self.free[columns]
-        below, beside = row_of[rows[self.in_jacobian]], column_of[columns[self.in_jacobian]]
-        first, second = program.hessian_places
-        self.in_hessian = self.free[first] & self.free[second]
-        first, second = column_of[first[self.in_hessian]], column_of[second[self.in_hessian]]
-        self.hessian_scale = self.scale[first] * self.scale[second] / program.row_scale[0]
-        self.jacobian_scale = self.scale[beside] / self.scale[below]
-        diagonal = np.arange(size)
-        rows, columns = (
-            np.concatenate([first, below, beside, diagonal]),
-            np.concatenate([second, beside, below, diagonal]),
-        )
-        self.system = sparse_system(rows, columns, size)
-        self.places, self.diagonal = np.split(self.system.places, [len(rows) - size])
+    def __init__(self, scaled: ScaledProgram) -> None:
+        self.scaled, self.proximity, self.factorisations = scaled, 1.0, 0
+        self.n, self.size, self.system, self.diagonal = scaled.n, scaled.size, scaled.system, scaled.system.diagonal
 
     def solve(self, start: Point, monitor: Monitor, budget: int, convex: Array | None = None) -> Point | None:
         """The solution near `start`, if `budget` factorisations reach it. The variables `convex` must not end on a
         maximum of the Lagrangian."""
-        program, n, cost = self.program, self.n, self.program.row_scale[0]
-        lower = np.append(program.lower[self.free], program.row_lower[self.limited]) / self.scale
-        upper = np.append(program.upper[self.free], program.row_upper[self.limited]) / self.scale
-        w, y = np.clip(start.w, program.lower, program.upper), start.y.copy()
-        multipliers = np.append(start.z[self.free], y[self.limited]) * self.scale / cost
+        scaled, n = self.scaled, self.n
+        program, free, lower, upper = scaled.program, scaled.free, scaled.lower, scaled.upper
+        floors, ceilings = program.lower[free], program.upper[free]
+        w, y, multipliers = np.clip(start.w, program.lower, program.upper), start.y, scaled.multipliers(start)
         side, steps = None, []
         while True:
-            values, gradient, matrix = self._linearise(w, y)
-            if not np.isfinite(matrix.sum() + values.sum() + gradient.sum()):
+            _, values, gradient, matrix, is_finite = scaled.linearise(w, y)
+            if not is_finite:
                 return None
             if side is None:
                 side = self._first_sides(matrix, multipliers, values - lower, upper - values)
@@ -91,25 +67,18 @@ class Newton:
             steps.append(np.abs(change[:n]).max(initial=0))
             if steps[-1] > _LONGEST_STEP or (len(steps) > 3 and steps[-1] > 2 * max(steps[-3:-1])):
                 return None
-            moved = np.clip(
-                w[self.free] + change[:n] * self.scale[:n], program.lower[self.free], program.upper[self.free]
-            )
-            w[self.free] = np.select(
-                [side[:n] > 0, side[:n] < 0], [program.upper[self.free], program.lower[self.free]], moved
-            )
-            multipliers = proposed
-            y[1:], y[self.limited] = 0, multipliers[n:] * cost / self.scale[n:]
+            moved = np.minimum(np.maximum(w[free] + change[:n] * scaled.scale[:n], floors), ceilings)
+            w[free] = np.where(side[:n] > 0, ceilings, np.where(side[:n] < 0, floors, moved))
+            multipliers, y = proposed, scaled.natural(proposed[n:])
             if steps[-1] < _LAST_STEP:
                 break
         if np.abs(change - gaps)[side != 0].max(initial=0) > 1e-9:
             return None
         if convex is not None:
-            inside = numbering(self.free)[convex[self.free[convex]]]
+            inside = numbering(free)[convex[free[convex]]]
             if (matrix[self.diagonal[inside[side[inside] == 0]]] < -1e-12).any():
                 return None
-        z = -program.gradient(w, y)
-        z[self.free] = multipliers[:n] * cost / self.scale[:n]
-        return Point(w, y, z, len(steps), exact=True)
+        return scaled.point(w, multipliers, len(steps), exact=True)
 
     def _first_sides(self, matrix: Array, multipliers: Array, above: Array, below: Array) -> Array:
         """A limit is active if the multiplier outweighs the slack, or would carry the variable there on its own."""
@@ -118,16 +87,6 @@ class Newton:
         return np.where(
             (above < np.maximum(-pushes, 1e-9)) | (above + below == 0), -1, below < np.maximum(pushes, 1e-9)
         )
-
-    def _linearise(self, w: Array, y: Array) -> tuple[Array, Array, Array]:
-        """The unknowns' values, the objective's gradient and the nonzeros of [[Hessian, J'], [J, 0]]."""
-        program, n = self.program, self.n
-        rows, first = program.linearise(w)
-        gradient = sum_by(self.gradient_columns, first[self.in_gradient], n) * self.scale[:n] / program.row_scale[0]
-        jacobian = first[self.in_jacobian] * self.jacobian_scale
-        hessian = program.hessian(w, y)[self.in_hessian] * self.hessian_scale
-        matrix = sum_by(self.places, np.concatenate([hessian, jacobian, jacobian]), len(self.system.rows))
-        return np.append(w[self.free], rows[self.limited]) / self.scale, gradient, matrix
 
     def _step(
         self, matrix: Array, gradient: Array, gaps: Array, active: Array, y: Array
@@ -141,7 +100,7 @@ class Newton:
         shift = np.append(_FLAT * (matrix[self.diagonal[:n]] == 0), np.full(self.size - n, -_REDUNDANT))
         reduced[self.diagonal] += np.where(solved, self.proximity * shift, 1)
         self.factorisations += 1
-        step = self.system.solve(reduced, right)
+        step = self.system.solve(reduced, right, y, far=_LAST_STEP)
         if step is None and self.proximity == 1:
             self.proximity = 1e4
             return self._step(matrix, gradient, gaps, active, y)

@@ -36,12 +36,27 @@ class Kernel:
             np.array(matrix.sparsity().get_triplet(), dtype=int) for matrix in (jacobian, hessian)
         )
         first, second = (ca.sparsity_cast(m, ca.Sparsity.dense(m.nnz(), 1)) for m in (jacobian, hessian))
-        self.values = ca.Function("values", inputs, [outputs])
-        self.first = ca.Function("first", inputs, [outputs, first])
-        self.second = ca.Function("second", [*inputs, weights], [second])
+        self._inputs, self._weights, self._outputs = inputs, weights, (outputs, first, second)
+
+    @cached_property
+    def values(self) -> ca.Function:
+        return ca.Function("values", self._inputs, self._outputs[:1])
+
+    @cached_property
+    def first(self) -> ca.Function:
+        return ca.Function("first", self._inputs, self._outputs[:2])
+
+    @cached_property
+    def second(self) -> ca.Function:
+        return ca.Function("second", [*self._inputs, self._weights], self._outputs[2:])
+
+    @cached_property
+    def together(self) -> ca.Function:
+        """The values, the Jacobian and the Hessian in one column."""
+        return ca.Function("together", [*self._inputs, self._weights], [ca.vcat(self._outputs)])
 
     def prepared(self, data: Array, p: Array) -> Array:
-        """What the three functions take as their data."""
+        """What the functions take as their data."""
         return evaluate(self._prepare, data, p[None])[0] if self._prepare else data
 
 
@@ -126,20 +141,17 @@ class Program:
         rows, columns = (_flat([t.columns[:, t.kernel.hessian_places[side]] for t in self.terms]) for side in (0, 1))
         return rows, columns
 
-    def linearise(self, w: Array) -> tuple[Array, Array]:
-        """The rows, and the values of the Jacobian at `jacobian_entries`."""
+    def rows(self, w: Array) -> Array:
         count = len(self.row_scale)
         rows = sum_by(self.linear.rows, self.linear.values * w[self.linear.columns], count)
-        derivatives = []
         for term in self.terms:
-            values, first = evaluate(term.kernel.first, w[term.columns], term.data, self.p[None])
+            values = evaluate(term.kernel.values, w[term.columns], term.data, self.p[None])[0]
             rows += sum_by(term.rows.ravel(), (term.weights * values).ravel(), count)
-            derivatives.append(first)
-        return rows, _flat([*derivatives, np.ones(len(self.linear.rows))]) * self.jacobian_entries.values
+        return rows
 
     def violation(self, w: Array) -> float:
         """The largest, relative to its row's scale."""
-        rows = self.linearise(w)[0]
+        rows = self.rows(w)
         return float((np.maximum(self.row_lower - rows, rows - self.row_upper) / self.row_scale).max())
 
     def hessian(self, w: Array, y: Array) -> Array:
@@ -154,7 +166,9 @@ class Program:
     def gradient(self, w: Array, y: Array) -> Array:
         """Of the sum of y times the rows. It is 0 for a fixed variable at which there is no derivative."""
         entries = self.jacobian_entries
-        gradient = sum_by(entries.columns, self.linearise(w)[1] * y[entries.rows], len(w))
+        firsts = [evaluate(t.kernel.first, w[t.columns], t.data, self.p[None])[1] for t in self.terms]
+        jacobian = _flat([*firsts, np.ones(len(self.linear.rows))]) * entries.values
+        gradient = sum_by(entries.columns, jacobian * y[entries.rows], len(w))
         return np.where(np.isfinite(gradient), gradient, 0)
 
 

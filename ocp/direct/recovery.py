@@ -18,6 +18,7 @@ from ocp.direct.newton import Newton
 from ocp.direct.program import Point, Program
 from ocp.direct.readout import bounded_controls
 from ocp.direct.refinement import Refined, most_nodes, next_setting, refine
+from ocp.direct.scaled import ScaledProgram
 from ocp.direct.session import Session
 from ocp.direct.transcription import Solved
 from ocp.integration import IntegrationError, integrate_with_totals
@@ -134,7 +135,7 @@ def _minimisers(solved: Solved, along: Trajectory, t: Array, monitor: Monitor) -
     data = np.column_stack([t, along.states(t), np.tile(constants, (len(t), 1)), along.costates(t)])
     program.add_term(e.kernel("hamiltonian", build), u, data, np.column_stack([np.zeros(len(t), dtype=int), rows]))
     w, y = along.controls(t).ravel(), np.append(1, along.multipliers.path(t))
-    point = Newton(program).solve(Point(w, y, np.zeros(len(w))), monitor, 40, u.ravel())
+    point = Newton(ScaledProgram(program)).solve(Point(w, y, np.zeros(len(w))), monitor, 40, u.ravel())
     if point is None:
         monitor.check(along)
         raise _NoMinimum

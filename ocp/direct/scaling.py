@@ -100,7 +100,10 @@ def _fill_sizes(model: Model, guess: Trajectory, t: Array, sizes: Array, bounds:
 
     # A state that rests in a balance of forces picks up only rounding errors.
     nudged = np.abs(rates(base * (1 + 1e-11 * wiggle)) - rates(base)).mean(axis=0)
-    sizes[:nx] *= (sizes[:nx] > span * nudged) | (model.x0 != 0)
+    if (model.x0 == 0).any():
+        # So does one that only controls at zero drive.
+        stirred = np.abs(rates(base + 1e-13 * wiggle * sizes * is_control) - rates(base)).mean(axis=0)
+        sizes[:nx] *= (sizes[:nx] > span * np.maximum(nudged, stirred)) | (model.x0 != 0)
     while not sizes.all():
         unknown, around = sizes == 0, np.where(base == 0, wiggle * sizes, base * (sizes > 0))
         found = np.append(span * np.abs(rates(around)).mean(axis=0) / 2, np.zeros(model.nu))

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ocp.direct.barrier import InteriorPoint
 from ocp.direct.ipopt import Outcome, run_ipopt, warm_options
 from ocp.direct.mesh import Mesh
 from ocp.direct.newton import Newton
 from ocp.direct.program import Point, Program
+from ocp.direct.scaled import ScaledProgram
 from ocp.direct.setting import Setting
 from ocp.direct.transcription import VANISHING, Solved, Transcription
 from ocp.model.model import Model
@@ -23,6 +25,7 @@ _NEWTON_ALONE, _NEWTON_TO_FINISH = 16, 24
 _EFFORT = 400_000
 # With more states and controls, Newton's factorisations cost more than the IPOPT iterations that they save.
 _LARGEST_FOR_NEWTON = 64
+_BARRIER_ITERATIONS, _MOST_DETOURS = 100, 2
 _MOST_MOVES_OF_THE_END = 200
 _MOST_RESUMPTIONS, _CRAWL, _NEARLY_FEASIBLE = 10, 1e-4, 1e-2
 _TIGHT = {"tol": 1e-14, "acceptable_tol": 1e-11, "acceptable_iter": 4, "mu_min": 1e-17, "max_iter": 60}
@@ -53,6 +56,10 @@ class Session:
     misses: int = 0
     # Factorisations times their variables, which bounds the effort in the same way on every machine.
     work: int = 0
+    # How often in a row the barrier method has had to leave a programme to IPOPT.
+    detours: int = 0
+    # The last programme, whose layout the next may share.
+    scaled: ScaledProgram | None = None
 
     @property
     def effort(self) -> float:
@@ -113,25 +120,47 @@ class Session:
             point = self._interior_point(made, start, {"mu_init": 1e-2, "max_iter": 300})
         return self._finish(made, point, close and not setting.equations.switching.any())
 
+    def _scaled(self, made: Transcription) -> ScaledProgram:
+        if self.scaled is None or self.scaled.program is not made.program:
+            self.scaled = ScaledProgram(made.program, self.scaled and self.scaled.layout)
+        return self.scaled
+
     def _newton(self, made: Transcription, start: Point, budget: int, convex: Array | None = None) -> Point | None:
         if is_large(made.model):
             return None
-        newton = Newton(made.program)
+        newton = Newton(self._scaled(made))
         point = newton.solve(start, self.monitor, budget, convex)
         self.work += newton.factorisations * len(start.w) * max(1, made.model.nx // 10)
         return point
 
     def _ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Outcome:
-        if self.iterations > self.most_iterations:
-            raise MethodFailure("failed", ["the limit on iterations was reached"], self.last)
         # Fewer delayed pivots halve the time of an iteration at 100 regions; IPOPT tightens this if it must.
         pivoting = {"mumps_pivtol": 1e-10} if is_large(made.model) else {}
         outcome = run_ipopt(made.program, start, self.monitor, pivoting | options)
-        self.iterations += outcome.point.iterations
-        self.work += (outcome.point.iterations + 5) * len(start.w)
+        self._count(outcome.point.iterations, made)
         return outcome
 
+    def _without_ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point | None:
+        """What IPOPT would find with these options, if nothing goes wrong on the way."""
+        if is_large(made.model) or "mu_strategy" in options or self.detours >= _MOST_DETOURS:
+            return None
+        weight, warm = options.get("obj_scaling_factor", 1), "warm_start_init_point" in options
+        barrier = InteriorPoint(self._scaled(made), start, options["mu_init"], weight, warm)
+        point = barrier.solve(options.get("tol", 1e-9), min(options["max_iter"], _BARRIER_ITERATIONS), self.monitor)
+        self.detours = 0 if point else self.detours + 1
+        if point:
+            self._count(barrier.iterations, made)
+        return point
+
+    def _count(self, iterations: int, made: Transcription) -> None:
+        if self.iterations > self.most_iterations:
+            raise MethodFailure("failed", ["the limit on iterations was reached"], self.last)
+        self.iterations += iterations
+        self.work += (iterations + 5) * len(made.program.scale)
+
     def _interior_point(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point:
+        if point := self._without_ipopt(made, start, options):
+            return point
         outcome = self._ipopt(made, start, options)
         if not outcome.converged:
             last = made.read(outcome.point)

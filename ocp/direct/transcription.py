@@ -246,7 +246,7 @@ class Transcription(ABC):
         p = model.p.copy()
         p[list(model.free)] = w[self.z]
         x, u = w[self.x], unwrapped(model, self.equations, w[self.u])
-        rows = self.program.linearise(w)[0]
+        rows = self.program.rows(w)
         slack = self.setting.slack(x[1:], u, rows[self.path])
 
         on_bounds, on_path = point.z[self.x], point.y[self.path]

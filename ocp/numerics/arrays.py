@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+_LARGEST_KEPT, _MOST_KEPT = 50_000, 8
+
 
 def vector(value: Any) -> Array:
     """A CasADi matrix as a flat NumPy array."""
@@ -25,46 +27,54 @@ def evaluate(function: ca.Function, *arguments: ArrayLike) -> list[Array]:
     An argument has one row per point, or is a single row used at every point. A scalar input may be given as a flat
     array of its values. Each output has one row per point, holding its nonzeros in column-major order.
     """
-    plan = function.__dict__.get("_plan") or function.__dict__.setdefault("_plan", _Plan(function))
-    given, count = [], 1
+    plan, given, count = _plan(function), [], 1
     for argument, size in zip(arguments, plan.inputs, strict=True):
         array = np.asarray(argument, dtype=float)
         array = array if array.ndim == 2 else array.reshape(-1, 1) if size == 1 else array.reshape(1, size)
         count = count if len(array) == 1 else len(array)
         given.append(array)
-    outputs = [np.empty((count, size)) for size in plan.outputs]
     if count == 0:
-        return outputs
-    buffer, trigger = plan.mapped(function, count).buffer()
-    for i, size in enumerate(plan.inputs):
-        if size:
-            # The list keeps each copy alive while CasADi reads it.
-            given[i], array = np.empty((count, size)), given[i]
-            given[i][:] = array
-            buffer.set_arg(i, given[i].reshape(-1).data)
-    for i, array in enumerate(outputs):
-        if array.size:
-            buffer.set_res(i, array.reshape(-1).data)
-    trigger()
+        return [np.empty((0, size)) for size in plan.outputs]
+    # While in use a batch is out of the store, so that two threads never share one.
+    batch = plan.batches.pop(count, None) or Batch(function, count)
+    for place, array in zip(batch.inputs, given, strict=True):
+        if place.size:
+            place[:] = array
+    batch.run()
+    outputs = [output.copy() for output in batch.outputs]
+    if batch.size <= _LARGEST_KEPT:
+        if len(plan.batches) >= _MOST_KEPT:
+            plan.batches.clear()
+        plan.batches[count] = batch
     return outputs
 
 
+class Batch:
+    """A function at a fixed number of points: `run` reads `inputs` and overwrites `outputs`, a row for each point."""
+
+    def __init__(self, function: ca.Function, count: int = 1) -> None:
+        plan = _plan(function)
+        self.inputs = [np.zeros((count, size)) for size in plan.inputs]
+        self.outputs = [np.zeros((count, size)) for size in plan.outputs]
+        self.size = count * (sum(plan.inputs) + sum(plan.outputs))
+        self._buffer, self.run = (function if count == 1 else function.map(count)).buffer()
+        for attach, arrays in ((self._buffer.set_arg, self.inputs), (self._buffer.set_res, self.outputs)):
+            for index, array in enumerate(arrays):
+                if array.size:
+                    attach(index, array.reshape(-1).data)
+
+
 class _Plan:
-    """What `evaluate` remembers on a function, as asking CasADi again takes longer than most evaluations."""
+    """What is remembered on a function, as asking CasADi again takes longer than most evaluations."""
 
     def __init__(self, function: ca.Function) -> None:
         self.inputs = [function.nnz_in(i) for i in range(function.n_in())]
         self.outputs = [function.nnz_out(i) for i in range(function.n_out())]
-        self._maps: dict[int, ca.Function] = {}
+        self.batches: dict[int, Batch] = {}
 
-    def mapped(self, function: ca.Function, count: int) -> ca.Function:
-        if count == 1:
-            return function
-        if (mapped := self._maps.get(count)) is None:
-            if len(self._maps) >= 8:
-                self._maps.clear()
-            mapped = self._maps[count] = function.map(count)
-        return mapped
+
+def _plan(function: ca.Function) -> _Plan:
+    return function.__dict__.get("_plan") or function.__dict__.setdefault("_plan", _Plan(function))
 
 
 def column(entries: Any) -> ca.SX:
