@@ -14,7 +14,7 @@ import numpy as np
 from ocp.direct.mesh import Mesh
 from ocp.direct.program import Point, sum_by
 from ocp.direct.transcription import Transcription
-from ocp.numerics.arrays import Array, evaluate
+from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise
 
 
@@ -50,7 +50,7 @@ class Collocation(Transcription):
     def _end_costate(self, point: Point) -> Array:
         """By transversality: the gradient of the terminal cost and of all that holds the final state."""
         term, last = self.program.terms[-1], self.x[-1]
-        first = evaluate(term.kernel.first, point.w[term.columns], term.data, self.program.p[None])[1][0]
+        first = self.program.outputs(point.w, point.y)[-1][0, slice(*term.kernel.borders)]
         outputs, inputs = term.kernel.jacobian_places
         costate = sum_by(inputs, first * point.y[term.rows[0, outputs]], term.columns.size)[: len(last)]
         chosen = self.equations.chosen_ends[1]

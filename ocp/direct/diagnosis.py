@@ -43,6 +43,8 @@ def conflicts_at_ends(model: Model, equations: Equations) -> list[str]:
             reasons.append(f"the {word} value of {model.state_names[i]}, {x[i]:g}, is beyond its {bound}")
         moving = uses["t"] & (word == "final" and model.free_end)
         decided = ~np.hstack([uses["u"], uses["z"], uses["x"][:, ~known], moving]).any(axis=1)
+        if not decided.any():
+            continue
         g, nudged = (vector(model.path.function(t, v, model.u_default, model.p)) for v in (x, x * (1 + 1e-9)))
         excess = np.where(model.path.equality, np.abs(g), g)
         for row in np.flatnonzero(decided & (excess > np.abs(nudged - g) + 1e-300)):

@@ -109,9 +109,10 @@ def _functions(program: Program, w: Array, free: Array, limited: Array) -> tuple
         fixed = ca.reshape(_dense(np.where(free, 0, w)[columns]), *columns.shape[::-1])
         inputs = [gather(x, column_of[columns], scale[columns]) + fixed, ca.DM(data.T), program.p]
         multipliers = gather(ca.vertcat(sigma, lam), row_of[rows], weights / row_scale[rows])
-        values.append(ca.vec(kernel.values.map(count)(*inputs)))
-        firsts.append(ca.vec(kernel.first.map(count)(*inputs)[1]))
-        seconds.append(ca.vec(kernel.second.map(count)(*inputs, multipliers)))
+        value, first, second = (function.map(count) for function in kernel.apart)
+        values.append(ca.vec(value(*inputs)))
+        firsts.append(ca.vec(first(*inputs)))
+        seconds.append(ca.vec(second(*inputs, multipliers)))
 
     linear = program.linear
     values.append(ca.vec(gather(x, column_of[linear.columns][None], scale[linear.columns][None])))

@@ -8,6 +8,7 @@ mesh costs only index arithmetic.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,14 +17,14 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ocp.numerics.arrays import Array, column, evaluate
+from ocp.numerics.arrays import Array, Batch, column, evaluate
 
 
 class Kernel:
     """Outputs of (variables, data, p), with the nonzeros of their Jacobian and of a weighted sum's Hessian."""
 
     def __init__(self, variables: ca.SX, data: ca.SX, p: ca.SX, outputs: ca.SX, tabulated: bool = False) -> None:
-        self._prepare, outputs = None, ca.densify(outputs)
+        self._prepare = None
         if tabulated and data.numel():
             # An input is looked up by comparing t with all its times. That need not be repeated in every iteration.
             outputs, symbols, known = ca.extract_parametric(outputs, ca.vertcat(data, p), {"extract_trivial": True})
@@ -37,26 +38,21 @@ class Kernel:
         )
         first, second = (ca.sparsity_cast(m, ca.Sparsity.dense(m.nnz(), 1)) for m in (jacobian, hessian))
         self._inputs, self._weights, self._outputs = inputs, weights, (outputs, first, second)
+        # The values, the Jacobian and the Hessian in one column, and where the last two begin in it.
+        self.together = ca.Function("together", [*inputs, weights], [ca.vcat(self._outputs)])
+        self.borders = outputs.numel(), outputs.numel() + first.numel()
 
     @cached_property
-    def values(self) -> ca.Function:
-        return ca.Function("values", self._inputs, self._outputs[:1])
-
-    @cached_property
-    def first(self) -> ca.Function:
-        return ca.Function("first", self._inputs, self._outputs[:2])
-
-    @cached_property
-    def second(self) -> ca.Function:
-        return ca.Function("second", [*self._inputs, self._weights], self._outputs[2:])
-
-    @cached_property
-    def together(self) -> ca.Function:
-        """The values, the Jacobian and the Hessian in one column."""
-        return ca.Function("together", [*self._inputs, self._weights], [ca.vcat(self._outputs)])
+    def apart(self) -> tuple[ca.Function, ca.Function, ca.Function]:
+        """The values, the Jacobian and the Hessian, for a solver that asks for one at a time."""
+        return (
+            ca.Function("values", self._inputs, self._outputs[:1]),
+            ca.Function("first", self._inputs, self._outputs[1:2]),
+            ca.Function("second", [*self._inputs, self._weights], self._outputs[2:]),
+        )
 
     def prepared(self, data: Array, p: Array) -> Array:
-        """What the functions take as their data."""
+        """What its functions take as their data."""
         return evaluate(self._prepare, data, p[None])[0] if self._prepare else data
 
 
@@ -103,17 +99,18 @@ class Program:
         self.row_scale = np.array([cost_scale])
         self.terms: list[Term] = []
         self.linear = Entries(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
+        self._evaluated_at = b""
 
     def add_variables(self, shape: tuple[int, ...], lower: ArrayLike, upper: ArrayLike, scale: ArrayLike) -> Array:
         """Returns their indices."""
-        indices = len(self.scale) + np.arange(int(np.prod(shape))).reshape(shape)
+        indices = len(self.scale) + np.arange(math.prod(shape)).reshape(shape)
         self.lower, self.upper = _extend(self.lower, lower, shape), _extend(self.upper, upper, shape)
         self.scale = _extend(self.scale, scale, shape)
         return indices
 
     def add_rows(self, shape: tuple[int, ...], lower: ArrayLike, upper: ArrayLike, scale: ArrayLike) -> Array:
         """Returns their indices."""
-        indices = len(self.row_scale) + np.arange(int(np.prod(shape))).reshape(shape)
+        indices = len(self.row_scale) + np.arange(math.prod(shape)).reshape(shape)
         self.row_lower, self.row_upper = _extend(self.row_lower, lower, shape), _extend(self.row_upper, upper, shape)
         self.row_scale = _extend(self.row_scale, scale, shape)
         return indices
@@ -121,11 +118,11 @@ class Program:
     def add_term(self, kernel: Kernel, columns: Array, data: Array, rows: Array, weights: ArrayLike = 1.0) -> None:
         if rows.size:
             data = kernel.prepared(data, self.p)
-            self.terms.append(Term(kernel, columns, data, rows, np.broadcast_to(weights, rows.shape)))
+            self.terms.append(Term(kernel, columns, data, rows, np.full(rows.shape, weights)))
 
     def add_linear(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
-        added = np.broadcast_arrays(rows, columns, values)
-        self.linear = Entries(*(np.append(old, new) for old, new in zip(self.linear, added, strict=True)))
+        added, shape = (rows, columns, values), np.broadcast(rows, columns, values).shape
+        self.linear = Entries(*(_extend(old, new, shape) for old, new in zip(self.linear, added, strict=True)))
 
     @cached_property
     def jacobian_entries(self) -> Entries:
@@ -141,33 +138,48 @@ class Program:
         rows, columns = (_flat([t.columns[:, t.kernel.hessian_places[side]] for t in self.terms]) for side in (0, 1))
         return rows, columns
 
-    def rows(self, w: Array) -> Array:
+    @cached_property
+    def _batches(self) -> list[Batch]:
+        batches = [Batch(term.kernel.together, len(term.rows)) for term in self.terms]
+        for batch, term in zip(batches, self.terms, strict=True):
+            batch.inputs[1][:], batch.inputs[2][:] = term.data, self.p
+        return batches
+
+    def outputs(self, w: Array, y: Array) -> list[Array]:
+        """What each term's kernel gives at each of its places. They are overwritten by the next call."""
+        if (point := w.tobytes() + y.tobytes()) != self._evaluated_at:
+            self._evaluated_at = b""
+            for batch, term in zip(self._batches, self.terms, strict=True):
+                batch.inputs[0][:], batch.inputs[3][:] = w[term.columns], term.weights * y[term.rows]
+                batch.run()
+            self._evaluated_at = point
+        return [batch.outputs[0] for batch in self._batches]
+
+    def _parts(self, w: Array, y: Array, order: int) -> list[Array]:
+        """The kernels' derivatives of this order."""
+        borders = ((0, *term.kernel.borders, None) for term in self.terms)
+        return [own[:, at[order] : at[order + 1]] for own, at in zip(self.outputs(w, y), borders, strict=True)]
+
+    def rows(self, point: Point) -> Array:
         count = len(self.row_scale)
-        rows = sum_by(self.linear.rows, self.linear.values * w[self.linear.columns], count)
-        for term in self.terms:
-            values = evaluate(term.kernel.values, w[term.columns], term.data, self.p[None])[0]
+        rows = sum_by(self.linear.rows, self.linear.values * point.w[self.linear.columns], count)
+        for term, values in zip(self.terms, self._parts(point.w, point.y, 0), strict=True):
             rows += sum_by(term.rows.ravel(), (term.weights * values).ravel(), count)
         return rows
 
-    def violation(self, w: Array) -> float:
+    def violation(self, point: Point) -> float:
         """The largest, relative to its row's scale."""
-        rows = self.rows(w)
+        rows = self.rows(point)
         return float((np.maximum(self.row_lower - rows, rows - self.row_upper) / self.row_scale).max())
 
     def hessian(self, w: Array, y: Array) -> Array:
         """The values of the Lagrangian's Hessian at `hessian_places`."""
-        return _flat(
-            [
-                evaluate(t.kernel.second, w[t.columns], t.data, self.p[None], t.weights * y[t.rows])[0]
-                for t in self.terms
-            ]
-        )
+        return _flat(self._parts(w, y, 2))
 
     def gradient(self, w: Array, y: Array) -> Array:
         """Of the sum of y times the rows. It is 0 for a fixed variable at which there is no derivative."""
         entries = self.jacobian_entries
-        firsts = [evaluate(t.kernel.first, w[t.columns], t.data, self.p[None])[1] for t in self.terms]
-        jacobian = _flat([*firsts, np.ones(len(self.linear.rows))]) * entries.values
+        jacobian = _flat([*self._parts(w, y, 1), np.ones(len(self.linear.rows))]) * entries.values
         gradient = sum_by(entries.columns, jacobian * y[entries.rows], len(w))
         return np.where(np.isfinite(gradient), gradient, 0)
 
@@ -193,4 +205,6 @@ def _flat(arrays: list[Array] | tuple[Array, ...]) -> Array:
 
 
 def _extend(array: Array, values: ArrayLike, shape: tuple[int, ...]) -> Array:
-    return np.append(array, np.broadcast_to(values, shape))
+    added = np.empty(shape, array.dtype)
+    added[...] = values
+    return np.concatenate([array, added.ravel()])

@@ -30,6 +30,8 @@ _HIGHEST_SINGULAR_DEGREE = 30
 _ROUGH, _GROSS = 0.3, 5.0
 # After such an error the next mesh is seldom the last.
 _UNSETTLED = 1e-2
+# After such an error Newton's method alone will not do.
+_FAR = 0.1
 _FLAT = "the objective does not determine the control there any closer"
 
 
@@ -88,11 +90,12 @@ def refine(session: Session, solved: Solved, tol: float, rounds: int | None = No
         if _stalled(history, tol):
             obstacle = "further refinement did not reduce it"
             break
-        if (mesh := _within_budget(solved, errors, tol)) is None:
+        # A solve from afar is dear on any mesh, so a loose tolerance is no reason to risk another.
+        if (mesh := _within_budget(solved, errors, tol if errors.largest < _FAR else min(tol, 1e-6))) is None:
             obstacle = "a finer mesh would be too large"
             break
         setting = next_setting(solved, errors.states.max())
-        close = errors.largest < 0.1 and (bool(mesh.arcs) or not setting.equations.switching.any())
+        close = errors.largest < _FAR and (bool(mesh.arcs) or not setting.equations.switching.any())
         try:
             if errors.of_states > _UNSETTLED and errors.states.max() < _GROSS and not mesh.arcs:
                 solved = session.advance(setting, mesh, solved.trajectory, close)

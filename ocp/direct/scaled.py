@@ -12,7 +12,7 @@ import numpy as np
 
 from ocp.direct.linear import SaddleSystem
 from ocp.direct.program import Point, Program, numbering, sum_by
-from ocp.numerics.arrays import Array, Batch
+from ocp.numerics.arrays import Array
 
 
 class Linearisation(NamedTuple):
@@ -69,8 +69,7 @@ def _sources(program: Program) -> tuple[Array, Array, Array]:
     parts: tuple[list[Array], ...] = ([], [], [])
     used = 0
     for kernel, _, _, rows, _ in program.terms:
-        count, values = rows.shape
-        firsts = values + kernel.jacobian_places.shape[1]
+        count, (values, firsts) = len(rows), kernel.borders
         places = np.arange(used, used + count * (firsts + kernel.hessian_places.shape[1])).reshape(count, -1)
         for part, own in zip(parts, (places[:, :values], places[:, values:firsts], places[:, firsts:]), strict=True):
             part.append(own.ravel())
@@ -103,9 +102,6 @@ class ScaledProgram:
         self._factors = np.concatenate(
             [second[layout.in_hessian], jacobian, jacobian, first[layout.in_gradient], values[layout.in_values]]
         )
-        self._batches = [Batch(term.kernel.together, len(term.rows)) for term in program.terms]
-        for batch, term in zip(self._batches, program.terms, strict=True):
-            batch.inputs[1][:], batch.inputs[2][:] = term.data, program.p
 
     def chosen(self, of_variables: Array, of_rows: Array) -> Array:
         return np.concatenate([of_variables[self.free], of_rows[self.limited]])
@@ -127,10 +123,7 @@ class ScaledProgram:
 
     def linearise(self, w: Array, y: Array) -> Linearisation:
         """At variables and multipliers in natural units."""
-        for batch, term in zip(self._batches, self.program.terms, strict=True):
-            batch.inputs[0][:], batch.inputs[3][:] = w[term.columns], term.weights * y[term.rows]
-            batch.run()
-        numbers = np.concatenate([*(batch.outputs[0].ravel() for batch in self._batches), w, [1.0]])
+        numbers = np.concatenate([*(own.ravel() for own in self.program.outputs(w, y)), w, [1.0]])
         count, n = len(self.system.rows), self.n
         sums = sum_by(self.layout.targets, numbers[self.layout.sources] * self._factors, count + self.size + 1)
         values = np.concatenate([w[self.free] / self.scale[:n], sums[count + n : -1]])

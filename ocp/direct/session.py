@@ -90,7 +90,7 @@ class Session:
                 last = failure.last
             gain = start.objective - last.trajectory.objective
             crawling = attempt > 0 and abs(gain) < _CRAWL * abs(start.objective)
-            violation = last.transcription.program.violation(last.point.w)
+            violation = last.transcription.program.violation(last.point)
             if crawling and violation < _NEARLY_FEASIBLE:
                 return self._settle_end(replace(last, point=replace(last.point, optimal=False)))
             if crawling or violation > 1 or last.transcription.timed:
@@ -122,7 +122,7 @@ class Session:
 
     def _scaled(self, made: Transcription) -> ScaledProgram:
         if self.scaled is None or self.scaled.program is not made.program:
-            self.scaled = ScaledProgram(made.program, self.scaled and self.scaled.layout)
+            self.scaled = ScaledProgram(made.program, self.scaled.layout if self.scaled else None)
         return self.scaled
 
     def _newton(self, made: Transcription, start: Point, budget: int, convex: Array | None = None) -> Point | None:

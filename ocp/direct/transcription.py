@@ -246,7 +246,7 @@ class Transcription(ABC):
         p = model.p.copy()
         p[list(model.free)] = w[self.z]
         x, u = w[self.x], unwrapped(model, self.equations, w[self.u])
-        rows = self.program.rows(w)
+        rows = self.program.rows(point)
         slack = self.setting.slack(x[1:], u, rows[self.path])
 
         on_bounds, on_path = point.z[self.x], point.y[self.path]

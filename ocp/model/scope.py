@@ -116,6 +116,8 @@ class Scope:
 
     def expression(self, value: Expression, where: str, allowed: frozenset[str] = ANYTHING) -> ca.SX:
         """The scalar that a declared value stands for. After a fault it is 1, so that checking can go on."""
+        if type(value) in (int, float) and (number := as_number(value)) is not None and not math.isnan(number):
+            return ca.SX(number)
         with self.reporting(where):
             resolved = self.resolve(value)
             check_axes(resolved, ())
@@ -167,7 +169,8 @@ class Scope:
         return result
 
     def within(self, expression: ca.SX, allowed: frozenset[str]) -> bool:
-        return all(self._kinds[symbol.element_hash()] in allowed for symbol in ca.symvar(expression))
+        symbols = [] if expression.is_constant() else ca.symvar(expression)
+        return all(self._kinds[symbol.element_hash()] in allowed for symbol in symbols)
 
     def function(self, name: str, arguments: str, *outputs: Iterable[ca.SX]) -> ca.Function:
         """A function of the named arguments, such as "txup", with a column for each list of scalars."""

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 
-_LARGEST_KEPT, _MOST_KEPT = 50_000, 8
+_LARGEST_KEPT, _MOST_KEPT, _FEW = 50_000, 8, 6
 
 
 def vector(value: Any) -> Array:
@@ -33,8 +33,8 @@ def evaluate(function: ca.Function, *arguments: ArrayLike) -> list[Array]:
         array = array if array.ndim == 2 else array.reshape(-1, 1) if size == 1 else array.reshape(1, size)
         count = count if len(array) == 1 else len(array)
         given.append(array)
-    if count == 0:
-        return [np.empty((0, size)) for size in plan.outputs]
+    if count == 0 or not any(plan.outputs):
+        return [np.empty((count, size)) for size in plan.outputs]
     # While in use a batch is out of the store, so that two threads never share one.
     batch = plan.batches.pop(count, None) or Batch(function, count)
     for place, array in zip(batch.inputs, given, strict=True):
@@ -79,9 +79,16 @@ def _plan(function: ca.Function) -> _Plan:
 
 def column(entries: Any) -> ca.SX:
     """Stack scalars into a dense SX column, which may be empty."""
-    # CasADi converts a list that mixes numbers and symbols several times more slowly.
-    stacked = ca.vcat([ca.SX(entry) if isinstance(entry, int | float) else entry for entry in entries] or [ca.SX(0, 1)])
-    return stacked if isinstance(stacked, ca.SX) and stacked.is_dense() else ca.densify(ca.SX(stacked))
+    # CasADi's free functions try each matrix type in turn, which takes far longer than the work on a few entries.
+    parts = [entry if isinstance(entry, ca.SX) else ca.SX(entry) for entry in entries]
+    if len(parts) <= _FEW and all(part.is_scalar(True) for part in parts):
+        stacked = ca.SX.zeros(len(parts), 1)
+        for index, part in enumerate(parts):
+            stacked.set_nz(part, False, index)
+        return stacked
+    parts = [part for part in parts if part.size1()] or [ca.SX(0, 1)]
+    stacked = ca.vcat(parts) if len(parts) > 1 else ca.SX(parts[0])
+    return stacked if stacked.is_dense() else ca.densify(stacked)
 
 
 def pattern(expression: ca.SX, symbols: ca.SX) -> Array:
