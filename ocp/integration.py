@@ -1,4 +1,4 @@
-"""Integrate a model under given controls, with CVODES (backward differences, so stiff models are no trouble)."""
+"""Integrate a model under given controls."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ import numpy as np
 
 from ocp.errors import OcpError
 from ocp.model.model import Model
-from ocp.numerics.arrays import Array, evaluate, quiet, vector
+from ocp.numerics.arrays import Array, column, evaluate, quiet, vector
 from ocp.numerics.piecewise import Piecewise, basis, gauss, merge_edges
+from ocp.stepping import NODES, Stepper
 from ocp.trajectory import Trajectory
 
-_DEGREE = 12
-_NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
-_TO_COEFFICIENTS = np.linalg.inv(basis(_NODES, _DEGREE))
+_DEGREE = len(NODES) - 1
+_TO_COEFFICIENTS = np.linalg.inv(basis(NODES, _DEGREE))
 _MAX_PIECES = 20_000
 
 
@@ -112,30 +112,9 @@ class _Flow:
         self.floor = _negligible(model, controls, p, x0)
         self.shortest_failure = (1e-4 if patient else 0.2) * (p[-1] - model.start)
         self.control_noise = 1e-13 * controls.magnitude()
-        self.control_nodes = gauss(controls.degree + 1)[0]
-        self.to_control_coefficients = np.linalg.inv(basis(self.control_nodes, controls.degree))
-        s, left, length = ca.SX.sym("s"), ca.SX.sym("left"), ca.SX.sym("length")
-        x, coefficients = ca.SX.sym("x", model.nx), ca.SX.sym("c", model.nu, controls.degree + 1)
-        legendre = [ca.SX(1), 2 * s - 1]
-        for n in range(1, controls.degree):
-            legendre.append(((2 * n + 1) * (2 * s - 1) * legendre[n] - n * legendre[n - 1]) / (n + 1))
-        u = coefficients @ ca.vertcat(*legendre[: controls.degree + 1])
-        # Staying just inside the piece picks the right side of an input that jumps at its ends.
-        t = left + length * (ca.fmin(ca.fmax(s, 1e-9), 1 - 1e-9) if len(model.breakpoints) else s)
-        units = ca.SX.sym("units", model.nx)
-        equations = {"t": s, "x": x, "p": ca.vertcat(left, length, units, ca.vec(coefficients))}
-        equations["ode"] = length * model.dynamics(t, x * units, u, p) / units
-        options = {
-            "reltol": tolerance,
-            "abstol": tolerance,
-            "max_num_steps": 2_000 if patient else 500,
-            "disable_internal_warnings": True,
-            "show_eval_warnings": False,
-            "linear_solver": "csparse" if model.nx > 30 else "qr",
-        }
-        self.integrator = ca.integrator("flow", "cvodes", equations, 0, list(_NODES[1:]), options)
-        t, x, u, _ = model.symbols()
-        integrands = ca.vertcat(model.running(t, x, u, p), model.integral.function(t, x, u, p))
+        self.stepper = Stepper(model, controls.degree, p, tolerance, patient)
+        t, x, u = ca.SX.sym("t"), ca.SX.sym("x", model.nx), ca.SX.sym("u", model.nu)
+        integrands = column(function(t, x, u, p) for function in (model.running, model.integral.function))
         self.integrands = ca.Function("integrands", [t, x, u], [integrands])
 
     def follow(self, x: Array, restarts: Piecewise | None, vanishing: Array | bool) -> tuple[Piecewise, Array]:
@@ -155,14 +134,15 @@ class _Flow:
             while targets:
                 left, length = done[-1], targets[-1] - done[-1]
                 units = np.where(vanishing & (x > 0), np.minimum(self.floor, 1e-4 * x + 1e-250), self.floor)
-                values = self._piece(left, length, x, units)
+                controls = self._controls_on(left, targets[-1])
+                values = self.stepper.states(controls, x, units)
                 shortest = length < 1e-7 * (end - start) or len(pieces) > _MAX_PIECES
                 if values is None and length < self.shortest_failure:
                     raise _failure(self.model, left, x, self.controls(left)[0], self.p)
                 if values is not None:
                     coefficients = _TO_COEFFICIENTS @ values
                     seen = np.maximum(sizes, np.abs(values).max(0))
-                    area, area_error, area_size = self._quadrature(left, length, coefficients, seen)
+                    area, area_error, area_size = self._quadrature(controls, coefficients, seen)
                     allowed = 100 * self.tolerance
                     smooth = (np.abs(coefficients[-2:]).sum(0) <= allowed * seen).all()
                     smooth &= not (vanishing & (x > 1e-240) & (values[-1] < units)).any()
@@ -182,29 +162,28 @@ class _Flow:
         k = int(np.isfinite(evaluate(self.integrands, times, x, self.controls(times))[0]).all(axis=1).argmin())
         return _failure(self.model, times[k], x[k], self.controls(times[k])[0], self.p)
 
-    def _piece(self, left: float, length: float, x: Array, units: Array) -> Array | None:
-        coefficients = self.to_control_coefficients @ self.controls(left + length * self.control_nodes)
-        try:
-            result = self.integrator(x0=x / units, p=np.concatenate([[left, length], units, coefficients.ravel()]))
-        except RuntimeError:
-            return None
-        values = np.vstack([x, result["xf"].full().T * units])
-        return values if np.isfinite(values).all() else None
+    def _controls_on(self, left: float, right: float) -> Piecewise:
+        """The controls on a piece, which lies within one of their intervals."""
+        edges = self.controls.edges
+        k = min(edges.searchsorted(left), len(edges) - 2)
+        if edges[k] == left and edges[k + 1] == right:
+            return Piecewise(edges[k : k + 2], self.controls.coefficients[k : k + 1])
+        return Piecewise.sampled(np.array([left, right]), self.controls.degree, self.controls)
 
-    def _quadrature(self, left: float, length: float, coefficients: Array, sizes: Array) -> tuple[Array, Array, Array]:
+    def _quadrature(self, controls: Piecewise, coefficients: Array, sizes: Array) -> tuple[Array, Array, Array]:
         """The integrals over a piece, their error by comparing two Gauss rules, and the integrals of their sizes."""
         (fine, fine_weights), (coarse, coarse_weights) = gauss(20), gauss(13)
-        nodes = np.concatenate([fine, fine, coarse])
-        times, x = left + length * nodes, basis(nodes, _DEGREE) @ coefficients
+        nodes, (left, right) = np.concatenate([fine, fine, coarse]), controls.edges
+        length, x = right - left, Piecewise(controls.edges, coefficients[None]).on(nodes)[0]
         # A state that is negative by rounding alone must not break a root or a power.
         x = np.where(np.abs(x) < self.tolerance * sizes, np.abs(x), x)
         # What errors in the states and rounding in the controls do to an integral cannot be refined away.
-        u = self.controls(times)
+        u = controls.on(nodes)[0]
         x[len(fine) : 2 * len(fine)] += self.tolerance * sizes
         u[len(fine) : 2 * len(fine)] += self.control_noise
-        values = length * evaluate(self.integrands, times, x, u)[0]
-        exact, shifted, rough = np.split(values, [len(fine), 2 * len(fine)])
-        noise = fine_weights @ np.nan_to_num(np.abs(shifted - exact))
+        values = length * evaluate(self.integrands, left + length * nodes, x, u)[0]
+        exact, shifted, rough = values[: len(fine)], values[len(fine) : 2 * len(fine)], values[2 * len(fine) :]
+        noise = fine_weights @ np.fmax(np.abs(shifted - exact), 0)
         error = np.abs(fine_weights @ exact - coarse_weights @ rough) - noise
         return fine_weights @ exact, error, fine_weights @ np.abs(exact)
 

@@ -108,7 +108,7 @@ class InteriorPoint:
         while shift < _LARGEST_SHIFT:
             give = open_rows / (stiffness[n:] + shift + ~open_rows)
             matrix[system.diagonal] = np.concatenate([own + shift, -give])
-            system.load(matrix, now.y)
+            system.load(matrix, now.y, usual=True)
             if system.negative_eigenvalues() == len(give):
                 step = system.solve_roughly(-np.concatenate([slopes[:n], now.residuals + give * slopes[n:]]))
                 if np.isfinite(step.sum()):
@@ -159,7 +159,7 @@ class InteriorPoint:
         n, system, pushes = self.scaled.n, self.scaled.system, self._summed(self._signs * self._z)
         matrix = at.matrix * ((system.rows >= n) | (system.columns >= n))
         matrix[system.diagonal] = np.append(np.ones(n), -1.0 * self._open[n:])
-        system.load(matrix, np.zeros(0))
+        system.load(matrix, np.zeros(0), usual=True)
         y = system.solve_roughly(np.append(pushes[:n] - at.gradient, -pushes[n:]))[n:]
         return y if self.weight * _largest(y) < 1e3 else np.zeros_like(y)
 

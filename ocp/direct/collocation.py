@@ -37,6 +37,16 @@ class Collocation(Transcription):
             slopes = rule.weights[:, None] * rule.slopes
             self.program.add_linear(self.defects[nodes][:, :, None], states[:, None], -slopes[:, :, None])
 
+    def place_edges(self, edges: Array) -> None:
+        """Let the programme take its times from these edges, which keep the knots in place."""
+        mesh, data = self.mesh, self.program.terms[0].given.copy()
+        left, lengths = edges[mesh.interval], np.diff(edges)[mesh.interval]
+        stretch = np.searchsorted(self.knot_times, mesh.middles)[mesh.interval]
+        since, span = left - self.knot_times[stretch - 1], np.diff(self.knot_times)[stretch - 1]
+        data[:, 0], data[:, 1] = (since + mesh.places * lengths) / span, mesh.weights * lengths / span
+        for index in range(1 + bool(self.path.size)):
+            self.program.set_data(index, data)
+
     def _costates(self, point: Point, mesh: Mesh, on_limit: Array) -> Piecewise:
         """The polynomials through the nodes are most accurate at their left ends. One more degree lets each also meet
         the next, except where an active limit on the states may make the costates jump."""

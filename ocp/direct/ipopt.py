@@ -104,7 +104,7 @@ def _functions(program: Program, w: Array, free: Array, limited: Array) -> tuple
         return ca.reshape(ca.vec(picked) * _dense(factors * (indices >= 0)), *indices.shape[::-1])
 
     values, firsts, seconds = [], [], []
-    for kernel, columns, data, rows, weights in program.terms:
+    for kernel, columns, data, rows, weights, _ in program.terms:
         count = len(rows)
         fixed = ca.reshape(_dense(np.where(free, 0, w)[columns]), *columns.shape[::-1])
         inputs = [gather(x, column_of[columns], scale[columns]) + fixed, ca.DM(data.T), program.p]

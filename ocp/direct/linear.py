@@ -34,84 +34,94 @@ class SaddleSystem:
         self.places, self.diagonal = places[: len(rows) - self.size], places[len(rows) - self.size :]
         self.rows, self.columns = np.zeros((2, self._sparsity.nnz()), dtype=int)
         self.rows[places], self.columns[places] = rows, columns
-        self._starts = np.searchsorted(self.columns, diagonal)
+        self._starts = np.searchsorted(self.columns, np.arange(self.size + 1))
         self._jacobian = np.flatnonzero((self.rows >= n) & (self.columns < n))
         self._jacobian_columns = self.columns[self._jacobian]
-        # How many pairs of shifts have failed, and by what factor the last correction was smaller than the one before.
-        self._failures, self._rate = 0, np.inf
+        # The shifts to try first, and the ratio of the last correction to the one before.
+        self._shifts, self._rate = _SHIFTS[0], np.inf
+        self._matrix, self._shifted = np.zeros((2, len(self.rows)))
+        self._balance = 1.0
+        self._solvers: dict[int, Batch] = {}
 
     def times(self, matrix: Array, vector: Array) -> Array:
-        return np.add.reduceat(matrix * vector[self.rows], self._starts) if self.size else vector
+        return np.add.reduceat(matrix * vector[self.rows], self._starts[:-1])
 
-    def solve(self, matrix: Array, right: Array, y: Array, far: float = np.inf) -> Array | None:
-        """None if the matrix is singular to working precision. `y` is as in `load`. A solution with a variable beyond
-        `far` goes uncorrected if the last one hardly needed it."""
-        for attempt in range(self._failures, len(_SHIFTS)):
-            self.load(matrix, y, _SHIFTS[attempt])
-            solution = self.solve_roughly(right)
-            if self._rate < _NEGLIGIBLE_RATE and far < np.abs(solution[: self.n]).max(initial=0) < np.inf:
-                return solution
-            if (refined := self._refined(matrix, right, solution)) is not None:
-                return refined
-            self._failures = min(attempt + 1, len(_SHIFTS) - 1)
-        self._failures, self._rate = 0, np.inf
-        if (pivoted := self._pivoting.solve(matrix, right)) is None:
-            return None
-        accurate = np.abs(self.times(matrix, pivoted) - right).max() <= 1e-3 * np.abs(right).max() + 1e-13
-        return pivoted if accurate else None
+    def row(self, matrix: Array, index: int) -> Array:
+        own = slice(*self._starts[index : index + 2])
+        return sum_by(self.rows[own], matrix[own], self.size)
 
-    def load(self, matrix: Array, y: Array, shifts: tuple[float, float] = _SHIFTS[0]) -> None:
-        """Set the matrix for the next two methods. The size of the multipliers `y` balances its two shifts."""
-        weights = sum_by(self._jacobian_columns, matrix[self._jacobian] ** 2, self.n)
-        balance, shifted = max(1, np.abs(y).sum() / (10 * len(y) + 1)), self._ldl.inputs[0][0]
-        shifted[:] = matrix
-        shifted[self.diagonal[: self.n]] += shifts[0] * balance * np.minimum(weights, 1)
-        shifted[self.diagonal[self.n :]] -= shifts[1] / balance
+    def load(self, matrix: Array, y: Array, usual: bool = False) -> None:
+        """Set the matrix for the methods below. The size of the multipliers `y` balances the two shifts, which are
+        those that last served unless `usual`."""
+        self._matrix, self._balance = matrix, max(1, np.abs(y).sum() / (10 * len(y) + 1))
+        self._shift(_SHIFTS[0] if usual else self._shifts)
 
     def solve_roughly(self, right: Array) -> Array:
-        """With the shifts left in. The result is not finite if a pivot vanishes."""
-        self._ldl.inputs[1][0] = right
-        self._ldl.run()
-        return self._ldl.outputs[0][0].copy()
+        """For one right-hand side or a row of each, with the shifts left in. Not finite if a pivot vanishes."""
+        if (count := right.size // self.size) not in self._solvers:
+            matrix, sides = ca.MX.sym("matrix", self._sparsity), ca.MX.sym("right", self.size, count)
+            self._solvers[count] = Batch(ca.Function("ldl", [matrix, sides], [self._ldl.solve(matrix, sides)]))
+        solver = self._solvers[count]
+        solver.inputs[0][0], solver.inputs[1][0] = self._shifted, right.ravel()
+        solver.run()
+        return solver.outputs[0].reshape(right.shape).copy()
 
     def negative_eigenvalues(self) -> int:
-        matrix = self._loaded.call([])[0]
-        self._factoriser.nfact(matrix)
-        return int(self._factoriser.neig(matrix))
+        matrix = self._as_matrix.call([])[0]
+        self._ldl.nfact(matrix)
+        return int(self._ldl.neig(matrix))
 
-    def _refined(self, matrix: Array, right: Array, solution: Array) -> Array | None:
+    def corrected(self, rough: Array, right: Array, far: float = np.inf) -> Array | None:
+        """The solution without the shifts; None if the matrix is singular to working precision. One with a variable
+        beyond `far` stays as it is if the last hardly needed correcting."""
+        if self._rate < _NEGLIGIBLE_RATE and far < np.abs(rough[: self.n]).max(initial=0) < np.inf:
+            return rough
+        if (solution := self._refined(rough, right)) is not None:
+            return solution
+        self._shifts = _SHIFTS[self._shifts == _SHIFTS[0]]
+        self._shift(self._shifts)
+        if (solution := self._refined(self.solve_roughly(right), right)) is not None:
+            return solution
+        self._shifts, self._rate = _SHIFTS[0], np.inf
+        if (solution := self._pivoting.solve(self._matrix, right)) is None:
+            return None
+        accurate = np.abs(self.times(self._matrix, solution) - right).max() <= 1e-3 * np.abs(right).max() + 1e-13
+        return solution if accurate else None
+
+    def _shift(self, shifts: tuple[float, float]) -> None:
+        weights = np.minimum(sum_by(self._jacobian_columns, self._matrix[self._jacobian] ** 2, self.n), 1)
+        self._shifted[:] = self._matrix
+        self._shifted[self.diagonal[: self.n]] += shifts[0] * self._balance * weights
+        self._shifted[self.diagonal[self.n :]] -= shifts[1] / self._balance
+
+    def _refined(self, solution: Array, right: Array) -> Array | None:
         """Judged by the corrections, since a small residual says nothing of a variable with little curvature."""
         first = last = np.abs(solution).max(initial=1e-300)
-        for _ in range(_MOST_CORRECTIONS):
-            correction = self.solve_roughly(right - self.times(matrix, solution))
+        for _ in range(_MOST_CORRECTIONS if np.isfinite(first) else 0):
+            correction = self.solve_roughly(right - self.times(self._matrix, solution))
             solution, size = solution + correction, np.abs(correction).max(initial=0)
             self._rate = size / last
             if not self._rate <= _SLOWEST_RATE:
                 break
-            if size * self._rate <= _ACCURACY * first and self._balances(matrix, right, solution):
+            if size * self._rate <= _ACCURACY * first and self._balances(solution, right):
                 return solution
-            last = size
+            last = size + 1e-300
         return None
 
-    def _balances(self, matrix: Array, right: Array, solution: Array) -> bool:
+    def _balances(self, solution: Array, right: Array) -> bool:
         """Whether each variable's equation holds against its own terms, however small they are. One whose step the
         shifts have all but stopped does not, although its corrections are lost among the others."""
-        terms = matrix * solution[self.rows]
-        sums, sizes = (np.add.reduceat(values, self._starts)[: self.n] for values in (terms, np.abs(terms)))
+        terms = self._matrix * solution[self.rows]
+        sums, sizes = (np.add.reduceat(values, self._starts[:-1])[: self.n] for values in (terms, np.abs(terms)))
         return bool((np.abs(sums - right[: self.n]) <= _IMBALANCE * sizes).all())
 
     @cached_property
-    def _loaded(self) -> _AsMatrix:
-        return _AsMatrix(self._sparsity, self._ldl.inputs[0][0])
+    def _as_matrix(self) -> _AsMatrix:
+        return _AsMatrix(self._sparsity, self._shifted)
 
     @cached_property
-    def _factoriser(self) -> ca.Linsol:
-        return ca.Linsol("factoriser", "ldl", self._sparsity)
-
-    @cached_property
-    def _ldl(self) -> Batch:
-        matrix, right = ca.MX.sym("matrix", self._sparsity), ca.MX.sym("right", self.size)
-        return Batch(ca.Function("ldl", [matrix, right], [self._factoriser.solve(matrix, right)]))
+    def _ldl(self) -> ca.Linsol:
+        return ca.Linsol("ldl", "ldl", self._sparsity)
 
     @cached_property
     def _pivoting(self) -> PivotingSolver:

@@ -12,6 +12,9 @@ from numpy.polynomial import legendre
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise, basis
 
+# What a mesh works out from its degrees alone.
+_OF_DEGREES = ("first", "last", "interval", "places", "weights", "groups")
+
 
 class Radau(NamedTuple):
     """The rule on (0, 1] whose last node is 1. Collocation at its nodes is the Radau IIA method."""
@@ -141,7 +144,9 @@ class Mesh:
     def moved(self, edges: Array) -> Mesh:
         """The same intervals, corners and switches at other times."""
         arcs = self.arcs and replace(self.arcs, switches=edges[np.searchsorted(self.edges, self.switches)])
-        return replace(self, edges=edges, corners=edges[np.searchsorted(self.edges, self.corners)], arcs=arcs)
+        twin = replace(self, edges=edges, corners=edges[np.searchsorted(self.edges, self.corners)], arcs=arcs)
+        vars(twin).update({name: known for name, known in vars(self).items() if name in _OF_DEGREES})
+        return twin
 
     def split(self, pieces: Array) -> Mesh:
         """Each interval in its own number of equal pieces."""

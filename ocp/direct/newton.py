@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from ocp.direct.program import Point, numbering
-from ocp.direct.scaled import ScaledProgram
+from ocp.direct.scaled import Linearisation, ScaledProgram
 from ocp.monitor import Monitor
 from ocp.numerics.arrays import Array
 
@@ -29,6 +29,8 @@ class Newton:
     def __init__(self, scaled: ScaledProgram) -> None:
         self.scaled, self.proximity, self.factorisations = scaled, 1.0, 0
         self.n, self.size, self.system, self.diagonal = scaled.n, scaled.size, scaled.system, scaled.system.diagonal
+        # The unknowns that a subclass keeps on their limits by other means.
+        self.pinned = np.zeros(0, dtype=int)
 
     def solve(self, start: Point, monitor: Monitor, budget: int, convex: Array | None = None) -> Point | None:
         """The solution near `start`, if `budget` factorisations reach it. The variables `convex` must not end on a
@@ -39,18 +41,16 @@ class Newton:
         w, y, multipliers = np.clip(start.w, program.lower, program.upper), start.y, scaled.multipliers(start)
         side, steps = None, []
         while True:
-            _, values, gradient, matrix, is_finite = scaled.linearise(w, y)
-            if not is_finite:
+            at = self._linearise(w, y)
+            if not at.is_finite:
                 return None
-            if side is None:
-                side = self._first_sides(matrix, multipliers, values - lower, upper - values)
-            seen = set()
+            side, values, seen = self._first_sides(at, multipliers) if side is None else side, at.values, set()
             while True:
                 if self.factorisations >= budget or side.tobytes() in seen or monitor.reason_to_stop():
                     return None
                 seen.add(side.tobytes())
                 gaps = np.where(side > 0, upper, np.where(side < 0, lower, values)) - values
-                if (found := self._step(matrix, gradient, gaps, side != 0, multipliers[n:])) is None:
+                if (found := self._step(at, gaps, side != 0, multipliers[n:])) is None:
                     return None
                 change, proposed, noise = found
                 if np.abs(change[:n]).max(initial=0) > _WILD_STEP:
@@ -58,6 +58,7 @@ class Newton:
                 revised = np.where((side * proposed < -noise) & (lower < upper), 0, side)
                 revised[(side == 0) & (values + change > upper + _VIOLATION)] = 1
                 revised[(side == 0) & (values + change < lower - _VIOLATION)] = -1
+                revised[self.pinned] = 0
                 # Rounding may toss a limit that is only just active back and forth; either side will then do.
                 beyond = np.maximum(values + change - upper, lower - values - change).max(initial=0)
                 tossed = revised.tobytes() in seen and (revised != side).sum() <= 2 and 0 < beyond < _LAST_STEP * 10
@@ -65,7 +66,11 @@ class Newton:
                     break
                 side = revised
             steps.append(np.abs(change[:n]).max(initial=0))
-            if steps[-1] > _LONGEST_STEP or (len(steps) > 3 and steps[-1] > 2 * max(steps[-3:-1])):
+            if (
+                steps[-1] > _LONGEST_STEP
+                or (len(steps) > 3 and steps[-1] > 2 * max(steps[-3:-1]))
+                or not self._advance()
+            ):
                 return None
             moved = np.minimum(np.maximum(w[free] + change[:n] * scaled.scale[:n], floors), ceilings)
             w[free] = np.where(side[:n] > 0, ceilings, np.where(side[:n] < 0, floors, moved))
@@ -76,39 +81,53 @@ class Newton:
             return None
         if convex is not None:
             inside = numbering(free)[convex[free[convex]]]
-            if (matrix[self.diagonal[inside[side[inside] == 0]]] < -1e-12).any():
+            if (at.matrix[self.diagonal[inside[side[inside] == 0]]] < -1e-12).any():
                 return None
         return scaled.point(w, multipliers, len(steps), exact=True)
 
-    def _first_sides(self, matrix: Array, multipliers: Array, above: Array, below: Array) -> Array:
+    def _linearise(self, w: Array, y: Array) -> Linearisation:
+        return self.scaled.linearise(w, y)
+
+    def _advance(self) -> bool:
+        """Take the last step in a subclass's own unknowns. False if it goes too far."""
+        return True
+
+    def _first_sides(self, at: Linearisation, multipliers: Array) -> Array:
         """A limit is active if the multiplier outweighs the slack, or would carry the variable there on its own."""
-        curvatures = matrix[self.diagonal]
+        curvatures, above, below = (
+            at.matrix[self.diagonal],
+            at.values - self.scaled.lower,
+            self.scaled.upper - at.values,
+        )
         pushes = multipliers / np.where((curvatures > 0) & (curvatures < 1), curvatures, 1)
         return np.where(
             (above < np.maximum(-pushes, 1e-9)) | (above + below == 0), -1, below < np.maximum(pushes, 1e-9)
         )
 
-    def _step(
-        self, matrix: Array, gradient: Array, gaps: Array, active: Array, y: Array
-    ) -> tuple[Array, Array, Array] | None:
+    def _step(self, at: Linearisation, gaps: Array, active: Array, y: Array) -> tuple[Array, Array, Array] | None:
         """Solve with the active limits as equations: the change of values, the multipliers and their rounding."""
-        n = self.n
-        solved = np.append(~active[:n], active[n:])
-        known = np.append(gaps[:n], y * active[n:])
-        right = solved * (np.append(-gradient, gaps[n:]) - self.system.times(matrix, known))
-        reduced = matrix * (solved[self.system.rows] & solved[self.system.columns])
-        shift = np.append(_FLAT * (matrix[self.diagonal[:n]] == 0), np.full(self.size - n, -_REDUNDANT))
+        n, system, matrix, gradient = self.n, self.system, at.matrix, at.gradient
+        solved, known = np.concatenate([~active[:n], active[n:]]), np.concatenate([gaps[:n], y * active[n:]])
+        right = solved * (np.concatenate([-gradient, gaps[n:]]) - system.times(matrix, known))
+        reduced = matrix * (solved[system.rows] & solved[system.columns])
+        shift = np.concatenate([_FLAT * (matrix[self.diagonal[:n]] == 0), np.full(self.size - n, -_REDUNDANT)])
         reduced[self.diagonal] += np.where(solved, self.proximity * shift, 1)
         self.factorisations += 1
-        step = self.system.solve(reduced, right, y, far=_LAST_STEP)
+        system.load(reduced, y)
+        rough, drift = self._rough_step(at, known, solved, right)
+        step = system.corrected(rough, right - solved * drift, far=_LAST_STEP)
         if step is None and self.proximity == 1:
             self.proximity = 1e4
-            return self._step(matrix, gradient, gaps, active, y)
+            return self._step(at, gaps, active, y)
         if step is None:
             return None
         unknowns = known + solved * step
-        product = self.system.times(matrix, unknowns)
-        multipliers = np.append(-(gradient + product[:n]) * active[:n], unknowns[n:])
-        sizes = np.abs(gradient) + self.system.times(np.abs(matrix), np.abs(unknowns))[:n]
-        noise = np.append(_ROUNDING * sizes, np.full(self.size - n, 1e-13))
-        return np.append(unknowns[:n], product[n:]), multipliers, noise
+        product = system.times(matrix, unknowns) + drift
+        multipliers = np.concatenate([-(gradient + product[:n]) * active[:n], unknowns[n:]])
+        sizes = np.abs(gradient) + system.times(np.abs(matrix), np.abs(unknowns))[:n]
+        noise = np.concatenate([_ROUNDING * sizes, np.full(self.size - n, 1e-13)])
+        return np.concatenate([unknowns[:n], product[n:]]), multipliers, noise
+
+    def _rough_step(self, at: Linearisation, known: Array, solved: Array, right: Array) -> tuple[Array, Array]:
+        """Also what a subclass's own unknowns add to the Lagrangian's gradient and to the rows."""
+        return self.system.solve_roughly(right), np.zeros(self.size)

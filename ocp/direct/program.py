@@ -8,6 +8,7 @@ mesh costs only index arithmetic.
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -64,6 +65,8 @@ class Term(NamedTuple):
     data: Array
     rows: Array
     weights: Array
+    # The data before the kernel prepared it.
+    given: Array
 
 
 class Entries(NamedTuple):
@@ -117,8 +120,21 @@ class Program:
 
     def add_term(self, kernel: Kernel, columns: Array, data: Array, rows: Array, weights: ArrayLike = 1.0) -> None:
         if rows.size:
-            data = kernel.prepared(data, self.p)
-            self.terms.append(Term(kernel, columns, data, rows, np.full(rows.shape, weights)))
+            prepared = kernel.prepared(data, self.p)
+            self.terms.append(Term(kernel, columns, prepared, rows, np.full(rows.shape, weights), data))
+
+    def with_parameters(self, p: Array) -> Program:
+        """A copy, whose bounds and data may be changed in turn."""
+        twin = copy.copy(self)
+        twin.p, twin.lower, twin.upper, twin._evaluated_at = p, self.lower.copy(), self.upper.copy(), b""
+        twin.terms = [term._replace(data=term.kernel.prepared(term.given, p)) for term in self.terms]
+        vars(twin).pop("_batches", None)
+        return twin
+
+    def set_data(self, index: int, data: Array) -> None:
+        term = self.terms[index]
+        self.terms[index] = term = term._replace(data=term.kernel.prepared(data, self.p), given=data)
+        self._batches[index].inputs[1][:], self._evaluated_at = term.data, b""
 
     def add_linear(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         added, shape = (rows, columns, values), np.broadcast(rows, columns, values).shape
@@ -128,7 +144,7 @@ class Program:
     def jacobian_entries(self) -> Entries:
         """Where the kernels' first derivatives go, in order, and their weights; then the constant entries."""
         parts = []
-        for kernel, columns, _, rows, weights in self.terms:
+        for kernel, columns, _, rows, weights, _ in self.terms:
             outputs, inputs = kernel.jacobian_places
             parts.append(Entries(rows[:, outputs], columns[:, inputs], weights[:, outputs]))
         return Entries(*(_flat(group) for group in zip(*parts, self.linear, strict=True)))

@@ -68,7 +68,7 @@ def _sources(program: Program) -> tuple[Array, Array, Array]:
     of each kernel in turn, then the variables, and last a 1."""
     parts: tuple[list[Array], ...] = ([], [], [])
     used = 0
-    for kernel, _, _, rows, _ in program.terms:
+    for kernel, _, _, rows, *_ in program.terms:
         count, (values, firsts) = len(rows), kernel.borders
         places = np.arange(used, used + count * (firsts + kernel.hessian_places.shape[1])).reshape(count, -1)
         for part, own in zip(parts, (places[:, :values], places[:, values:firsts], places[:, firsts:]), strict=True):

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from ocp.direct.barrier import InteriorPoint
+from ocp.direct.collocation import Collocation
 from ocp.direct.ipopt import Outcome, run_ipopt, warm_options
 from ocp.direct.mesh import Mesh
 from ocp.direct.newton import Newton
 from ocp.direct.program import Point, Program
 from ocp.direct.scaled import ScaledProgram
 from ocp.direct.setting import Setting
+from ocp.direct.tracking import Tracker, trackable_corners
 from ocp.direct.transcription import VANISHING, Solved, Transcription
 from ocp.model.model import Model
 from ocp.monitor import MethodFailure, Monitor
@@ -80,6 +82,17 @@ class Session:
         `patient` if it may well be an artefact. Prescribed arcs, too, are better dropped than pursued."""
         return self._settle_end(self._warm(setting, mesh, guess, close, patient and not mesh.arcs))
 
+    def track(self, solved: Solved, model: Model) -> Solved | None:
+        """From a solution for parameters that leave the bounds and the horizon as they are, by Newton's method on the
+        same programme, with its edges following the corners."""
+        if is_large(model) or not solved.point.exact:
+            return None
+        made, corners = solved.transcription.with_model(model), trackable_corners(solved)
+        scaled = self._scaled(made)
+        newton = Tracker(scaled, made, corners) if corners and isinstance(made, Collocation) else Newton(scaled)
+        point = self._newton(made, solved.point, _NEWTON_ALONE, made.u[:, made.equations.curved].ravel(), newton)
+        return point and self._settle_end(self._accept(made, point))
+
     def advance(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool) -> Solved:
         """As `warm`, on a mesh that will be refined again: there a feasible point at which IPOPT crawls will do."""
         start = guess
@@ -125,10 +138,12 @@ class Session:
             self.scaled = ScaledProgram(made.program, self.scaled.layout if self.scaled else None)
         return self.scaled
 
-    def _newton(self, made: Transcription, start: Point, budget: int, convex: Array | None = None) -> Point | None:
+    def _newton(
+        self, made: Transcription, start: Point, budget: int, convex: Array | None = None, newton: Newton | None = None
+    ) -> Point | None:
         if is_large(made.model):
             return None
-        newton = Newton(self._scaled(made))
+        newton = newton or Newton(self._scaled(made))
         point = newton.solve(start, self.monitor, budget, convex)
         self.work += newton.factorisations * len(start.w) * max(1, made.model.nx // 10)
         return point

@@ -14,10 +14,12 @@ from ocp.direct.discrete import Discrete
 from ocp.direct.equations import Equations
 from ocp.direct.recovery import is_recoverable, refine_large
 from ocp.direct.refinement import Refined, follow_corners, refine
+from ocp.direct.scaled import ScaledProgram
 from ocp.direct.session import NoConvergence, Session, is_large
 from ocp.direct.shooting import Shooting
 from ocp.direct.startup import first_solutions
 from ocp.direct.switching import follow_switches
+from ocp.direct.tracking import trackable_corners
 from ocp.direct.transcription import Solved, Transcription
 from ocp.model.model import Model
 from ocp.monitor import MethodFailure, Monitor
@@ -50,10 +52,12 @@ class DirectSolver:
     def __init__(self, method: str = "collocation", tol: float = 1e-6, most_iterations: float = np.inf) -> None:
         self._transcribe, self._tol, self._most_iterations = _TRANSCRIPTIONS[method], tol, most_iterations
         self._previous: Solved | None = None
+        self._scaled: ScaledProgram | None = None
 
     def solve(self, model: Model, guess: Trajectory | None = None, monitor: Monitor | None = None) -> Trajectory:
         """Without a guess, starts from the last solution if `model` stems from the last by `with_parameters`."""
         session = Session(Discrete if model.discrete else self._transcribe, monitor or Monitor(), self._most_iterations)
+        session.scaled = self._scaled
         previous = (
             self._previous if self._previous and self._previous.setting.model.dynamics is model.dynamics else None
         )
@@ -66,7 +70,7 @@ class DirectSolver:
                 session.monitor.interrupt()
                 session.monitor.check(session.last)
                 raise
-        self._previous = result.solved
+        self._previous, self._scaled = result.solved, session.scaled
         notes = (_shortfall(result),) if result.errors.largest > self._tol else ()
         return replace(result.trajectory, iterations=session.iterations, error=result.errors.largest, notes=notes)
 
@@ -108,12 +112,23 @@ class DirectSolver:
         if setting.equations.switching.any() and not mesh.arcs:
             return None
         with suppress(NoConvergence):
-            solved = session.warm(setting, mesh, _on_horizon(model, previous.trajectory))
-            result = self._improved(session, follow_corners(session, solved, self._tol))
+            solved = session.track(previous, model) if _keeps_programme(previous, model) else None
+            if solved is None or len(trackable_corners(previous)) < len(mesh.corners):
+                solved = solved or session.warm(setting, mesh, _on_horizon(model, previous.trajectory))
+                solved = follow_corners(session, solved, self._tol)
+            result = self._improved(session, solved)
             wrong_arcs = mesh.arcs and (has_collapsed(result.solved) or contradictions(result.solved).any())
             if not wrong_arcs and _is_usable(result, self._tol):
                 return result
         return None
+
+
+def _keeps_programme(solved: Solved, model: Model) -> bool:
+    """Whether the new parameters change neither a bound nor the horizon, and no knot has moved far."""
+    old, stretches = solved.setting.model, np.diff(solved.knots) / np.diff(solved.transcription.knot_times)
+    pairs = ((old.x_bounds, model.x_bounds), (old.u_bounds, model.u_bounds), (old.z_bounds, model.z_bounds))
+    same = model.end == old.end and all(np.array_equal(*pair) for pair in pairs)
+    return same and solved.setting.latest_end == np.inf and bool(((stretches > 0.5) & (stretches < 2)).all())
 
 
 def _is_usable(result: Refined, tol: float) -> bool:

@@ -10,9 +10,11 @@ the nodes of a period.
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import casadi as ca
 import numpy as np
@@ -82,6 +84,14 @@ class Transcription(ABC):
         if mesh.survey:
             thin_limits(self)
         self._add_ends()
+
+    def with_model(self, model: Model) -> Self:
+        """A copy for other parameters, which must leave the bounds and the horizon as they are."""
+        twin = copy.copy(self)
+        twin.setting, twin.model = replace(self.setting, model=model), model
+        twin.program = self.program.with_parameters(model.p)
+        twin._fix_ends()
+        return twin
 
     @abstractmethod
     def _add_dynamics(self) -> None:
@@ -209,8 +219,8 @@ class Transcription(ABC):
         for x, has, chosen, values in zip(
             self.x[[0, -1]], given, self.equations.chosen_ends, (model.initial, model.final), strict=True
         ):
-            fixed = has & ~chosen
-            self.program.lower[x[fixed]] = self.program.upper[x[fixed]] = vector(values(model.p))[fixed]
+            if (fixed := has & ~chosen).any():
+                self.program.lower[x[fixed]] = self.program.upper[x[fixed]] = vector(values(model.p))[fixed]
 
     @property
     def _node_times(self) -> Array:

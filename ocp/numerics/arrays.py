@@ -63,6 +63,10 @@ class Batch:
                 if array.size:
                     attach(index, array.reshape(-1).data)
 
+    @property
+    def succeeded(self) -> bool:
+        return bool(self._buffer.ret() == 0)
+
 
 class _Plan:
     """What is remembered on a function, as asking CasADi again takes longer than most evaluations."""
