@@ -165,7 +165,7 @@ class _Flow:
     def _controls_on(self, left: float, right: float) -> Piecewise:
         """The controls on a piece, which lies within one of their intervals."""
         edges = self.controls.edges
-        k = min(edges.searchsorted(left), len(edges) - 2)
+        k = min(int(edges.searchsorted(left)), len(edges) - 2)
         if edges[k] == left and edges[k + 1] == right:
             return Piecewise(edges[k : k + 2], self.controls.coefficients[k : k + 1])
         return Piecewise.sampled(np.array([left, right]), self.controls.degree, self.controls)

@@ -13,7 +13,7 @@ from ocp.numerics.piecewise import Piecewise
 
 # The shares of a piece at which the states are given.
 NODES = (1 - np.cos(np.pi * np.arange(13) / 12)) / 2
-# A piece that needs more explicit steps between two nodes is stiff or too long. CVODES is slower to start, but not then.
+# A piece that needs more explicit steps between two nodes is stiff or long, and worth CVODES's slow start.
 _MOST_EXPLICIT_STEPS, _MOST_STIFF_PIECES = 100, 3
 _X0, _P, _XF = ca.integrator_in().index("x0"), ca.integrator_in().index("p"), ca.integrator_out().index("xf")
 

@@ -50,7 +50,17 @@ def find_corners(solved: Solved, rough: Array) -> Array:
                     root = _crossing(solved, signal, inner, outer[stretch[outer] == stretch[outer[0]]], order)
                     across_knot = stretch[inner] != stretch[outer[0]]
                     found.append(root if across_knot or np.isfinite(root) else mesh.times[[inner, outer[0]]].mean())
-    return _distinct(solved, np.array(found))
+    return _distinct(solved, _keeping_exact(solved, np.array(found)))
+
+
+def _keeping_exact(solved: Solved, times: Array) -> Array:
+    """An edge whose node is on a limit without being pressed against it is a corner, more exactly than any estimate."""
+    mesh = solved.mesh
+    for edge in np.searchsorted(mesh.edges, mesh.corners):
+        node = mesh.last[edge - 1]
+        if ((np.abs(solved.slack[node]) < 1e-9) & (solved.pressure[node] == 0) & ~solved.transcription.on_states).any():
+            times[np.abs(times - mesh.edges[edge]) < 0.02 * mesh.lengths[edge - 1 : edge + 1].min()] = mesh.edges[edge]
+    return times
 
 
 def without_gaps(active: Array, slack: Array) -> Array:

@@ -16,9 +16,10 @@ from ocp.direct.arcs import contradictions, has_collapsed, may_chatter
 from ocp.direct.corners import find_corners
 from ocp.direct.estimate import Errors, estimate_errors
 from ocp.direct.mesh import Mesh
-from ocp.direct.scaling import rescaled
+from ocp.direct.scaling import Scales, rescaled
 from ocp.direct.session import NoConvergence, Session
 from ocp.direct.setting import Setting
+from ocp.direct.tracking import trackable_corners
 from ocp.direct.transcription import Solved
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array
@@ -70,6 +71,8 @@ def refine(session: Session, solved: Solved, tol: float, rounds: int | None = No
     while True:
         setting = next_setting(solved)
         errors = estimate_errors(solved, setting.scales)
+        if history and errors.largest > tol:
+            solved, errors = _with_exact_corners(session, solved, errors, setting.scales, tol)
         if not solved.point.optimal:
             # Its controls are rough for want of iterations, not of nodes.
             unknown = np.full(len(solved.mesh), max(_UNSETTLED, 2 * tol))
@@ -106,6 +109,18 @@ def refine(session: Session, solved: Solved, tol: float, rounds: int | None = No
             break
     least = min(past.errors.largest for past in history)
     return next(past for past in reversed(history) if past.errors.largest <= 3 * least)._replace(obstacle=obstacle)
+
+
+def _with_exact_corners(
+    session: Session, solved: Solved, errors: Errors, scales: Scales, tol: float
+) -> tuple[Solved, Errors]:
+    """Where only the intervals beside corners are at fault, moving the corners is quicker than a new mesh."""
+    edges = np.array([corner.edge for corner in trackable_corners(solved)], dtype=int)
+    elsewhere = np.delete(errors.each, np.append(edges - 1, edges)).max(initial=0)
+    if elsewhere > 3 * tol or elsewhere == errors.largest or not (moved := session.track(solved, solved.setting.model)):
+        return solved, errors
+    remaining = estimate_errors(moved, scales)
+    return (moved, remaining) if remaining.largest < errors.largest else (solved, errors)
 
 
 def follow_corners(session: Session, solved: Solved, tol: float) -> Solved:

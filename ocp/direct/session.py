@@ -91,7 +91,7 @@ class Session:
         scaled = self._scaled(made)
         newton = Tracker(scaled, made, corners) if corners and isinstance(made, Collocation) else Newton(scaled)
         point = self._newton(made, solved.point, _NEWTON_ALONE, made.u[:, made.equations.curved].ravel(), newton)
-        return point and self._settle_end(self._accept(made, point))
+        return self._settle_end(self._accept(made, point)) if point else None
 
     def advance(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool) -> Solved:
         """As `warm`, on a mesh that will be refined again: there a feasible point at which IPOPT crawls will do."""

@@ -24,6 +24,7 @@ from ocp.direct.prescription import prescribe_arcs, thin_limits
 from ocp.direct.program import Point, Program, sum_by
 from ocp.direct.readout import bounded_controls, junctions, unwrapped
 from ocp.direct.setting import Setting
+from ocp.model.model import Model
 from ocp.numerics.arrays import Array, vector
 from ocp.numerics.piecewise import Piecewise
 from ocp.trajectory import Multipliers, Trajectory
