@@ -6,7 +6,7 @@ import json
 import statistics
 import subprocess
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
@@ -25,6 +25,8 @@ TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 PATIENCE = 1.5
 
 Ladder = dict[Any, Trial]
+# How to solve a named problem with a setting, and the settings from coarse to fine.
+Toolkit = tuple[Callable[[str, Any], Trial], Sequence[Any]]
 
 
 def run(options: Options) -> Findings:
@@ -32,30 +34,30 @@ def run(options: Options) -> Findings:
     if not names:
         return findings
     ocp.solve(ocp.load("lqr-hager"))
-    ladders = {"epiocp": {name: _climb(partial(_ours, name), TOLERANCES, options.repeats) for name in names}}
-    for title, program in PEERS.items():
-        with _peer(program) as (solve, meshes):
-            ladders[title] = {name: _climb(partial(solve, name), meshes, options.repeats) for name in names}
+    with ExitStack() as stack:
+        toolkits: dict[str, Toolkit] = {"epiocp": (_ours, TOLERANCES)}
+        toolkits |= {title: stack.enter_context(_peer(program)) for title, program in PEERS.items()}
+        ladders = {name: _race(toolkits, name, options.repeats) for name in names}
     whole = {name: min(_with_verdict(name) for _ in range(options.repeats)) for name in names}
     for level, limits in LEVELS.items():
         rows, ratios, floors = [], [], []
         for name in names:
-            ours, *theirs = (_fastest(ladders[title][name], limits) for title in ladders)
+            ours, *theirs = (_fastest(ladders[name][title], limits) for title in toolkits)
             ratio = min(theirs) / ours if np.isfinite(min(theirs)) else None
             ratios += [] if ratio is None else [ratio]
             # A peer that fell short would need at least as long as its finest attempt.
             finest = [
-                max((t.seconds for t in ladders[title][name].values() if t.solved), default=np.inf) for title in PEERS
+                max((t.seconds for t in ladders[name][title].values() if t.solved), default=np.inf) for title in PEERS
             ]
             floors.append(min(finest) / ours if ratio is None else ratio)
-            cells = [_cell(ladders[title][name], limits) for title in ladders]
+            cells = [_cell(ladders[name][title], limits) for title in toolkits]
             rows.append([f"`{name}`", *cells, f"over {floors[-1]:.1f}" if ratio is None else f"{ratio:.2f}"])
         # A problem that only a peer solves to this accuracy makes the mean 0.
         mean = statistics.geometric_mean(ratios) if ratios and all(ratios) else 0.0
         findings.text.append(
             f"**{level}**: objective within {error_text(limits[0])}, controls within {error_text(limits[1])}."
         )
-        findings.table(["Problem", *ladders, "Fastest peer / epiocp"], rows)
+        findings.table(["Problem", *toolkits, "Fastest peer / epiocp"], rows)
         if len(ratios) < len(floors) and all(0 < floor < np.inf for floor in floors):
             findings.text.append(
                 f"With the lower bounds, the geometric mean is {statistics.geometric_mean(floors):.2f}."
@@ -78,7 +80,7 @@ def _with_verdict(name: str) -> tuple[float, str]:
 
 
 @contextmanager
-def _peer(program: str) -> Iterator[tuple[Callable[[str, int], Trial], list[int]]]:
+def _peer(program: str) -> Iterator[Toolkit]:
     command, pipe = [str(peers_python()), str(PROGRAMS / "serve.py"), program], subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True) as process:
 
@@ -101,16 +103,25 @@ def _reaches(each: Trial, limits: tuple[float, float]) -> bool:
     return each.objective_error <= limits[0] and each.control_error <= limits[1]
 
 
-def _climb(solve: Callable[[Any], Trial], settings: Sequence[Any], repeats: int) -> Ladder:
-    """Try ever finer settings. The first to reach each level is timed again; the search is not charged."""
-    ladder, open_levels = Ladder(), list(LEVELS.values())
+def _race(toolkits: dict[str, Toolkit], name: str, rounds: int) -> dict[str, Ladder]:
+    """The settings that reach a level are timed again, the toolkits taking turns, as a machine's speed drifts.
+    Each turn has two solves, the second with warm caches. The search is not charged."""
+    ladders = {title: _climb(partial(solve, name), settings) for title, (solve, settings) in toolkits.items()}
+    for _ in range(rounds - 1):
+        for title, ladder in ladders.items():
+            firsts = (next((s for s in ladder if _reaches(ladder[s], limits)), None) for limits in LEVELS.values())
+            for setting in {first for first in firsts if first is not None and ladder[first].seconds < PATIENCE}:
+                again = [toolkits[title][0](name, setting) for _ in range(2)]
+                ladder[setting] = min([ladder[setting], *again], key=lambda one: one.seconds)
+    return ladders
+
+
+def _climb(solve: Callable[[Any], Trial], settings: Sequence[Any]) -> Ladder:
+    """Try ever finer settings."""
+    ladder = Ladder()
     for setting in settings:
-        each = solve(setting)
-        if reached := [limits for limits in open_levels if _reaches(each, limits)]:
-            again = [solve(setting) for _ in range(repeats - 1 if each.seconds < PATIENCE else 0)]
-            each = min([each, *again], key=lambda one: one.seconds)
-        ladder[setting], open_levels = each, [limits for limits in open_levels if limits not in reached]
-        if not open_levels or each.seconds > PATIENCE:
+        ladder[setting] = each = solve(setting)
+        if each.seconds > PATIENCE or all(_reaches(each, limits) for limits in LEVELS.values()):
             break
     return ladder
 

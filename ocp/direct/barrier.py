@@ -20,6 +20,8 @@ from ocp.numerics.arrays import Array
 _MOST_HALVINGS, _LARGEST_SHIFT = 12, 1e10
 # Beside such an entry the shifts of the factorisation would stop some variables unnoticed.
 _BADLY_SCALED = 1e8
+# A smaller barrier curves less than the shifts do, so that steps must be corrected for them.
+_FAINT = 1e-6
 # An error that will do if no step can be taken, or after so many iterations below it.
 _ACCEPTABLE, _PATIENCE = 1e-6, 8
 
@@ -57,7 +59,7 @@ class InteriorPoint:
         self._filter: list[tuple[float, float]] = []
 
     def solve(self, tolerance: float, budget: int, monitor: Monitor) -> Point | None:
-        """The solution, if `budget` iterations reach it."""
+        """The solution, if `budget` iterations in all reach it. Another call goes on from there."""
         scaled, n, weight = self.scaled, self.scaled.n, self.weight
         if _largest(self._now.at.matrix) > _BADLY_SCALED:
             return None
@@ -76,7 +78,8 @@ class InteriorPoint:
                     break
                 self.barrier, self._filter = max(tolerance / 10, min(self.barrier / 5, self.barrier**1.5)), []
             if whole < tolerance or acceptable > _PATIENCE or self.iterations == budget or not self._step(slopes):
-                return scaled.point(now.w, np.append(-pushes[:n], now.y), 0, exact=False) if acceptable else None
+                solved = acceptable or whole < tolerance
+                return scaled.point(now.w, np.append(-pushes[:n], now.y), 0, exact=False) if solved else None
         return None
 
     def _step(self, slopes: Array) -> bool:
@@ -110,8 +113,10 @@ class InteriorPoint:
             matrix[system.diagonal] = np.concatenate([own + shift, -give])
             system.load(matrix, now.y, usual=True)
             if system.negative_eigenvalues() == len(give):
-                step = system.solve_roughly(-np.concatenate([slopes[:n], now.residuals + give * slopes[n:]]))
-                if np.isfinite(step.sum()):
+                right = -np.concatenate([slopes[:n], now.residuals + give * slopes[n:]])
+                rough = system.solve_roughly(right)
+                step = rough if self.barrier > _FAINT else system.corrected(rough, right, far=0)
+                if step is not None and np.isfinite(step.sum()):
                     self._shift = shift or self._shift
                     return np.concatenate([step[:n], give * (step[n:] - slopes[n:])]), step[n:]
             shift = shift * (8 if self._shift else 100) or self._shift / 3 or 1e-4 / self.weight

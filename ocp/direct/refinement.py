@@ -16,7 +16,7 @@ from ocp.direct.arcs import contradictions, has_collapsed, may_chatter
 from ocp.direct.corners import find_corners
 from ocp.direct.estimate import Errors, estimate_errors
 from ocp.direct.mesh import Mesh
-from ocp.direct.scaling import Scales, rescaled
+from ocp.direct.scaling import Scales
 from ocp.direct.session import NoConvergence, Session
 from ocp.direct.setting import Setting
 from ocp.direct.tracking import trackable_corners
@@ -56,8 +56,7 @@ def most_nodes(model: Model) -> int:
 
 def next_setting(solved: Solved, error: float = np.inf) -> Setting:
     """Scaled by this solution, and with any state bound that was wrongly taken to hold by itself."""
-    setting, model = solved.setting, solved.setting.model
-    scales = rescaled(model, setting.scales, solved.trajectory, setting.equations.auxiliary)
+    setting, model, scales = solved.setting, solved.setting.model, solved.scales
     crossed = ((model.x_bounds[0] - solved.x) / scales.x).max(axis=0) > 10 * error + 1e-10
     x_bounds = (np.where(crossed, model.x_bounds[0], setting.x_bounds[0]), setting.x_bounds[1])
     return replace(setting, scales=scales, x_bounds=x_bounds, latest_end=np.inf)

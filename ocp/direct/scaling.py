@@ -149,6 +149,8 @@ def _with_outputs(model: Model, around: Trajectory, x: Array, u: Array, z: Array
         return np.clip(values + part * sizes * random.uniform(-1, 1, (_SAMPLES, len(sizes))), *bounds)
 
     def change(function: ca.Function, before: tuple[Array, ...], after: tuple[Array, ...]) -> Array:
+        if not function.nnz_out(0):
+            return np.zeros(0)
         changes = np.abs(evaluate(function, *after)[0] - evaluate(function, *before)[0])
         changes = np.sort(np.where(np.isfinite(changes), changes, 0), axis=0)
         # A high quantile: half of the changes are nil at a bound, and the largest may be near a pole.
@@ -156,8 +158,9 @@ def _with_outputs(model: Model, around: Trajectory, x: Array, u: Array, z: Array
         return np.where(typical > 0, typical, changes[-1]) / part
 
     p = np.tile(around.parameters, (_SAMPLES, 1))
-    along = (t, around.states(t), around.controls(t), p)
-    final = (np.tile(around.states(around.end), (_SAMPLES, 1)), p)
+    states = around.states(np.append(t, np.linspace(around.start, around.end, 2 * _SAMPLES + 1)))
+    along, evenly = (t, states[:_SAMPLES], around.controls(t), p), states[_SAMPLES:]
+    final = (np.tile(states[-1], (_SAMPLES, 1)), p)
     z = np.where(z > 0, z, _decision_sizes(model, along, final, x, u) if not z.all() else z)
     other_p = p.copy()
     other_p[:, free] = disturbed(p[:, free], z, model.z_bounds)
@@ -173,13 +176,13 @@ def _with_outputs(model: Model, around: Trajectory, x: Array, u: Array, z: Array
         np.maximum(span * change(model.integral.function, along, moved), np.abs(vector(model.integral_limits(p[0])))),
     )
     cost, path, terminal, integral = (np.where(sizes > 0, sizes, 1.0) for sizes in outputs)
-    return Scales(x, u, z, float(cost[0]), path, terminal, integral, _growth(around, x))
+    return Scales(x, u, z, float(cost[0]), path, terminal, integral, _growth(evenly, x))
 
 
-def _growth(around: Trajectory, x: Array) -> Array:
+def _growth(states: Array, x: Array) -> Array:
     """An outbreak starts far below its size. Unless it is scaled by what it has reached, a solver can put it out by a
     violation of the dynamics too small to notice."""
-    reached = np.maximum.accumulate(np.abs(around.states(np.linspace(around.start, around.end, 2 * _SAMPLES + 1)))) / x
+    reached = np.maximum.accumulate(np.abs(states)) / x
     late = (reached[1] > 1e-12) & (reached[2] < 1e-2) & (reached[-1] > 0.1)
     return np.where(late, np.minimum(10 * np.maximum(reached, reached[1]), 1), 1)
 

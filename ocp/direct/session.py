@@ -22,12 +22,14 @@ from ocp.monitor import MethodFailure, Monitor
 from ocp.numerics.arrays import Array
 from ocp.trajectory import Trajectory
 
-_NEWTON_ALONE, _NEWTON_TO_FINISH = 16, 24
+_NEWTON_EARLY, _NEWTON_ALONE, _NEWTON_TO_FINISH = 12, 16, 24
 # About 1.5 s for a model of a few states.
 _EFFORT = 400_000
 # With more states and controls, Newton's factorisations cost more than the IPOPT iterations that they save.
 _LARGEST_FOR_NEWTON = 64
 _BARRIER_ITERATIONS, _MOST_DETOURS = 100, 2
+# From here Newton's method usually needs a third as many steps as the barrier method would.
+_NEAR = 1e-4
 _MOST_MOVES_OF_THE_END = 200
 _MOST_RESUMPTIONS, _CRAWL, _NEARLY_FEASIBLE = 10, 1e-4, 1e-2
 _TIGHT = {"tol": 1e-14, "acceptable_tol": 1e-11, "acceptable_iter": 4, "mu_min": 1e-17, "max_iter": 60}
@@ -161,7 +163,10 @@ class Session:
             return None
         weight, warm = options.get("obj_scaling_factor", 1), "warm_start_init_point" in options
         barrier = InteriorPoint(self._scaled(made), start, options["mu_init"], weight, warm)
-        point = barrier.solve(options.get("tol", 1e-9), min(options["max_iter"], _BARRIER_ITERATIONS), self.monitor)
+        budget, point = min(options["max_iter"], _BARRIER_ITERATIONS), None
+        if not made.equations.switching.any() and (near := barrier.solve(_NEAR, budget, self.monitor)):
+            point = self._newton(made, near, _NEWTON_EARLY, made.u[:, made.equations.curved].ravel())
+        point = point or barrier.solve(options.get("tol", 1e-9), budget, self.monitor)
         self.detours = 0 if point else self.detours + 1
         if point:
             self._count(barrier.iterations, made)
@@ -186,6 +191,8 @@ class Session:
         return replace(outcome.point, iterations=0)
 
     def _finish(self, made: Transcription, point: Point, thorough: bool) -> Solved:
+        if point.exact and self.scaled and self.scaled.program is made.program:
+            return self._accept(made, point)
         exact = self._newton(made, point, _NEWTON_TO_FINISH)
         if exact is None and thorough and not is_large(made.model) and not self.monitor.reason_to_stop():
             tight = self._ipopt(made, point, warm_options(1e-11) | _TIGHT)

@@ -163,7 +163,9 @@ def _stays_positive(model: Model, equations: Equations, scales: Scales) -> Array
     Such a bound is approached but never active, and would only blur the multipliers. Refinement puts it back if a
     solution crosses it.
     """
-    random, count, result = np.random.default_rng(0), 48, np.zeros(model.nx, dtype=bool)
+    if not (result := model.x_bounds[0] == 0).any():
+        return result
+    random, count = np.random.default_rng(0), 48
     (lower, upper), t = model.x_bounds, np.linspace(model.start, model.end, count)
     x = random.uniform(np.clip(0, lower, upper), np.clip(scales.x, lower, upper), (count, model.nx))
     u = np.clip(1.5 * scales.u * random.uniform(-1, 1, (count, model.nu)), *model.u_bounds)

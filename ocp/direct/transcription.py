@@ -23,6 +23,7 @@ from ocp.direct.mesh import Mesh
 from ocp.direct.prescription import prescribe_arcs, thin_limits
 from ocp.direct.program import Point, Program, sum_by
 from ocp.direct.readout import bounded_controls, junctions, unwrapped
+from ocp.direct.scaling import Scales, rescaled
 from ocp.direct.setting import Setting
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, vector
@@ -54,6 +55,12 @@ class Solved:
     def knots(self) -> Array:
         """The edges that no refinement may move."""
         return self.point.w[self.transcription.knots]
+
+    @cached_property
+    def scales(self) -> Scales:
+        """Taken from this solution."""
+        setting = self.setting
+        return rescaled(setting.model, setting.scales, self.trajectory, setting.equations.auxiliary)
 
     @cached_property
     def active(self) -> Array:
