@@ -110,7 +110,7 @@ class _Flow:
     def __init__(self, model: Model, controls: Piecewise, p: Array, x0: Array, tolerance: float, patient: bool) -> None:
         self.model, self.controls, self.p, self.tolerance = model, controls, p, tolerance
         self.floor = _negligible(model, controls, p, x0)
-        self.shortest_failure = (1e-4 if patient else 0.2) * (p[-1] - model.start)
+        self.shortest_failure = 1e-4 * (p[-1] - model.start) if patient else np.inf
         self.control_noise = 1e-13 * controls.magnitude()
         self.stepper = Stepper(model, controls.degree, p, tolerance, patient)
         t, x, u = ca.SX.sym("t"), ca.SX.sym("x", model.nx), ca.SX.sym("u", model.nu)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache, cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -59,7 +60,7 @@ class Stepper:
         }
         return self._integrator("cvodes", options)
 
-    def _integrator(self, method: str, options: dict[str, object]) -> Batch:
+    def _integrator(self, method: str, options: dict[str, Any]) -> Batch:
         return Batch(ca.integrator("flow", method, self._equations, 0, NODES[1:].tolist(), self._options | options))
 
 

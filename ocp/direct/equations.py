@@ -27,7 +27,9 @@ class Equations:
         self.t, self.x, self.u, self.p = t, x, u, p = model.symbols()
         self.z = column(p[index] for index in model.free)
         # What kernels take for p: its free entries are ignored in favour of z.
-        self.given = column(ca.SX.sym("unused") if i in model.free else p[i] for i in range(p.numel()))
+        self.given = ca.SX(p)
+        for index in model.free:
+            self.given[index] = ca.SX.sym("unused")
         self.rates, self.path = model.dynamics(t, x, u, p), model.path.function(t, x, u, p)
         self.integrands = column([model.running(t, x, u, p), model.integral.function(t, x, u, p)])
         self._kernels: dict[Hashable, Kernel] = {}
@@ -43,6 +45,8 @@ class Equations:
     def chosen_ends(self) -> tuple[Array, Array]:
         """The initial and the final values that depend on what the solver chooses."""
         model = self._model
+        if not model.free:
+            return np.zeros(model.nx, dtype=bool), np.zeros(model.nx, dtype=bool)
         first, last = (pattern(values(self.p), self.z).sum(axis=1) > 0 for values in (model.initial, model.final))
         return first, last
 

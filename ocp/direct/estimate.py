@@ -14,7 +14,7 @@ import numpy as np
 from ocp.direct.program import sum_by
 from ocp.direct.scaling import Scales
 from ocp.direct.transcription import Solved
-from ocp.numerics.arrays import Array, evaluate
+from ocp.numerics.arrays import Array, among, evaluate, finite
 from ocp.numerics.piecewise import Piecewise, gauss, spread
 
 _POWER = 1.5
@@ -67,9 +67,9 @@ def estimate_errors(solved: Solved, scales: Scales) -> Errors:
     lengths, weights = mesh.lengths[:, None], gauss(len(places))[1]
 
     # The integral of the residual is the local error, less what a fast decay forgets of it.
-    residuals = np.nan_to_num(rates - trajectory.states.derivative().on(places), posinf=0, neginf=0)
+    residuals = finite(rates - trajectory.states.derivative().on(places))
     kept = lengths / (1 + lengths * np.maximum(-damping, 0).min(axis=1) / mesh.degrees[:, None] ** 2)
-    local = np.nan_to_num(np.abs(integrate @ residuals).max(axis=1) * kept)
+    local = np.fmax(np.abs(integrate @ residuals).max(axis=1) * kept, 0)
     passed_on = np.nan_to_num(np.abs(weights @ residuals) * kept / scales.x).max(axis=1)
     states = np.maximum(_SAFETY * local / scales.x, _error_while_small(solved, scales, x, local)).max(axis=1)
     states = np.maximum(states, _added_up(passed_on))
@@ -158,7 +158,7 @@ def _control_error(solved: Solved, scales: Scales) -> Array:
     last, previous = (np.abs(controls.coefficients[intervals, mesh.degrees - mesh.tamed - k]) for k in (1, 2))
     errors = 2 * last * np.fmin(1, last / previous)
     ends = controls.on([0.0, 1.0])
-    jumps = np.abs(ends[1:, 0] - ends[:-1, 1]) * ~np.isin(mesh.edges[1:-1], solved.knots)[:, None]
+    jumps = np.abs(ends[1:, 0] - ends[:-1, 1]) * ~among(mesh.edges[1:-1], solved.knots)[:, None]
     blame = (errors[1:] + 1e-12) / (errors[1:] + errors[:-1] + 2e-12)
     errors[1:], errors[:-1] = np.maximum(errors[1:], jumps * blame), np.maximum(errors[:-1], jumps * (1 - blame))
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ocp.numerics.arrays import Array
+from ocp.numerics.arrays import Array, among
 from ocp.numerics.piecewise import Piecewise, basis
 
 # What a mesh works out from its degrees alone.
@@ -139,7 +139,7 @@ class Mesh:
     def with_edges(self, edges: Array) -> Mesh:
         """Other edges; each new interval takes the degree that was at its middle."""
         old = np.searchsorted(self.edges[1:-1], (edges[:-1] + edges[1:]) / 2)
-        return replace(self, edges=edges, degrees=self.degrees[old], corners=self.corners[np.isin(self.corners, edges)])
+        return replace(self, edges=edges, degrees=self.degrees[old], corners=self.corners[among(self.corners, edges)])
 
     def moved(self, edges: Array) -> Mesh:
         """The same intervals, corners and switches at other times."""
@@ -162,7 +162,7 @@ class Mesh:
         near = ((distance >= 0) & (distance < 0.3 * self.lengths[:-1, None])) | (
             (distance <= 0) & (-distance < 0.3 * self.lengths[1:, None])
         )
-        stays = np.concatenate([[True], ~near.any(axis=1) | np.isin(self.edges[1:-1], kept), [True]])
+        stays = np.concatenate([[True], ~near.any(axis=1) | among(self.edges[1:-1], kept), [True]])
         return self.with_edges(np.union1d(self.edges[stays], times))
 
 

@@ -18,7 +18,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ocp.numerics.arrays import Array, Batch, column, evaluate
+from ocp.numerics.arrays import Array, Batch, column, evaluate, finite
 
 
 class Kernel:
@@ -197,7 +197,7 @@ class Program:
         entries = self.jacobian_entries
         jacobian = _flat([*self._parts(w, y, 1), np.ones(len(self.linear.rows))]) * entries.values
         gradient = sum_by(entries.columns, jacobian * y[entries.rows], len(w))
-        return np.where(np.isfinite(gradient), gradient, 0)
+        return finite(gradient)
 
 
 def sum_by(indices: Array, values: Array, count: int) -> Array:

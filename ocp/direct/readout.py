@@ -7,7 +7,7 @@ import numpy as np
 from ocp.direct.equations import Equations
 from ocp.direct.mesh import Mesh
 from ocp.model.model import Model
-from ocp.numerics.arrays import Array
+from ocp.numerics.arrays import Array, among
 from ocp.numerics.piecewise import Piecewise
 
 _PROBES = (1 - np.cos(np.linspace(0, np.pi, 49))) / 2
@@ -49,7 +49,7 @@ def junctions(mesh: Mesh, masses: Array, slack: Array) -> Array:
     around = slack[np.clip(nodes[:, None] + np.array([-4, 4]), 0, len(slack) - 1), limits[:, None]]
     even = np.add.reduceat(masses, mesh.first)[intervals, limits] * mesh.weights[nodes]
     uneven = masses[nodes, limits] - even > np.maximum(0.2 * even, 1e-4)
-    known = np.isin(mesh.edges, np.append(mesh.corners, mesh.switches))
+    known = among(mesh.edges, np.append(mesh.corners, mesh.switches))
     new = ((around > 1e-7).all(axis=1) | uneven) & ~known[intervals] & ~known[intervals + 1]
     known[intervals[new] + (mesh.places[nodes[new]] > 0.5)] = True
     return mesh.edges[1:-1][known[1:-1]]

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.model.model import Model
-from ocp.numerics.arrays import Array, evaluate, vector
+from ocp.numerics.arrays import Array, evaluate, finite, vector
 from ocp.trajectory import Trajectory
 
 _SAMPLES = 32
@@ -77,7 +77,7 @@ def _times(model: Model, guess: Trajectory) -> Array:
 
 
 def _bound_sizes(bounds: Array) -> Array:
-    return np.where(np.isfinite(bounds), np.abs(bounds), 0).max(axis=0, initial=0)
+    return finite(np.abs(bounds)).max(axis=0, initial=0)
 
 
 def _fill_sizes(model: Model, guess: Trajectory, t: Array, sizes: Array, bounds: Array) -> Array:
@@ -90,7 +90,7 @@ def _fill_sizes(model: Model, guess: Trajectory, t: Array, sizes: Array, bounds:
     wiggle = np.random.default_rng(0).uniform(0.2, 1, base.shape)
 
     def values(function: ca.Function, v: Array) -> Array:
-        return np.nan_to_num(evaluate(function, t, v[:, :nx], v[:, nx:], guess.parameters[None])[0], posinf=0, neginf=0)
+        return finite(evaluate(function, t, v[:, :nx], v[:, nx:], guess.parameters[None])[0])
 
     def rates(v: Array) -> Array:
         return values(model.dynamics, v) - model.discrete * v[:, :nx]
@@ -152,7 +152,7 @@ def _with_outputs(model: Model, around: Trajectory, x: Array, u: Array, z: Array
         if not function.nnz_out(0):
             return np.zeros(0)
         changes = np.abs(evaluate(function, *after)[0] - evaluate(function, *before)[0])
-        changes = np.sort(np.where(np.isfinite(changes), changes, 0), axis=0)
+        changes = np.sort(finite(changes), axis=0)
         # A high quantile: half of the changes are nil at a bound, and the largest may be near a pole.
         typical = changes[int(0.8 * _SAMPLES)]
         return np.where(typical > 0, typical, changes[-1]) / part
@@ -168,7 +168,7 @@ def _with_outputs(model: Model, around: Trajectory, x: Array, u: Array, z: Array
     moved_final = (disturbed(final[0], x, model.x_bounds), other_p)
     running = span * change(model.running, along, moved)[0]
     if model.free_end:
-        running += span * np.nan_to_num(np.abs(evaluate(model.running, *along)[0]), posinf=0).mean()
+        running += span * finite(np.abs(evaluate(model.running, *along)[0])).mean()
     outputs = (
         np.array([running + change(model.terminal_cost, final, moved_final)[0]]),
         change(model.path.function, along, moved),

@@ -164,9 +164,11 @@ class Session:
         weight, warm = options.get("obj_scaling_factor", 1), "warm_start_init_point" in options
         barrier = InteriorPoint(self._scaled(made), start, options["mu_init"], weight, warm)
         budget, point = min(options["max_iter"], _BARRIER_ITERATIONS), None
-        if not made.equations.switching.any() and (near := barrier.solve(_NEAR, budget, self.monitor)):
+        near = None if made.equations.switching.any() else barrier.solve(_NEAR, budget, self.monitor)
+        if near and not _presses_on_states(made, near):
             point = self._newton(made, near, _NEWTON_EARLY, made.u[:, made.equations.curved].ravel())
-        point = point or barrier.solve(options.get("tol", 1e-9), budget, self.monitor)
+        if point is None and (near or not barrier.iterations):
+            point = barrier.solve(options.get("tol", 1e-9), budget, self.monitor)
         self.detours = 0 if point else self.detours + 1
         if point:
             self._count(barrier.iterations, made)
@@ -222,6 +224,12 @@ class Session:
             guess = replace(solved.trajectory, parameters=np.append(solved.trajectory.parameters[:-1], mesh.edges[-1]))
             solved = self._warm(replace(setting, latest_end=latest), mesh, guess, close=False)
         return solved
+
+
+def _presses_on_states(made: Transcription, point: Point) -> bool:
+    """Which nodes hold a state on its bound is the last thing that the barrier method makes clear."""
+    inner, program = made.x[1:-1], made.program
+    return bool((np.abs(point.z[inner]) * program.scale[inner] > 0.1 * program.row_scale[0]).any())
 
 
 def _snapped(program: Program, point: Point) -> Point:

@@ -26,7 +26,7 @@ from ocp.direct.readout import bounded_controls, junctions, unwrapped
 from ocp.direct.scaling import Scales, rescaled
 from ocp.direct.setting import Setting
 from ocp.model.model import Model
-from ocp.numerics.arrays import Array, vector
+from ocp.numerics.arrays import Array, among, vector
 from ocp.numerics.piecewise import Piecewise
 from ocp.trajectory import Multipliers, Trajectory
 
@@ -114,7 +114,7 @@ class Transcription(ABC):
         start, end = mesh.edges[[0, -1]]
         self.fixed_edges = model.fixed_edges(end)
         self.knot_times = times = np.unique(np.concatenate([[start, end], self.fixed_edges, mesh.switches]))
-        moves = np.isin(times, mesh.switches) & ~np.isin(times, self.fixed_edges)
+        moves = among(times, mesh.switches) & ~among(times, self.fixed_edges)
         self.knots = program.add_variables(
             times.shape, np.where(moves, -np.inf, times), np.where(moves, np.inf, times), end - start
         )
@@ -122,7 +122,9 @@ class Transcription(ABC):
             self.knots[-1], moves[-1] = self.z[-1], True
             program.upper[self.z[-1]] = min(program.upper[self.z[-1]], self.setting.latest_end)
         self.timed = bool(moves.any())
-        stretches = np.flatnonzero((moves[:-1] | moves[1:]) & (len(times) > 2))
+        if not self.timed or len(times) == 2:
+            return
+        stretches = np.flatnonzero(moves[:-1] | moves[1:])
         pairs = np.column_stack([stretches, stretches + 1])
         lengths = np.diff(times)[stretches]
         shares = np.where(np.isin(times[pairs], mesh.switches).any(axis=1), SHRINKAGE, VANISHING)
@@ -189,6 +191,9 @@ class Transcription(ABC):
     def _add_edge_rows(self) -> None:
         """No node lies at the left end of an interval, where a held control or an input may have just jumped."""
         model, mesh, uses = self.model, self.mesh, self.equations.path_uses
+        if not len(model.path):
+            self.edge_nodes, self.edge_rows = np.zeros(0, dtype=int), np.zeros((0, 0), dtype=int)
+            return
         starts = np.append(0, np.searchsorted(mesh.edges, self.fixed_edges))
         wanted = np.tile(uses["u"].any(axis=1), (len(starts), 1))
         wanted[1:] |= np.isin(self.fixed_edges, model.breakpoints)[:, None] & uses["t"][:, 0]

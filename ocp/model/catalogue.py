@@ -21,7 +21,12 @@ def _model_folders() -> list[Path]:
 
 
 def bundled_models() -> dict[str, Path]:
-    return dict(sorted({path.stem: path for folder in _model_folders() for path in folder.glob("*.toml")}.items()))
+    return dict(_listing())
+
+
+@cache
+def _listing() -> list[tuple[str, Path]]:
+    return sorted({path.stem: path for folder in _model_folders() for path in folder.glob("*.toml")}.items())
 
 
 def load(model: str | os.PathLike[str]) -> Problem:

@@ -174,6 +174,8 @@ class Model(Outline):
 
     def fixed_edges(self, end: float) -> Array:
         """The times inside the horizon that every mesh must contain: breakpoints and ends of holds."""
+        if not (len(self.breakpoints) or self.hold.any()):
+            return np.zeros(0)
         times = np.concatenate([self.breakpoints, *(self.hold_edges(j, end) for j in np.flatnonzero(self.hold))])
         times, margin = np.unique(times), 1e-10 * (end - self.start)
         times = times[(times > self.start + margin) & (times < end - margin)]

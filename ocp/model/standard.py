@@ -16,7 +16,7 @@ from ocp.integration import integrate
 from ocp.model.draft import Draft, Row, Variable
 from ocp.model.kinks import has_kinks, remove_kinks
 from ocp.model.model import Model
-from ocp.numerics.arrays import Array, column, evaluate, pattern, vector
+from ocp.numerics.arrays import Array, column, evaluate, vector
 from ocp.numerics.piecewise import Piecewise, merge_edges
 from ocp.trajectory import Multipliers, Trajectory
 
@@ -115,17 +115,18 @@ class StandardForm:
 
 
 def standard_form(model: Model) -> StandardForm:
+    needed, kinked, (lower, upper) = _needed_states(model), has_kinks(model), model.u_bounds
+    if needed.all() and not (model.maximize or kinked or (lower == upper).any() or np.isfinite(model.max_rate).any()):
+        return _unchanged(model)
     draft = Draft(model)
     if model.maximize:
         draft.running, draft.terminal_cost = -draft.running, -draft.terminal_cost
-    passive = _drop_passive_states(draft)
-    lower, upper = model.u_bounds
+    passive = None if needed.all() else _drop_passive_states(draft, needed)
     draft.fixed = [(v.symbol, v.lower) for v, same in zip(draft.controls, lower == upper, strict=True) if same]
     draft.controls = [v for v, same in zip(draft.controls, lower == upper, strict=True) if not same]
-    if kinked := has_kinks(model):
+    if kinked:
         remove_kinks(draft)
     _limit_rates(draft)
-    changed = model.maximize or passive or draft.fixed or kinked or np.isfinite(model.max_rate).any()
 
     def origins(variables: list[Variable]) -> Array:
         offsets = {"state": 0, "control": model.nx}
@@ -141,7 +142,7 @@ def standard_form(model: Model) -> StandardForm:
     outputs = [column(values(draft.states)), column(values(draft.controls)), column(wide_p)]
     return StandardForm(
         model,
-        draft.close() if changed else model,
+        draft.close(),
         origins(draft.states),
         origins(draft.controls),
         row_origins(draft.path),
@@ -151,17 +152,31 @@ def standard_form(model: Model) -> StandardForm:
     )
 
 
-def _drop_passive_states(draft: Draft) -> Model | None:
-    model = draft.model
-    rows = [row.expression for row in (*draft.path, *draft.terminal, *draft.integral)]
-    needed = pattern(column([draft.running, draft.terminal_cost, *rows]), draft.x).any(axis=0)
-    needed |= ~model.has_initial | model.has_final | np.isfinite(model.x_bounds).any(axis=0)
-    feeds = pattern(column(state.rate for state in draft.states), draft.x)
-    while (more := feeds[needed].any(axis=0) & ~needed).any():
-        needed |= more
-    if needed.all() or not needed.any():
-        return None
-    rest = Draft(model)
+def _unchanged(model: Model) -> StandardForm:
+    symbols = model.dynamics.sx_in()
+    places = (np.arange(model.nx), model.nx + np.arange(model.nu))
+    rows = (np.arange(len(model.path)), np.arange(len(model.terminal)))
+    return StandardForm(model, model, *places, *rows, ca.Function("lifting", symbols, symbols[1:]), None)
+
+
+def _needed_states(model: Model) -> Array:
+    """All of them, if none is."""
+    needed = ~model.has_initial | model.has_final | np.isfinite(model.x_bounds).any(axis=0)
+    along, at_end = (
+        (model.running, model.path.function, model.integral.function),
+        (model.terminal_cost, model.terminal.function),
+    )
+    for functions, place in ((along, 1), (at_end, 0)):
+        for function in functions:
+            needed[function.jac_sparsity(0, place).get_col()] = True
+    rates, feeding = (np.array(part, dtype=int) for part in model.dynamics.jac_sparsity(0, 1).get_triplet())
+    while not needed[more := feeding[needed[rates]]].all():
+        needed[more] = True
+    return needed | ~needed.any()
+
+
+def _drop_passive_states(draft: Draft, needed: Array) -> Model:
+    rest = Draft(draft.model)
     stand_ins = [
         state if keep else Variable(ca.SX.sym("unused"), None) for state, keep in zip(rest.states, needed, strict=True)
     ]

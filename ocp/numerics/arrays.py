@@ -18,7 +18,17 @@ _LARGEST_KEPT, _MOST_KEPT, _FEW = 50_000, 8, 6
 
 def vector(value: Any) -> Array:
     """A CasADi matrix as a flat NumPy array."""
-    return np.asarray(value.full(), dtype=float).ravel()
+    return np.array(value.nonzeros()) if value.is_dense() and value.is_column() else value.full().ravel()
+
+
+def finite(values: Array) -> Array:
+    """With 0 in place of what is infinite or undefined."""
+    return np.where(np.isfinite(values), values, 0)
+
+
+def among(values: Array, others: Array) -> Array:
+    """As `np.isin` for a flat array, and far quicker for a few others."""
+    return (values[:, None] == others).any(axis=1) if len(others) < 50 else np.isin(values, others)
 
 
 def evaluate(function: ca.Function, *arguments: ArrayLike) -> list[Array]:

@@ -50,6 +50,11 @@ def _rule_fit(nodes: bytes) -> Array:
     return np.linalg.inv(_rule_basis(nodes, len(np.frombuffer(nodes)) - 1))
 
 
+@cache
+def _differentiation(degree: int) -> Array:
+    return legendre.legder(np.eye(degree + 1))
+
+
 def _key(nodes: ArrayLike) -> bytes:
     """The same few rules are used again and again."""
     return np.asarray(nodes, dtype=float).tobytes()
@@ -116,7 +121,7 @@ class Piecewise:
         return _rule_basis(_key(nodes), self.degree) @ self.coefficients
 
     def derivative(self) -> Piecewise:
-        slopes = legendre.legder(self.coefficients, axis=1)
+        slopes = _differentiation(self.degree) @ self.coefficients
         return Piecewise(self.edges, slopes * (2 / np.diff(self.edges))[:, None, None])
 
     def integral(self) -> Piecewise:

@@ -14,6 +14,6 @@ def test_errors_are_relative_and_weighted_by_time():
 
 
 def test_a_toolkit_is_charged_only_for_its_first_accurate_mesh():
-    ladder = toolkits._climb(lambda n: Trial(n / 100, 10.0**-n, 10.0**-n), [1, 3, 5, 7, 9], repeats=1)
+    ladder = toolkits._climb(lambda n: Trial(n / 100, 10.0**-n, 10.0**-n), [1, 3, 5, 7, 9])
     assert list(ladder) == [1, 3, 5, 7]
     assert [toolkits._fastest(ladder, limits) for limits in toolkits.LEVELS.values()] == [0.07, 0.05]
