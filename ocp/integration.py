@@ -113,7 +113,7 @@ class _Flow:
         self.shortest_failure = 1e-4 * (p[-1] - model.start) if patient else np.inf
         self.control_noise = 1e-13 * controls.magnitude()
         self.stepper = Stepper(model, controls.degree, p, tolerance, patient)
-        t, x, u = ca.SX.sym("t"), ca.SX.sym("x", model.nx), ca.SX.sym("u", model.nu)
+        t, x, u, _ = model.dynamics.sx_in()
         integrands = column(function(t, x, u, p) for function in (model.running, model.integral.function))
         self.integrands = ca.Function("integrands", [t, x, u], [integrands])
 

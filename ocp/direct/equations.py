@@ -24,7 +24,7 @@ _HIGHEST_ORDER = 4
 class Equations:
     def __init__(self, model: Model) -> None:
         self._model = model
-        self.t, self.x, self.u, self.p = t, x, u, p = model.symbols()
+        self.t, self.x, self.u, self.p = t, x, u, p = model.dynamics.sx_in()
         self.z = column(p[index] for index in model.free)
         # What kernels take for p: its free entries are ignored in favour of z.
         self.given = ca.SX(p)

@@ -21,6 +21,8 @@ _VIOLATION, _ROUNDING = 1e-11, 1e-10
 # Convergence is quadratic, so the error left after such a step is about its square.
 _LAST_STEP = 1e-6
 _LONGEST_STEP, _WILD_STEP = 3.0, 300.0
+# Multipliers that grow so much belong to limits that contradict each other, which revision seldom mends.
+_EXPLOSION = 1e5
 
 
 class Newton:
@@ -39,7 +41,7 @@ class Newton:
         program, free, lower, upper = scaled.program, scaled.free, scaled.lower, scaled.upper
         floors, ceilings = program.lower[free], program.upper[free]
         w, y, multipliers = np.clip(start.w, program.lower, program.upper), start.y, scaled.multipliers(start)
-        side, steps = None, []
+        side, steps, exploded = None, [], 0
         while True:
             at = self._linearise(w, y)
             if not at.is_finite:
@@ -53,7 +55,8 @@ class Newton:
                 if (found := self._step(at, gaps, side != 0, multipliers[n:])) is None:
                     return None
                 change, proposed, noise = found
-                if np.abs(change[:n]).max(initial=0) > _WILD_STEP:
+                exploded += np.abs(proposed).max(initial=0) > _EXPLOSION * (1 + np.abs(multipliers).max(initial=0))
+                if np.abs(change[:n]).max(initial=0) > _WILD_STEP or exploded > 1:
                     return None
                 revised = np.where((side * proposed < -noise) & (lower < upper), 0, side)
                 revised[(side == 0) & (values + change > upper + _VIOLATION)] = 1

@@ -77,7 +77,7 @@ class Session:
         defaults = {"obj_scaling_factor": 15 / len(mesh.interval), "mu_init": 1e-2, "tol": 1e-8, "max_iter": 200}
         point = self._interior_point(guarded, guarded.start(guess), defaults | options)
         same = np.array_equal(setting.x_bounds, setting.model.x_bounds)
-        return self._settle_end(self._finish(guarded if same else self.transcribe(setting, mesh), point, False))
+        return self._settle_end(self._finish(guarded if same else guarded.with_setting(setting), point, False))
 
     def warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool = True, patient: bool = True) -> Solved:
         """From a solution on another mesh or for other parameters: `close` if Newton's method may suffice, and not
@@ -89,7 +89,10 @@ class Session:
         same programme, with its edges following the corners."""
         if is_large(model) or not solved.point.exact:
             return None
-        made, corners = solved.transcription.with_model(model), trackable_corners(solved)
+        made, corners = (
+            solved.transcription.with_setting(replace(solved.setting, model=model)),
+            trackable_corners(solved),
+        )
         scaled = self._scaled(made)
         newton = Tracker(scaled, made, corners) if corners and isinstance(made, Collocation) else Newton(scaled)
         point = self._newton(made, solved.point, _NEWTON_ALONE, made.u[:, made.equations.curved].ravel(), newton)

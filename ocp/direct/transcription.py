@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -25,7 +25,6 @@ from ocp.direct.program import Point, Program, sum_by
 from ocp.direct.readout import bounded_controls, junctions, unwrapped
 from ocp.direct.scaling import Scales, rescaled
 from ocp.direct.setting import Setting
-from ocp.model.model import Model
 from ocp.numerics.arrays import Array, among, vector
 from ocp.numerics.piecewise import Piecewise
 from ocp.trajectory import Multipliers, Trajectory
@@ -93,11 +92,12 @@ class Transcription(ABC):
             thin_limits(self)
         self._add_ends()
 
-    def with_model(self, model: Model) -> Self:
-        """A copy for other parameters, which must leave the bounds and the horizon as they are."""
-        twin = copy.copy(self)
-        twin.setting, twin.model = replace(self.setting, model=model), model
-        twin.program = self.program.with_parameters(model.p)
+    def with_setting(self, setting: Setting) -> Self:
+        """A copy for other parameters, which must leave the bounds and the horizon as they are, or with fewer lower
+        bounds on the states."""
+        twin, dropped = copy.copy(self), setting.x_bounds[0] < self.setting.x_bounds[0]
+        twin.setting, twin.model, twin.program = setting, setting.model, self.program.with_parameters(setting.model.p)
+        twin.program.lower[self.x[:, dropped]] = -np.inf
         twin._fix_ends()
         return twin
 
