@@ -29,7 +29,7 @@ class Newton:
     """`side` is +1 or -1 for each unknown whose upper or lower limit is active."""
 
     def __init__(self, scaled: ScaledProgram) -> None:
-        self.scaled, self.proximity, self.factorisations = scaled, 1.0, 0
+        self.scaled, self.proximity, self.factorisations, self._active_rows = scaled, 1.0, 0, 0
         self.n, self.size, self.system, self.diagonal = scaled.n, scaled.size, scaled.system, scaled.system.diagonal
         # The unknowns that a subclass keeps on their limits by other means.
         self.pinned = np.zeros(0, dtype=int)
@@ -88,6 +88,10 @@ class Newton:
                 return None
         return scaled.point(w, multipliers, len(steps), exact=True)
 
+    def is_at_minimum(self) -> bool:
+        """Whether, in the last step, the Lagrangian curved upwards along the active limits."""
+        return self.system.negative_eigenvalues() == self._active_rows
+
     def _linearise(self, w: Array, y: Array) -> Linearisation:
         return self.scaled.linearise(w, y)
 
@@ -115,7 +119,7 @@ class Newton:
         reduced = matrix * (solved[system.rows] & solved[system.columns])
         shift = np.concatenate([_FLAT * (matrix[self.diagonal[:n]] == 0), np.full(self.size - n, -_REDUNDANT)])
         reduced[self.diagonal] += np.where(solved, self.proximity * shift, 1)
-        self.factorisations += 1
+        self.factorisations, self._active_rows = self.factorisations + 1, int(active[n:].sum())
         system.load(reduced, y)
         rough, drift = self._rough_step(at, known, solved, right)
         step = system.corrected(rough, right - solved * drift, far=_LAST_STEP)

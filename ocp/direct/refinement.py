@@ -16,8 +16,9 @@ from ocp.direct.arcs import contradictions, has_collapsed, may_chatter
 from ocp.direct.corners import find_corners
 from ocp.direct.estimate import Errors, estimate_errors
 from ocp.direct.mesh import Mesh
+from ocp.direct.optimisers import NoConvergence
 from ocp.direct.scaling import Scales
-from ocp.direct.session import NoConvergence, Session
+from ocp.direct.session import Session
 from ocp.direct.setting import Setting
 from ocp.direct.tracking import trackable_corners
 from ocp.direct.transcription import Solved

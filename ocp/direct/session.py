@@ -1,4 +1,4 @@
-"""Solve on one mesh: by Newton's method where the start is good, and else by IPOPT with Newton's method to finish."""
+"""Solve on one mesh: by Newton's method where the start is good, and else from the interior, with it to finish."""
 
 from __future__ import annotations
 
@@ -7,68 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from ocp.direct.barrier import InteriorPoint
 from ocp.direct.collocation import Collocation
-from ocp.direct.ipopt import Outcome, run_ipopt, warm_options
+from ocp.direct.ipopt import warm_options
 from ocp.direct.mesh import Mesh
 from ocp.direct.newton import Newton
+from ocp.direct.optimisers import NoConvergence, Optimisers, is_large
 from ocp.direct.program import Point, Program
-from ocp.direct.scaled import ScaledProgram
 from ocp.direct.setting import Setting
 from ocp.direct.tracking import Tracker, trackable_corners
 from ocp.direct.transcription import VANISHING, Solved, Transcription
 from ocp.model.model import Model
-from ocp.monitor import MethodFailure, Monitor
-from ocp.numerics.arrays import Array
 from ocp.trajectory import Trajectory
 
-_NEWTON_EARLY, _NEWTON_ALONE, _NEWTON_TO_FINISH = 12, 16, 24
-# About 1.5 s for a model of a few states.
-_EFFORT = 400_000
-# With more states and controls, Newton's factorisations cost more than the IPOPT iterations that they save.
-_LARGEST_FOR_NEWTON = 64
-_BARRIER_ITERATIONS, _MOST_DETOURS = 100, 2
-# From here Newton's method usually needs a third as many steps as the barrier method would.
-_NEAR = 1e-4
+_NEWTON_ALONE, _NEWTON_TO_FINISH = 16, 24
 _MOST_MOVES_OF_THE_END = 200
 _MOST_RESUMPTIONS, _CRAWL, _NEARLY_FEASIBLE = 10, 1e-4, 1e-2
 _TIGHT = {"tol": 1e-14, "acceptable_tol": 1e-11, "acceptable_iter": 4, "mu_min": 1e-17, "max_iter": 60}
 
 
-def is_large(model: Model) -> bool:
-    return model.nx + model.nu > _LARGEST_FOR_NEWTON
-
-
-class NoConvergence(Exception):
-    """`status` is IPOPT's."""
-
-    def __init__(self, status: str, last: Solved) -> None:
-        super().__init__(status)
-        self.status, self.last = status, last
-
-
-@dataclass
-class Session:
-    """One call of the direct method: its transcription and monitor, and what it has reached."""
+@dataclass(kw_only=True)
+class Session(Optimisers):
+    """One call of the direct method."""
 
     transcribe: type[Transcription]
-    monitor: Monitor
-    most_iterations: float = np.inf
-    iterations: int = 0
-    last: Trajectory | None = None
     # How often in a row Newton's method has failed on its own. Where the active set is degenerate it always will.
     misses: int = 0
-    # Factorisations times their variables, which bounds the effort in the same way on every machine.
-    work: int = 0
-    # How often in a row the barrier method has had to leave a programme to IPOPT.
-    detours: int = 0
-    # The last programme, whose layout the next may share.
-    scaled: ScaledProgram | None = None
-
-    @property
-    def effort(self) -> float:
-        """The work done, as a share of what refinement should normally take at most."""
-        return self.work / _EFFORT
 
     def cold(self, setting: Setting, mesh: Mesh, guess: Trajectory, options: dict[str, Any]) -> Solved:
         """From a rough guess. All the state bounds help to keep the iterates sensible."""
@@ -89,13 +52,10 @@ class Session:
         same programme, with its edges following the corners."""
         if is_large(model) or not solved.point.exact:
             return None
-        made, corners = (
-            solved.transcription.with_setting(replace(solved.setting, model=model)),
-            trackable_corners(solved),
-        )
-        scaled = self._scaled(made)
+        made = solved.transcription.with_setting(replace(solved.setting, model=model))
+        corners, scaled = trackable_corners(solved), self._scaled(made)
         newton = Tracker(scaled, made, corners) if corners and isinstance(made, Collocation) else Newton(scaled)
-        point = self._newton(made, solved.point, _NEWTON_ALONE, made.u[:, made.equations.curved].ravel(), newton)
+        point = self._minimum(made, newton, solved.point, _NEWTON_ALONE)
         return self._settle_end(self._accept(made, point)) if point else None
 
     def advance(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool) -> Solved:
@@ -119,9 +79,8 @@ class Session:
     def _warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool, patient: bool = True) -> Solved:
         made = self.transcribe(setting, mesh)
         start = made.start(guess)
-        convex = made.u[:, setting.equations.curved].ravel()
         if close and self.misses < 2:
-            point = self._newton(made, start, _NEWTON_ALONE, convex)
+            point = self._newton(made, start, _NEWTON_ALONE, convex=True)
             self.misses = 0 if point else self.misses + 1
             if point:
                 return self._accept(made, point)
@@ -137,63 +96,6 @@ class Session:
                 raise
             point = self._interior_point(made, start, {"mu_init": 1e-2, "max_iter": 300})
         return self._finish(made, point, close and not setting.equations.switching.any())
-
-    def _scaled(self, made: Transcription) -> ScaledProgram:
-        if self.scaled is None or self.scaled.program is not made.program:
-            self.scaled = ScaledProgram(made.program, self.scaled.layout if self.scaled else None)
-        return self.scaled
-
-    def _newton(
-        self, made: Transcription, start: Point, budget: int, convex: Array | None = None, newton: Newton | None = None
-    ) -> Point | None:
-        if is_large(made.model):
-            return None
-        newton = newton or Newton(self._scaled(made))
-        point = newton.solve(start, self.monitor, budget, convex)
-        self.work += newton.factorisations * len(start.w) * max(1, made.model.nx // 10)
-        return point
-
-    def _ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Outcome:
-        # Fewer delayed pivots halve the time of an iteration at 100 regions; IPOPT tightens this if it must.
-        pivoting = {"mumps_pivtol": 1e-10} if is_large(made.model) else {}
-        outcome = run_ipopt(made.program, start, self.monitor, pivoting | options)
-        self._count(outcome.point.iterations, made)
-        return outcome
-
-    def _without_ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point | None:
-        """What IPOPT would find with these options, if nothing goes wrong on the way."""
-        if is_large(made.model) or "mu_strategy" in options or self.detours >= _MOST_DETOURS:
-            return None
-        weight, warm = options.get("obj_scaling_factor", 1), "warm_start_init_point" in options
-        barrier = InteriorPoint(self._scaled(made), start, options["mu_init"], weight, warm)
-        budget, point = min(options["max_iter"], _BARRIER_ITERATIONS), None
-        near = None if made.equations.switching.any() else barrier.solve(_NEAR, budget, self.monitor)
-        if near and not _presses_on_states(made, near):
-            point = self._newton(made, near, _NEWTON_EARLY, made.u[:, made.equations.curved].ravel())
-        if point is None and (near or not barrier.iterations):
-            point = barrier.solve(options.get("tol", 1e-9), budget, self.monitor)
-        self.detours = 0 if point else self.detours + 1
-        if point:
-            self._count(barrier.iterations, made)
-        return point
-
-    def _count(self, iterations: int, made: Transcription) -> None:
-        if self.iterations > self.most_iterations:
-            raise MethodFailure("failed", ["the limit on iterations was reached"], self.last)
-        self.iterations += iterations
-        self.work += (iterations + 5) * len(made.program.scale)
-
-    def _interior_point(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point:
-        if point := self._without_ipopt(made, start, options):
-            return point
-        outcome = self._ipopt(made, start, options)
-        if not outcome.converged:
-            last = made.read(outcome.point)
-            self.monitor.check(self.last or last.trajectory)
-            if self.monitor.on_setback:
-                self.monitor.on_setback(last.trajectory)
-            raise NoConvergence(outcome.status, last)
-        return replace(outcome.point, iterations=0)
 
     def _finish(self, made: Transcription, point: Point, thorough: bool) -> Solved:
         if point.exact and self.scaled and self.scaled.program is made.program:
@@ -227,12 +129,6 @@ class Session:
             guess = replace(solved.trajectory, parameters=np.append(solved.trajectory.parameters[:-1], mesh.edges[-1]))
             solved = self._warm(replace(setting, latest_end=latest), mesh, guess, close=False)
         return solved
-
-
-def _presses_on_states(made: Transcription, point: Point) -> bool:
-    """Which nodes hold a state on its bound is the last thing that the barrier method makes clear."""
-    inner, program = made.x[1:-1], made.program
-    return bool((np.abs(point.z[inner]) * program.scale[inner] > 0.1 * program.row_scale[0]).any())
 
 
 def _snapped(program: Program, point: Point) -> Point:

@@ -12,10 +12,11 @@ from ocp.direct.collocation import Collocation
 from ocp.direct.diagnosis import conflicts_at_ends
 from ocp.direct.discrete import Discrete
 from ocp.direct.equations import Equations
+from ocp.direct.optimisers import NoConvergence, is_large
 from ocp.direct.recovery import is_recoverable, refine_large
 from ocp.direct.refinement import Refined, follow_corners, refine
 from ocp.direct.scaled import ScaledProgram
-from ocp.direct.session import NoConvergence, Session, is_large
+from ocp.direct.session import Session
 from ocp.direct.shooting import Shooting
 from ocp.direct.startup import first_solutions
 from ocp.direct.switching import follow_switches
@@ -56,8 +57,8 @@ class DirectSolver:
 
     def solve(self, model: Model, guess: Trajectory | None = None, monitor: Monitor | None = None) -> Trajectory:
         """Without a guess, starts from the last solution if `model` stems from the last by `with_parameters`."""
-        session = Session(Discrete if model.discrete else self._transcribe, monitor or Monitor(), self._most_iterations)
-        session.scaled = self._scaled
+        transcribe = Discrete if model.discrete else self._transcribe
+        session = Session(monitor or Monitor(), self._most_iterations, self._scaled, transcribe=transcribe)
         previous = (
             self._previous if self._previous and self._previous.setting.model.dynamics is model.dynamics else None
         )

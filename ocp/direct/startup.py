@@ -23,9 +23,10 @@ from ocp.direct.discrete import step_mesh
 from ocp.direct.equations import Equations
 from ocp.direct.guess import disturbed, guessed_controls, is_too_short, simulated, straight_lines
 from ocp.direct.mesh import Mesh, fitted_mesh
+from ocp.direct.optimisers import NoConvergence
 from ocp.direct.refinement import most_nodes, next_setting, resolve_states
 from ocp.direct.scaling import Scales, initial_scales
-from ocp.direct.session import NoConvergence, Session
+from ocp.direct.session import Session
 from ocp.direct.setting import Setting
 from ocp.direct.shooting import Shooting, stable_length
 from ocp.direct.transcription import Solved

@@ -9,8 +9,9 @@ import numpy as np
 
 from ocp.direct.arcs import changing_intervals, contradictions, has_collapsed, read_arcs
 from ocp.direct.mesh import Arcs, Mesh, fitted_mesh
+from ocp.direct.optimisers import NoConvergence
 from ocp.direct.refinement import Refined, most_nodes, next_setting, refine, resolve_states
-from ocp.direct.session import NoConvergence, Session
+from ocp.direct.session import Session
 from ocp.direct.transcription import Solved
 
 _MOST_SURVEYS = 5

@@ -28,7 +28,7 @@ def test_collocation_converges_at_its_theoretical_orders(standard, degree):
     for intervals in (8, 16):
         with np.errstate(all="ignore"):
             mesh = uniform_mesh(np.array([0.0, 1.0]), intervals, degree)
-            found = Session(Collocation, Monitor()).cold(setting, mesh, guess, {}).trajectory
+            found = Session(Monitor(), transcribe=Collocation).cold(setting, mesh, guess, {}).trajectory
         misses = found.states(T)[:, 0] - HAGER_STATE, found.controls(T)[:, 0] - HAGER_CONTROL
         errors.append([abs(found.objective - np.tanh(1) / 2), *(np.abs(miss).max() for miss in misses)])
     assert np.log2(np.divide(*errors)) == approx([2 * degree - 1, degree + 1, degree], abs=0.1)
