@@ -21,6 +21,8 @@ from ocp.trajectory import Trajectory
 _EFFORT = 400_000
 # With more states and controls, Newton's factorisations cost more than the IPOPT iterations that they save.
 _LARGEST_FOR_NEWTON = 64
+# With more, the dense kernels of IPOPT's factorisation make up for its overhead.
+_LARGEST_FOR_BARRIER = 32
 _BARRIER_ITERATIONS, _MOST_DETOURS = 100, 2
 # From this error on, Newton's method usually needs fewer steps than the barrier method.
 _NEAR, _NEWTON_FROM_NEAR = 1e-4, 12
@@ -91,7 +93,8 @@ class Optimisers:
         return replace(outcome.point, iterations=0)
 
     def _without_ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point | None:
-        if is_large(made.model) or "mu_strategy" in options or self.detours >= _MOST_DETOURS:
+        wide = made.model.nx + made.model.nu > _LARGEST_FOR_BARRIER
+        if wide or "mu_strategy" in options or self.detours >= _MOST_DETOURS:
             return None
         weight, warm = options.get("obj_scaling_factor", 1), "warm_start_init_point" in options
         barrier = InteriorPoint(self._scaled(made), start, options["mu_init"], weight, warm)
