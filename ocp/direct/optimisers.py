@@ -26,6 +26,8 @@ _LARGEST_FOR_BARRIER = 32
 _BARRIER_ITERATIONS, _MOST_DETOURS = 100, 2
 # From this error on, Newton's method usually needs fewer steps than the barrier method.
 _NEAR, _NEWTON_FROM_NEAR = 1e-4, 12
+# On a fine mesh, a control with a tiny share of the objective needs so small an error to show where its limits bind.
+_DEEP = 1e-11
 
 
 def is_large(model: Model) -> bool:
@@ -98,17 +100,25 @@ class Optimisers:
             return None
         weight, warm = options.get("obj_scaling_factor", 1), "warm_start_init_point" in options
         barrier = InteriorPoint(self._scaled(made), start, options["mu_init"], weight, warm)
-        budget, tolerance = min(options["max_iter"], _BARRIER_ITERATIONS), options.get("tol", 1e-9)
-        early = not made.equations.switching.any()
-        point = barrier.solve(_NEAR if early else tolerance, budget, self.monitor)
-        if point and early:
-            newton = None if _presses_on_states(made, point) else Newton(barrier.scaled)
-            exact = self._minimum(made, newton, point, _NEWTON_FROM_NEAR) if newton else None
-            point = exact or barrier.solve(tolerance, budget, self.monitor)
+        point = self._descend(made, barrier, options.get("tol", 1e-9), min(options["max_iter"], _BARRIER_ITERATIONS))
         self.detours = 0 if point else self.detours + 1
         if point:
             self._count(made, barrier.iterations)
         return point
+
+    def _descend(self, made: Transcription, barrier: InteriorPoint, tolerance: float, budget: int) -> Point | None:
+        """Lower the barrier in stages until Newton's method can take over, where it usually can."""
+        if made.equations.switching.any():
+            return barrier.solve(tolerance, budget, self.monitor)
+        point = None
+        for stage in (_NEAR, tolerance):
+            if (point := barrier.solve(stage, budget, self.monitor)) is None:
+                return None
+            if _presses_on_states(made, point):
+                return barrier.solve(tolerance, budget, self.monitor)
+            if exact := self._minimum(made, Newton(barrier.scaled), point, _NEWTON_FROM_NEAR):
+                return exact
+        return barrier.solve(_DEEP, budget, self.monitor) or point
 
     def _ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Outcome:
         # Fewer delayed pivots halve the time of an iteration at 100 regions; IPOPT tightens this if it must.
