@@ -83,6 +83,7 @@ class SaddleSystem:
         if (solution := self._refined(self.solve_roughly(right), right)) is not None:
             return solution
         self._shifts, self._rate = _SHIFTS[0], np.inf
+        self._shift(self._shifts)
         if (solution := self._pivoting.solve(self._matrix, right)) is None:
             return None
         accurate = np.abs(self.times(self._matrix, solution) - right).max() <= 1e-3 * np.abs(right).max() + 1e-13

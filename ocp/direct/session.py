@@ -20,6 +20,7 @@ from ocp.model.model import Model
 from ocp.trajectory import Trajectory
 
 _NEWTON_ALONE, _NEWTON_TO_FINISH = 16, 24
+_ASIDE = 1e-3
 _MOST_MOVES_OF_THE_END = 200
 _MOST_RESUMPTIONS, _CRAWL, _NEARLY_FEASIBLE = 10, 1e-4, 1e-2
 _TIGHT = {"tol": 1e-14, "acceptable_tol": 1e-11, "acceptable_iter": 4, "mu_min": 1e-17, "max_iter": 60}
@@ -43,7 +44,7 @@ class Session(Optimisers):
         return self._settle_end(self._finish(guarded if same else guarded.with_setting(setting), point, False))
 
     def warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool = True, patient: bool = True) -> Solved:
-        """From a solution on another mesh or for other parameters: `close` if Newton's method may suffice, and not
+        """From a solution on another mesh: `close` if Newton's method may suffice, and not
         `patient` if it may well be an artefact. Prescribed arcs, too, are better dropped than pursued."""
         return self._settle_end(self._warm(setting, mesh, guess, close, patient and not mesh.arcs))
 
@@ -57,6 +58,19 @@ class Session(Optimisers):
         newton = Tracker(scaled, made, corners) if corners and isinstance(made, Collocation) else Newton(scaled)
         point = self._minimum(made, newton, solved.point, _NEWTON_ALONE)
         return self._settle_end(self._accept(made, point)) if point else None
+
+    def resume(self, setting: Setting, mesh: Mesh, guess: Trajectory) -> Solved:
+        """As `warm`, from a solution for other parameters. The new ones may have made a saddle of it, on which every
+        method would stay: so Newton's result must prove a minimum, and the others start a little aside."""
+        made = self.transcribe(setting, mesh)
+        start, program = made.start(guess), made.program
+        newton = None if is_large(made.model) else Newton(self._scaled(made))
+        if newton and (point := self._minimum(made, newton, start, _NEWTON_ALONE)):
+            return self._settle_end(self._accept(made, point))
+        inside = (program.lower < start.w) & (start.w < program.upper)
+        aside = start.w + _ASIDE * inside * program.scale * np.random.default_rng(0).uniform(0.5, 1, len(inside))
+        start = replace(start, w=np.clip(aside, program.lower, program.upper))
+        return self._settle_end(self._from_interior(made, start, close=True, patient=False))
 
     def advance(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool) -> Solved:
         """As `warm`, on a mesh that will be refined again: there a feasible point at which IPOPT crawls will do."""
@@ -84,18 +98,21 @@ class Session(Optimisers):
             self.misses = 0 if point else self.misses + 1
             if point:
                 return self._accept(made, point)
+        return self._from_interior(made, start, close, patient)
+
+    def _from_interior(self, made: Transcription, start: Point, close: bool, patient: bool) -> Solved:
         self.monitor.check(self.last)
         gradient = made.program.gradient(start.w, start.y)
         start = replace(start, z=-gradient * ((start.w <= made.program.lower) | (start.w >= made.program.upper)))
         try:
             point = self._interior_point(
-                made, start, warm_options(1e-5) | {"max_iter": 100 if patient or mesh.arcs else 60}
+                made, start, warm_options(1e-5) | {"max_iter": 100 if patient or made.mesh.arcs else 60}
             )
         except NoConvergence:
             if not patient:
                 raise
             point = self._interior_point(made, start, {"mu_init": 1e-2, "max_iter": 300})
-        return self._finish(made, point, close and not setting.equations.switching.any())
+        return self._finish(made, point, close and not made.equations.switching.any())
 
     def _finish(self, made: Transcription, point: Point, thorough: bool) -> Solved:
         if point.exact and self.scaled and self.scaled.program is made.program:

@@ -115,7 +115,7 @@ class DirectSolver:
         with suppress(NoConvergence):
             solved = session.track(previous, model) if _keeps_programme(previous, model) else None
             if solved is None or len(trackable_corners(previous)) < len(mesh.corners):
-                solved = solved or session.warm(setting, mesh, _on_horizon(model, previous.trajectory))
+                solved = solved or session.resume(setting, mesh, _on_horizon(model, previous.trajectory))
                 solved = follow_corners(session, solved, self._tol)
             result = self._improved(session, solved)
             wrong_arcs = mesh.arcs and (has_collapsed(result.solved) or contradictions(result.solved).any())

@@ -21,7 +21,7 @@ from ocp.numerics.arrays import Array
 # Each corner costs an evaluation of the programme in every step.
 _MOST_CORNERS = 12
 # The most by which the time between two corners may grow or shrink.
-_STRETCH = 3.0
+_STRETCH = 8.0
 
 
 class Corner(NamedTuple):
