@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+import ocp
+from ocp.direct import optimisers
+from ocp.direct.barrier import InteriorPoint
+
+
+def refuse(*_):
+    raise AssertionError("IPOPT was called")
+
+
+@pytest.mark.parametrize("name", ["facemask", "seir-mixed", "sir-flatten", "bryson-denham", "brachistochrone"])
+def test_the_barrier_method_and_ipopt_each_reach_the_same_plan_alone(solve, monkeypatch, name):
+    with monkeypatch.context() as patch:
+        patch.setattr(optimisers, "run_ipopt", refuse)
+        own = solve(name)
+    monkeypatch.setattr(InteriorPoint, "solve", lambda *_: None)
+    other, t = solve(name), own.end * np.linspace(0.005, 0.995, 41)
+    assert own.objective == approx(other.objective, rel=1e-8)
+    assert own.controls(t) == approx(other.controls(t), abs=2e-4 * other.controls.magnitude().max())
+
+
+def test_a_control_with_a_tiny_share_is_settled_on_a_very_fine_mesh(monkeypatch):
+    monkeypatch.setattr(optimisers, "run_ipopt", refuse)
+    problem = ocp.load("italy-vaccination")
+    problem.input("knots", np.linspace(0, 90, 361), np.arange(361))
+    assert ocp.solve(problem, method="collocation").switches["u"] == approx([19.1841], abs=2e-3)
+
+
+def test_rounding_in_a_guess_is_not_taken_for_the_size_of_a_state():
+    problem = ocp.Problem(end=2)
+    problem.parameter("noise", 1e-19)
+    problem.state("x", 0)
+    problem.control("u", min=0, max=5, hold=2)
+    problem.dynamics(x="u + noise")
+    problem.minimize(running="(u - t)^2", terminal="0 * x")
+    assert ocp.solve(problem, method="collocation").objective == approx(2 / 3)
