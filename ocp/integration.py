@@ -58,7 +58,8 @@ def integrate_with_totals(
     keep their relative accuracy however small they get.
     """
     p = model.p if p is None else p
-    x0 = np.where(model.has_initial, vector(model.initial(p)), model.x0) if x0 is None else x0
+    if x0 is None:
+        x0 = model.x0 if p is model.p else np.where(model.has_initial, vector(model.initial(p)), model.x0)
     if not isinstance(controls, Piecewise):
         controls = Piecewise.steps([model.start, p[-1]], [model.u_default if controls is None else controls])
     with quiet():

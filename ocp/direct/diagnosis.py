@@ -32,12 +32,9 @@ def explain_status(status: str) -> str:
 def conflicts_at_ends(model: Model, equations: Equations) -> list[str]:
     """Bounds and path constraints that the given initial or final values already break."""
     uses, (lower, upper), reasons = equations.path_uses, model.x_bounds, []
-    ends = (
-        ("initial", model.start, model.initial, model.has_initial),
-        ("final", model.end, model.final, model.has_final),
-    )
-    for (word, t, function, given), chosen in zip(ends, equations.chosen_ends, strict=True):
-        x, known = vector(function(model.p)), given & ~chosen
+    ends = (("initial", model.start, model.has_initial), ("final", model.end, model.has_final))
+    for (word, t, given), x, chosen in zip(ends, model.end_values, equations.chosen_ends, strict=True):
+        known = given & ~chosen
         for i in np.flatnonzero(known & (np.abs(x - np.clip(x, lower, upper)) > 1e-12 * np.abs(x))):
             bound = f"min of {lower[i]:g}" if x[i] < lower[i] else f"max of {upper[i]:g}"
             reasons.append(f"the {word} value of {model.state_names[i]}, {x[i]:g}, is beyond its {bound}")
@@ -140,7 +137,7 @@ def relaxation(setting: Setting) -> Relaxation:
     path = list(zip(draft.path, scales.path, strict=True))
     path += [(replace(row, expression=-row.expression), size) for row, size in path if row.equality]
     terminal = list(zip(draft.terminal, scales.terminal, strict=True))
-    finals = vector(model.final(model.p))
+    finals = model.end_values[1]
     for i, state in enumerate(draft.states):
         name, (lower, upper) = model.state_names[i], (bounds[i] for bounds in setting.x_bounds)
         if np.isfinite(lower):

@@ -32,7 +32,7 @@ def _state_guesses(model: Model) -> Array:
 
 def straight_lines(model: Model, controls: Piecewise) -> Trajectory:
     """States that go straight from their initial to their final values, or else as the user guessed."""
-    last = np.where(model.has_final, vector(model.final(model.p)), model.x0)
+    last = np.where(model.has_final, model.end_values[1], model.x0)
     guesses = _state_guesses(model)
     ends = np.where(np.isnan(guesses), [model.x0, last], guesses)
     return Trajectory(Piecewise.lines([model.start, model.end], np.clip(ends, *model.x_bounds)), controls, model.p, 0.0)
@@ -45,7 +45,7 @@ def simulated(model: Model, controls: Piecewise, use_guesses: bool = True) -> Tr
     except IntegrationError:
         return None
     states, lines = simulation.states, straight_lines(model, controls).states
-    miss = np.where(model.has_final, vector(model.final(model.p)) - states(model.end)[0], 0)
+    miss = np.where(model.has_final, model.end_values[1] - states(model.end)[0], 0)
     ends = lines.magnitude()
     if ((states.magnitude() > np.where(model.has_final, 1e4, 1e10) * ends) & (ends > 0)).any():
         return None

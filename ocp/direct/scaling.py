@@ -42,7 +42,8 @@ class Scales:
 def initial_scales(model: Model, guess: Trajectory) -> Scales:
     t = _times(model, guess)
     sizes = np.append(guess.states.magnitude(), guess.controls.magnitude())
-    sizes[: model.nx] = np.maximum(sizes[: model.nx], np.abs(vector(model.final(guess.parameters))))
+    if model.has_final.any():
+        sizes[: model.nx] = np.maximum(sizes[: model.nx], np.abs(vector(model.final(guess.parameters))))
     bounds = _bound_sizes(np.hstack([model.x_bounds, model.u_bounds]))
     sizes = _fill_sizes(model, guess, t, sizes, bounds)
     z, z_bounds = np.abs(guess.parameters[list(model.free)]), _bound_sizes(np.array(model.z_bounds))
@@ -173,7 +174,9 @@ def _with_outputs(model: Model, around: Trajectory, x: Array, u: Array, z: Array
         np.array([running + change(model.terminal_cost, final, moved_final)[0]]),
         change(model.path.function, along, moved),
         change(model.terminal.function, final, moved_final),
-        np.maximum(span * change(model.integral.function, along, moved), np.abs(vector(model.integral_limits(p[0])))),
+        np.maximum(
+            span * change(model.integral.function, along, moved), np.abs(evaluate(model.integral_limits, p[:1])[0][0])
+        ),
     )
     cost, path, terminal, integral = (np.where(sizes > 0, sizes, 1.0) for sizes in outputs)
     return Scales(x, u, z, float(cost[0]), path, terminal, integral, _growth(evenly, x))

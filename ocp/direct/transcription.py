@@ -25,7 +25,7 @@ from ocp.direct.program import Point, Program, sum_by
 from ocp.direct.readout import bounded_controls, junctions, unwrapped
 from ocp.direct.scaling import Scales, rescaled
 from ocp.direct.setting import Setting
-from ocp.numerics.arrays import Array, among, vector
+from ocp.numerics.arrays import Array, among
 from ocp.numerics.piecewise import Piecewise
 from ocp.trajectory import Multipliers, Trajectory
 
@@ -212,9 +212,11 @@ class Transcription(ABC):
         first, last = (np.flatnonzero(chosen).tolist() for chosen in e.chosen_ends)
 
         def build() -> tuple[list[ca.SX], list[ca.SX], list[ca.SX]]:
-            initial, final = model.initial(e.p), model.final(e.p)
-            outputs = [model.terminal_cost(e.x, e.p), -model.integral_limits(e.p), model.terminal.function(e.x, e.p)]
-            return [e.x, e.z], [], [*outputs, *(-initial[i] for i in first), *(-final[i] for i in last)]
+            outputs = [model.terminal_cost(e.x, e.p)]
+            outputs += [-model.integral_limits(e.p)] if len(model.integral) else []
+            outputs += [model.terminal.function(e.x, e.p)] if len(model.terminal) else []
+            outputs += [-values(e.p)[own] for values, own in ((model.initial, first), (model.final, last)) if own]
+            return [e.x, e.z], [], outputs
 
         self.terminal = program.add_rows(
             (len(model.terminal),), _floors(model.terminal.equality), 0, self.scales.terminal
@@ -230,10 +232,10 @@ class Transcription(ABC):
         model = self.model
         given = (model.has_initial, model.has_final)
         for x, has, chosen, values in zip(
-            self.x[[0, -1]], given, self.equations.chosen_ends, (model.initial, model.final), strict=True
+            self.x[[0, -1]], given, self.equations.chosen_ends, model.end_values, strict=True
         ):
             if (fixed := has & ~chosen).any():
-                self.program.lower[x[fixed]] = self.program.upper[x[fixed]] = vector(values(model.p))[fixed]
+                self.program.lower[x[fixed]] = self.program.upper[x[fixed]] = values[fixed]
 
     @property
     def _node_times(self) -> Array:

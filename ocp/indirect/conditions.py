@@ -102,7 +102,8 @@ class Conditions:
 
     def order(self, row: int) -> int | None:
         """None if the controls cannot hold this limit over a stretch of time, so that it can only be touched."""
-        return len(self.chain(row)) - 1 if self._steerable(self.chain(row)[-1]) else None
+        chain = self.chain(row)
+        return self.cached(("order", row), lambda: len(chain) - 1 if self._steerable(chain[-1]) else None)
 
     def _steerable(self, expression: ca.SX) -> bool:
         return bool(ca.depends_on(expression, pick(self.u, ~self.held)))
@@ -139,14 +140,21 @@ class Conditions:
     def mixed_rows(self) -> tuple[int, ...]:
         return tuple(np.flatnonzero(self.mixed).tolist())
 
-    @cached_property
+    @property
     def coupled(self) -> Array:
         """Which pairs of controls meet in a term of H or of a mixed constraint."""
-        return pattern(ca.densify(ca.gradient(self.augmented(self.mixed_rows), self.u)), self.u)
 
-    @cached_property
+        def build() -> Array:
+            return pattern(ca.densify(ca.gradient(self.augmented(self.mixed_rows), self.u)), self.u)
+
+        return self.cached("coupled controls", build)
+
+    @property
     def ends(self) -> tuple[ca.SX, Array]:
         """The terminal constraints followed by the fixed final values, and which of them are equalities."""
+        return self.cached("end rows", self._end_rows)
+
+    def _end_rows(self) -> tuple[ca.SX, Array]:
         model = self.model
         misses = pick(self.x - model.final(self.p), model.has_final)
         equality = np.append(model.terminal.equality, np.ones(misses.numel(), dtype=bool))

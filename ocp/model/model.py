@@ -133,8 +133,15 @@ class Model(Outline):
     @cached_property
     def x0(self) -> Array:
         """The initial state. A free entry is its guess, or else the value within its bounds nearest to 0."""
+        if self.has_initial.all():
+            return self.end_values[0]
         guess = np.clip(np.nan_to_num(self.state_guess[:, 0]), *self.x_bounds)
-        return np.where(self.has_initial, vector(self.initial(self.p)), guess)
+        return np.where(self.has_initial, self.end_values[0], guess)
+
+    @cached_property
+    def end_values(self) -> tuple[Array, Array]:
+        """`initial` and `final` at this p."""
+        return vector(self.initial(self.p)), vector(self.final(self.p)) if self.has_final.any() else np.zeros(self.nx)
 
     @cached_property
     def x_bounds(self) -> tuple[Array, Array]:
@@ -147,7 +154,7 @@ class Model(Outline):
     @cached_property
     def z_bounds(self) -> tuple[Array, Array]:
         """Bounds on z = p[free]."""
-        return _pair(self.free_bounds(self.p))
+        return _pair(self.free_bounds(self.p)) if self.free else (np.zeros(0), np.zeros(0))
 
     @cached_property
     def u_default(self) -> Array:

@@ -61,7 +61,7 @@ def _entry(fault: str) -> str:
 
 
 def _parameter_faults(model: Model, declared: Declarations) -> list[str]:
-    values = vector(model.definitions(model.start, 0, 0, model.p))
+    values = vector(model.definitions(model.start, 0, 0, model.p)) if model.definition_names else np.zeros(0)
     return [
         f"parameters.{name}: the value is {value}, not a finite number"
         for name, value in zip(model.definition_names, values, strict=True)
@@ -118,8 +118,8 @@ def _bound_faults(model: Model) -> list[str]:
     ):
         infinite = [name for name, guess in zip(names, guesses, strict=True) if np.isinf(guess).any()]
         faults += [f"{section}.{name}.guess: expected a finite number" for name in infinite]
-    for key, function in (("initial", model.initial), ("final", model.final)):
-        values = zip(model.state_names, vector(function(model.p)), strict=True)
+    for key, given in zip(("initial", "final"), model.end_values, strict=True):
+        values = zip(model.state_names, given, strict=True)
         faults += [
             f"states.{name}.{key}: the value is {v}, not a finite number" for name, v in values if not np.isfinite(v)
         ]
