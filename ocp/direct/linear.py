@@ -67,7 +67,11 @@ class SaddleSystem:
         return solver.outputs[0].reshape(right.shape).copy()
 
     def negative_eigenvalues(self) -> int:
-        matrix = self._as_matrix.call([])[0]
+        try:
+            matrix = self._as_matrix.call([])[0]
+        except RuntimeError as error:
+            # CasADi wraps a Ctrl-C that arrives during a callback.
+            raise KeyboardInterrupt if "KeyboardInterrupt" in str(error) else error from None
         self._ldl.nfact(matrix)
         return int(self._ldl.neig(matrix))
 

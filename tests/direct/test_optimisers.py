@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 import ocp
-from ocp.direct import optimisers
+from ocp.direct import linear, optimisers
 from ocp.direct.barrier import InteriorPoint
 
 
@@ -37,3 +37,12 @@ def test_rounding_in_a_guess_is_not_taken_for_the_size_of_a_state():
     problem.dynamics(x="u + noise")
     problem.minimize(running="(u - t)^2", terminal="0 * x")
     assert ocp.solve(problem, method="collocation").objective == approx(2 / 3)
+
+
+def test_ctrl_c_inside_a_callback_stops_the_solve_cleanly(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(linear._AsMatrix, "eval_buffer", interrupt)
+    with pytest.raises(ocp.SolveError, match="Ctrl-C"):
+        ocp.Solver(ocp.load("facemask"), verify=False).solve()
