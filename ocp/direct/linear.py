@@ -77,8 +77,9 @@ class SaddleSystem:
 
     def corrected(self, rough: Array, right: Array, far: float = np.inf) -> Array | None:
         """The solution without the shifts; None if the matrix is singular to working precision. One with a variable
-        beyond `far` stays as it is if the last hardly needed correcting."""
-        if self._rate < _NEGLIGIBLE_RATE and far < np.abs(rough[: self.n]).max(initial=0) < np.inf:
+        beyond `far` stays as it is if it balances and the last hardly needed correcting."""
+        is_far = far < np.abs(rough[: self.n]).max(initial=0) < np.inf
+        if self._rate < _NEGLIGIBLE_RATE and is_far and self._balances(rough, right):
             return rough
         if (solution := self._refined(rough, right)) is not None:
             return solution

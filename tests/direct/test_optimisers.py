@@ -46,3 +46,14 @@ def test_ctrl_c_inside_a_callback_stops_the_solve_cleanly(monkeypatch):
     monkeypatch.setattr(linear._AsMatrix, "eval_buffer", interrupt)
     with pytest.raises(ocp.SolveError, match="Ctrl-C"):
         ocp.Solver(ocp.load("facemask"), verify=False).solve()
+
+
+def test_a_switch_that_hardly_moves_the_objective_is_not_lost_in_rough_steps():
+    # L is the logarithm of the infected, who all but vanish between the two periods of treatment.
+    problem = ocp.Problem(end=200)
+    problem.state("S", 0.99)
+    problem.state("L", np.log(0.01))
+    problem.control("u", min=0, max=1)
+    problem.dynamics(S="-0.3 * S * exp(L)", L="0.3 * S - 0.1 - u")
+    problem.minimize(running="100 * exp(L) + 0.01 * u")
+    assert ocp.solve(problem).verdict == "verified"
