@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ocp.numerics.arrays import Array, evaluate, quiet
+from ocp.numerics.arrays import Array, evaluate, finite, quiet
 
 
 class Predictor:
@@ -43,7 +43,7 @@ class Predictor:
         for column in np.flatnonzero(~np.isfinite(slopes).all(axis=0)):
             step = 1e-7 * (abs(unknowns[column]) or 1) * np.eye(self.size)[column]
             change = self.values(unknowns + step, level) - self.values(unknowns, level)
-            slopes[:, column] = np.nan_to_num(change / step[column], posinf=0, neginf=0)
+            slopes[:, column] = finite(change / step[column])
         return slopes
 
     def level_for(self, unknowns: Array, tolerance: float, least: int = 0, most: int | None = None) -> int | None:

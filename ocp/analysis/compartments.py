@@ -13,7 +13,7 @@ import numpy as np
 
 from ocp.analysis.graphs import cycles, downstream
 from ocp.analysis.system import System
-from ocp.numerics.arrays import Array
+from ocp.numerics.arrays import Array, finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ def find_compartments(system: System) -> Compartments:
     without_disease = system.per_capita(x * ~infected, x, q)[1]
     infects = (gains > 0) & (np.diag(with_disease) < np.diag(without_disease)) & ~infected
 
-    rates = np.nan_to_num(system.per_capita(0 * x, x, q)[1], posinf=0, neginf=0)
+    rates = finite(system.per_capita(0 * x, x, q)[1])
     transfers, in_flows = np.zeros_like(infects), np.zeros_like(infected)
     index = {name: k for k, name in enumerate(model.state_names)}
     for source, target, infection in model.epidemic.flows if model.epidemic else ():

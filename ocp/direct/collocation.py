@@ -39,11 +39,8 @@ class Collocation(Transcription):
 
     def place_edges(self, edges: Array) -> None:
         """Let the programme take its times from these edges, which keep the knots in place."""
-        mesh, data = self.mesh, self.program.terms[0].given.copy()
-        left, lengths = edges[mesh.interval], np.diff(edges)[mesh.interval]
-        stretch = np.searchsorted(self.knot_times, mesh.middles)[mesh.interval]
-        since, span = left - self.knot_times[stretch - 1], np.diff(self.knot_times)[stretch - 1]
-        data[:, 0], data[:, 1] = (since + mesh.places * lengths) / span, mesh.weights * lengths / span
+        mesh = self.mesh
+        data = self.clock(mesh.interval, mesh.places, mesh.weights, edges)[1]
         for index in range(1 + bool(self.path.size)):
             self.program.set_data(index, data)
 

@@ -50,8 +50,7 @@ def warm_options(barrier: float) -> dict[str, Any]:
 
 
 def run_ipopt(program: Program, start: Point, monitor: Monitor, options: dict[str, Any]) -> Outcome:
-    free = program.lower < program.upper
-    limited = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
+    free, limited = program.free, program.limited
     w = np.where(free, start.w, program.lower)
     problem, derivatives = _functions(program, w, free, limited)
     stop = _Stop(monitor)

@@ -1,6 +1,6 @@
 """Symmetric sparse systems [[H, J'], [J, -D]] with a fixed pattern.
 
-CasADi's LDL' is some twenty times faster on them than any factorisation that pivots. Without pivoting it needs small
+With few states, CasADi's LDL' is several times faster on them than the factorisations that pivot. It needs small
 shifts of the diagonal, whose effect iterative refinement removes. Where that fails, a pivoting solver takes over.
 """
 

@@ -17,7 +17,7 @@ from ocp.model.model import Model
 from ocp.monitor import MethodFailure, Monitor
 from ocp.trajectory import Trajectory
 
-# About a second for a model of a few states.
+# About 1.5 s for a model of a few states.
 _EFFORT = 400_000
 # With more states and controls, Newton's factorisations cost more than the IPOPT iterations that they save.
 _LARGEST_FOR_NEWTON = 64

@@ -104,6 +104,16 @@ class Program:
         self.linear = Entries(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
         self._evaluated_at = b""
 
+    @property
+    def free(self) -> Array:
+        """The variables that their bounds do not fix."""
+        return self.lower < self.upper
+
+    @property
+    def limited(self) -> Array:
+        """The rows that have a limit."""
+        return np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
+
     def add_variables(self, shape: tuple[int, ...], lower: ArrayLike, upper: ArrayLike, scale: ArrayLike) -> Array:
         """Returns their indices."""
         indices = len(self.scale) + np.arange(math.prod(shape)).reshape(shape)

@@ -30,8 +30,8 @@ class Layout:
     The sums are the nonzeros of the matrix, the objective's gradient, the limited rows and the objective.
     """
 
-    def __init__(self, program: Program, free: Array, limited: Array) -> None:
-        self._indices = _indices(program, free, limited)
+    def __init__(self, program: Program) -> None:
+        self._indices, free, limited = _indices(program), program.free, program.limited
         n, m = int(free.sum()), int(limited.sum())
         column_of, row_of = numbering(free), numbering(limited)
         value, first, second = _sources(program)
@@ -53,14 +53,14 @@ class Layout:
         gradient, values = column_of[columns[self.in_gradient]], row_of[self.value_rows[self.in_values]]
         self.targets = np.concatenate([self.system.places, count + gradient, count + n + values])
 
-    def fits(self, program: Program, free: Array, limited: Array) -> bool:
-        theirs = _indices(program, free, limited)
+    def fits(self, program: Program) -> bool:
+        theirs = _indices(program)
         return len(theirs) == len(self._indices) and all(map(np.array_equal, theirs, self._indices))
 
 
-def _indices(program: Program, free: Array, limited: Array) -> list[Array]:
+def _indices(program: Program) -> list[Array]:
     of_terms = [(t.columns, t.rows, t.kernel.jacobian_places, t.kernel.hessian_places) for t in program.terms]
-    return [free, limited, *program.linear[:2], *(part for parts in of_terms for part in parts)]
+    return [program.free, program.limited, *program.linear[:2], *(part for parts in of_terms for part in parts)]
 
 
 def _sources(program: Program) -> tuple[Array, Array, Array]:
@@ -83,11 +83,8 @@ class ScaledProgram:
     def __init__(self, program: Program, layout: Layout | None = None) -> None:
         """`layout` is taken over if it fits."""
         self.program, self.cost = program, program.row_scale[0]
-        self.free = free = program.lower < program.upper
-        self.limited = limited = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
-        self.layout = layout = (
-            layout if layout and layout.fits(program, free, limited) else Layout(program, free, limited)
-        )
+        self.free, self.limited = program.free, program.limited
+        self.layout = layout = layout if layout and layout.fits(program) else Layout(program)
         self.system, self.n, self.size = layout.system, layout.system.n, layout.system.size
         self.scale = self.chosen(program.scale, program.row_scale)
         self.lower = self.chosen(program.lower, program.row_lower) / self.scale

@@ -100,10 +100,11 @@ def _fill_sizes(model: Model, guess: Trajectory, t: Array, sizes: Array, bounds:
         return np.hstack([values(f, v) for f in (model.path.function, model.integral.function, model.running)])
 
     # A state that rests in a balance of forces picks up only rounding errors.
-    nudged = np.abs(rates(base * (1 + 1e-11 * wiggle)) - rates(base)).mean(axis=0)
+    undisturbed = rates(base)
+    nudged = np.abs(rates(base * (1 + 1e-11 * wiggle)) - undisturbed).mean(axis=0)
     if (model.x0 == 0).any():
         # So does one that only controls at zero drive.
-        stirred = np.abs(rates(base + 1e-13 * wiggle * sizes * is_control) - rates(base)).mean(axis=0)
+        stirred = np.abs(rates(base + 1e-13 * wiggle * sizes * is_control) - undisturbed).mean(axis=0)
         sizes[:nx] *= (sizes[:nx] > span * np.maximum(nudged, stirred)) | (model.x0 != 0)
     while not sizes.all():
         unknown, around = sizes == 0, np.where(base == 0, wiggle * sizes, base * (sizes > 0))
@@ -150,8 +151,6 @@ def _with_outputs(model: Model, around: Trajectory, x: Array, u: Array, z: Array
         return np.clip(values + part * sizes * random.uniform(-1, 1, (_SAMPLES, len(sizes))), *bounds)
 
     def change(function: ca.Function, before: tuple[Array, ...], after: tuple[Array, ...]) -> Array:
-        if not function.nnz_out(0):
-            return np.zeros(0)
         changes = np.abs(evaluate(function, *after)[0] - evaluate(function, *before)[0])
         changes = np.sort(finite(changes), axis=0)
         # A high quantile: half of the changes are nil at a bound, and the largest may be near a pole.

@@ -16,7 +16,7 @@ from ocp.direct.mesh import Mesh
 from ocp.direct.program import Point
 from ocp.direct.transcription import Transcription
 from ocp.model.model import Model
-from ocp.numerics.arrays import Array, evaluate
+from ocp.numerics.arrays import Array, evaluate, finite
 from ocp.numerics.piecewise import Piecewise, basis
 from ocp.trajectory import Trajectory
 
@@ -30,7 +30,7 @@ def stable_length(model: Model, guess: Trajectory) -> float:
     jacobian = ca.Function("jacobian", [t, x, u, p], [ca.densify(ca.jacobian(model.dynamics(t, x, u, p), x))])
     times = np.linspace(guess.start, guess.end, 12)
     matrices = evaluate(jacobian, times, guess.states(times), guess.controls(times), guess.parameters[None])[0]
-    matrices = np.nan_to_num(matrices, posinf=0, neginf=0).reshape(len(times), model.nx, model.nx)
+    matrices = finite(matrices).reshape(len(times), model.nx, model.nx)
     # Nodes are at most 0.4 of an interval apart, and the classical method is stable up to 2.78.
     return float(3 * _STEPS / np.abs(np.linalg.eigvals(matrices)).max())
 

@@ -151,17 +151,20 @@ class Transcription(ABC):
             rows = self.program.add_rows((len(periods) - 1, 1), -largest, largest, self.scales.u[j])
             self.program.add_linear(rows, np.column_stack([periods[:-1], periods[1:]]), [-1.0, 1.0])
 
-    def clock(self, intervals: Array, places: Array, shares: Array | float) -> tuple[Array, Array]:
+    def clock(
+        self, intervals: Array, places: Array, shares: Array | float, edges: Array | None = None
+    ) -> tuple[Array, Array]:
         """The columns and data from which `clock_symbols` gives the times of places in intervals, and shares of
-        those intervals' lengths."""
+        those intervals' lengths. `edges` stand in for those of the mesh."""
         mesh, times, breakpoints = self.mesh, self.knot_times, self.model.breakpoints
+        edges = mesh.edges if edges is None else edges
         left = np.searchsorted(times, mesh.middles[intervals]) - 1
-        span, lengths = times[left + 1] - times[left], mesh.lengths[intervals]
+        span, lengths = times[left + 1] - times[left], edges[intervals + 1] - edges[intervals]
         # Time is kept inside the stretch between two breakpoints, where the inputs are smooth.
         window = np.searchsorted(breakpoints, mesh.middles[intervals])
         margin = 0.0 if self.model.discrete else 1e-11 * (times[-1] - times[0])
         earliest, latest = np.append(-np.inf, breakpoints + margin), np.append(breakpoints - margin, np.inf)
-        offsets = mesh.edges[intervals] + places * lengths - times[left]
+        offsets = edges[intervals] + places * lengths - times[left]
         data = [offsets / span, shares * lengths / span, earliest[window], latest[window]]
         both = np.column_stack([left, left + 1])
         columns = np.tile(self.z, (len(left), 1))
@@ -234,8 +237,8 @@ class Transcription(ABC):
         for x, has, chosen, values in zip(
             self.x[[0, -1]], given, self.equations.chosen_ends, model.end_values, strict=True
         ):
-            if (fixed := has & ~chosen).any():
-                self.program.lower[x[fixed]] = self.program.upper[x[fixed]] = values[fixed]
+            fixed = has & ~chosen
+            self.program.lower[x[fixed]] = self.program.upper[x[fixed]] = values[fixed]
 
     @property
     def _node_times(self) -> Array:

@@ -15,7 +15,7 @@ from ocp.indirect.condensation import condense
 from ocp.indirect.linear import Matrix, probe
 from ocp.indirect.system import DISCARD, System
 from ocp.monitor import Monitor
-from ocp.numerics.arrays import Array
+from ocp.numerics.arrays import Array, finite
 
 _CONVERGED = 1e-9
 # Rounding may stop the corrections from shrinking below this.
@@ -57,7 +57,7 @@ class _Linearisation:
         self.rows, self.columns = positions
         self.residual, entries = system.linearise(values)
         # An infinite derivative, as of a root at zero, belongs to a variable that a bound holds there.
-        self.entries = np.where(np.isfinite(entries), entries, 0.0)
+        self.entries = finite(entries)
         self.sizes = np.abs(values) + 1e-3 * system.scales
         self.weights = np.bincount(self.rows, np.abs(self.entries) * self.sizes[self.columns], system.row_count)
         self.typical = np.maximum(system.scales, np.abs(values))

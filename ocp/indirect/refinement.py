@@ -12,7 +12,7 @@ from ocp.indirect.conditions import Conditions
 from ocp.indirect.extremal import Extremal
 from ocp.indirect.scales import Scales
 from ocp.model.kinks import KINKS
-from ocp.numerics.arrays import Array, column
+from ocp.numerics.arrays import Array, column, finite
 from ocp.numerics.graph import has_operation, nodes
 from ocp.numerics.piecewise import Piecewise, merge_edges, spread
 
@@ -68,7 +68,7 @@ def _layers(c: Conditions, extremal: Extremal, sources: Array, rough: Array) -> 
     """
     edges, n, cuts = extremal.edges, c.model.nx, []
     jacobians = c.at("f_x", lambda: [ca.jacobian(c.f, c.x)], extremal.points(sources))[0].reshape(-1, n, n)
-    rates = np.abs(np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0, neginf=0))).max(axis=1)
+    rates = np.abs(np.linalg.eigvals(finite(jacobians))).max(axis=1)
     for k, rate in zip(np.abs(edges[:, None] - sources).argmin(axis=0), rates, strict=True):
         for piece, direction in ((k, 1), (k - 1, -1)):
             if 0 <= piece < len(rough) and rough[piece] and (width := rate * (edges[piece + 1] - edges[piece])) > 50:

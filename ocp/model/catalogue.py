@@ -13,20 +13,16 @@ from ocp.model.file import read_model_file
 from ocp.model.problem import Problem
 
 
-@cache
-def _model_folders() -> list[Path]:
-    """Finding entry points reads the metadata of every installed package."""
-    specs = [find_spec(point.module) for point in entry_points(group="ocp.models")]
-    return [Path(folder, "models") for spec in specs if spec for folder in spec.submodule_search_locations or ()]
-
-
 def bundled_models() -> dict[str, Path]:
     return dict(_listing())
 
 
 @cache
 def _listing() -> list[tuple[str, Path]]:
-    return sorted({path.stem: path for folder in _model_folders() for path in folder.glob("*.toml")}.items())
+    """Finding entry points reads the metadata of every installed package."""
+    specs = [find_spec(point.module) for point in entry_points(group="ocp.models")]
+    folders = [Path(folder, "models") for spec in specs if spec for folder in spec.submodule_search_locations or ()]
+    return sorted({path.stem: path for folder in folders for path in folder.glob("*.toml")}.items())
 
 
 def load(model: str | os.PathLike[str]) -> Problem:

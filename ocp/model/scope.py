@@ -116,8 +116,6 @@ class Scope:
 
     def expression(self, value: Expression, where: str, allowed: frozenset[str] = ANYTHING) -> ca.SX:
         """The scalar that a declared value stands for. After a fault it is 1, so that checking can go on."""
-        if type(value) in (int, float) and (number := as_number(value)) is not None and not math.isnan(number):
-            return ca.SX(number)
         with self.reporting(where):
             resolved = self.resolve(value)
             check_axes(resolved, ())
@@ -169,8 +167,7 @@ class Scope:
         return result
 
     def within(self, expression: ca.SX, allowed: frozenset[str]) -> bool:
-        symbols = [] if expression.is_constant() else ca.symvar(expression)
-        return all(self._kinds[symbol.element_hash()] in allowed for symbol in symbols)
+        return all(self._kinds[symbol.element_hash()] in allowed for symbol in _symbols_in(expression))
 
     def function(self, name: str, arguments: str, *outputs: Iterable[ca.SX]) -> ca.Function:
         """A function of the named arguments, such as "txup", with a column for each list of scalars."""
@@ -184,7 +181,7 @@ class Scope:
         return False
 
     def _check(self, expression: ca.SX, allowed: frozenset[str]) -> None:
-        for symbol in [] if allowed == ANYTHING else ca.symvar(expression):
+        for symbol in [] if allowed == ANYTHING else _symbols_in(expression):
             if (kind := self._kinds[symbol.element_hash()]) not in allowed:
                 what = "time" if kind == "time" else f"the {kind} {symbol.name().partition('[')[0]}"
                 what = "the final time" if ca.is_equal(symbol, self.declared.tf) else what
@@ -242,6 +239,11 @@ class Scope:
             times, values = [times[k] for k in changes], [values[k] for k in changes]
         self.breakpoints.update(times[1:] if table.interpolation == "step" else times)
         return inputs.interpolate(self.t, times, values, table.interpolation)
+
+
+def _symbols_in(expression: ca.SX) -> list[ca.SX]:
+    """Most declared values are constants, which are far quicker to recognise than to search."""
+    return [] if expression.is_constant() else ca.symvar(expression)
 
 
 def _is_number(value: Any) -> bool:
