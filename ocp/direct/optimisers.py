@@ -81,8 +81,7 @@ class Optimisers:
 
     def _interior_point(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point:
         """The options are IPOPT's. Raises NoConvergence."""
-        if self.iterations > self.most_iterations:
-            raise MethodFailure("failed", ["the limit on iterations was reached"], self.last)
+        self._check_iterations()
         if point := self._without_ipopt(made, start, options):
             return point
         outcome = self._ipopt(made, start, options)
@@ -121,11 +120,16 @@ class Optimisers:
         return barrier.solve(_DEEP, budget, self.monitor) or point
 
     def _ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Outcome:
+        self._check_iterations()
         # Fewer delayed pivots halve the time of an iteration at 100 regions; IPOPT tightens this if it must.
         pivoting = {"mumps_pivtol": 1e-10} if is_large(made.model) else {}
         outcome = run_ipopt(made.program, start, self.monitor, pivoting | options)
         self._count(made, outcome.point.iterations)
         return outcome
+
+    def _check_iterations(self) -> None:
+        if self.iterations > self.most_iterations:
+            raise MethodFailure("failed", ["the limit on iterations was reached"], self.last)
 
     def _count(self, made: Transcription, iterations: int) -> None:
         self.iterations += iterations
