@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-quick lint bench
 
 demo: .venv/.demo
 	$(BIN)/ocp solve italy-vaccination --out results/italy-vaccination
 
 test: .venv/.dev
 	$(BIN)/pytest -n auto -q
+
+test-quick: .venv/.dev
+	$(BIN)/pytest -n auto -q -m "not slow"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

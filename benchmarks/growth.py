@@ -14,8 +14,8 @@ import numpy as np
 import ocp
 from benchmarks.measure import Findings, Options, duration, solve_alone, timed
 from benchmarks.regions import regions
-from ocp.model.compiler import compile_problem
-from ocp.monitor import MethodFailure
+from ocp.model.compiling.compiler import compile_problem
+from ocp.numerics.monitor import MethodFailure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

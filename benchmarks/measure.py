@@ -13,11 +13,11 @@ import numpy as np
 import ocp
 from ocp.direct import solve_direct
 from ocp.indirect.methods import solve_by_sweep, solve_unaided
-from ocp.model.compiler import compile_problem
-from ocp.model.standard import standard_form
-from ocp.monitor import MethodFailure, Monitor
+from ocp.model.compiling.compiler import compile_problem
 from ocp.numerics.arrays import Array
-from ocp.trajectory import Trajectory
+from ocp.numerics.monitor import MethodFailure, Monitor
+from ocp.numerics.trajectory import Trajectory
+from ocp.transforms.standard import standard_form
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

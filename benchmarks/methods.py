@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 import ocp
 from benchmarks.measure import Findings, Options, Trial, duration, error_text, reference, trial
-from ocp.model.catalogue import bundled_models
-from ocp.model.compiler import compile_problem
+from ocp.model.compiling.compiler import compile_problem
+from ocp.model.files.catalogue import bundled_models
 from ocp.report.style import COLOURS, panels
 
 METHODS = ("collocation", "shooting", "indirect", "sweep")

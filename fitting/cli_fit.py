@@ -26,6 +26,7 @@ from fitting.cli_data import (
 from ocp.cli import common
 from ocp.errors import InputError
 from ocp.files import make_folder
+from ocp.report.tables import print_table
 
 if TYPE_CHECKING:
     from fitting.result import Fit
@@ -127,7 +128,7 @@ def fit(
 
 
 def _own_data(model: str) -> Path:
-    from ocp.model.catalogue import bundled_models
+    from ocp.model.files.catalogue import bundled_models
 
     path = (Path(model) if os.path.isfile(model) else bundled_models()[model]).with_suffix(".csv")
     if not path.is_file():
@@ -148,11 +149,11 @@ def _print_summary(result: Fit) -> None:
     from fitting.summary import estimate_table, forecast_table, headline, holdout_table, measures
 
     print(headline(result), end="\n\n")
-    common.print_table(*estimate_table(result))
+    print_table(*estimate_table(result))
     print("\n" + "; ".join(f"{name} {value}" for name, value in measures(result).items()))
     for title, (header, rows) in (("Held out", holdout_table(result)), ("Forecast", forecast_table(result))):
         if rows:
             print(f"\n{title}:")
-            common.print_table(header, rows)
+            print_table(header, rows)
     print(end="", flush=True)
     print_warnings(result.warnings)

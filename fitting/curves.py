@@ -17,7 +17,7 @@ from fitting.inference import Settings, infer, noise_named
 from fitting.result import Fit
 from fitting.study import Study
 from ocp.errors import InputError, suggestion
-from ocp.model.expressions import ExpressionError, names_in, parse
+from ocp.model.language.expressions import ExpressionError, names_in, parse
 from ocp.numerics.arrays import Array, column
 
 

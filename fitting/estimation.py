@@ -19,7 +19,7 @@ from fitting.inference import Settings, describe, infer, noise_named
 from fitting.result import Fit
 from fitting.study import Measure, Study, align, read_measure
 from ocp.errors import InputError, ModelError, OcpError, suggestion
-from ocp.model.compiler import compile_problem
+from ocp.model.compiling.compiler import compile_problem
 from ocp.model.model import Model
 from ocp.model.problem import Problem, declarations_of
 

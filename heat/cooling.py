@@ -36,7 +36,7 @@ from heat.shipment import (
     temperature,
 )
 from ocp.errors import InputError, SolveError
-from ocp.solving import METHODS
+from ocp.solving.run import METHODS
 
 EFFORTS = ("squared", "energy")
 # On the paper's vial, 8 modes that resolve a 300th of the journey follow the warmest point to about 0.1 K.

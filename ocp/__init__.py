@@ -5,17 +5,15 @@ from typing import TYPE_CHECKING
 from ocp.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from ocp.analyzing import analyze
+    from ocp.api.analysis import analyze
+    from ocp.api.simulation import simulate
+    from ocp.api.solution import Solution, load_solution
+    from ocp.api.solving import Solver, solve
+    from ocp.api.sweeping import sweep
     from ocp.derivation.result import derive
     from ocp.errors import InputError, ModelError, OcpError, SolveError
-    from ocp.model.catalogue import load
+    from ocp.model.files.catalogue import load
     from ocp.model.problem import Problem
-    from ocp.resolving import Solver
-    from ocp.saving import load_solution
-    from ocp.simulation import simulate
-    from ocp.solution import Solution
-    from ocp.solving import solve
-    from ocp.sweeping.driver import sweep
 
 __all__ = [
     "InputError",
@@ -40,15 +38,15 @@ _HOMES = {
     "OcpError": "errors",
     "SolveError": "errors",
     "Problem": "model.problem",
-    "analyze": "analyzing",
-    "load": "model.catalogue",
-    "Solution": "solution",
-    "simulate": "simulation",
-    "solve": "solving",
-    "Solver": "resolving",
-    "sweep": "sweeping.driver",
+    "analyze": "api.analysis",
+    "load": "model.files.catalogue",
+    "Solution": "api.solution",
+    "simulate": "api.simulation",
+    "solve": "api.solving",
+    "Solver": "api.solving",
+    "sweep": "api.sweeping",
     "derive": "derivation.result",
-    "load_solution": "saving",
+    "load_solution": "api.solution",
 }
 __getattr__ = lazy_exports(__name__, _HOMES)
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import codecs
 import math
 import os
+import platform
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -72,3 +74,9 @@ def plain(value: Any, spell_out: bool = False) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return str(value) if spell_out else None
     return value
+
+
+def versions() -> dict[str, str]:
+    """Of everything that can change a result."""
+    packages = {name: version(name) for name in ("epiocp", "casadi", "numpy", "scipy")}
+    return packages | {"Python": platform.python_version(), "system": f"{platform.system()} {platform.machine()}"}

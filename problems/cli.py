@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
-from ocp.cli.common import JsonOption, OutOption, print_json, print_table, progress
+from ocp.cli.common import JsonOption, OutOption, print_json, progress
 from ocp.files import make_folder
+from ocp.report.tables import print_table
 from problems import reproduction
 
 

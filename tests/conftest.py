@@ -10,8 +10,8 @@ import pytest  # noqa: E402
 
 import ocp  # noqa: E402
 from ocp.cli.main import run  # noqa: E402
-from ocp.model.compiler import compile_problem  # noqa: E402
-from ocp.model.standard import standard_form  # noqa: E402
+from ocp.model.compiling.compiler import compile_problem  # noqa: E402
+from ocp.transforms.standard import standard_form  # noqa: E402
 
 
 @dataclass

@@ -8,9 +8,10 @@ import typer
 
 from heat.result import Result
 from heat.shipment import AMBIENT, Layer, Material, Shipment, as_material, number
-from ocp.cli.common import JsonOption, OutOption, print_json, print_table
+from ocp.cli.common import JsonOption, OutOption, print_json
 from ocp.errors import InputError
 from ocp.files import make_folder
+from ocp.report.tables import print_table
 
 _VIAL = Shipment()
 _MATERIAL_HELP = "A name, such as eps or glass, or CONDUCTIVITY,DENSITY,SPECIFIC_HEAT."

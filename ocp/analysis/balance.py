@@ -8,7 +8,7 @@ from ocp.analysis.compartments import Compartments, find_compartments
 from ocp.analysis.system import System
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, evaluate, quiet
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
 
 _SAMPLES = 12
 _MOST_WARNINGS = 6

@@ -18,8 +18,8 @@ from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import DiseaseFree
 from ocp.analysis.graphs import cycles, downstream, on_cycles_of_infection
 from ocp.analysis.system import System
-from ocp.model.notation import text
-from ocp.model.symbolic import Converter
+from ocp.model.formulas.notation import text
+from ocp.model.formulas.symbolic import Converter
 from ocp.numerics.arrays import pattern
 
 _MOST_INFECTED, _MOST_ENTERED = 40, 12

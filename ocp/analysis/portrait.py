@@ -8,7 +8,7 @@ import numpy as np
 
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.system import System
-from ocp.integration import IntegrationError, integrate
+from ocp.model.simulation.integration import IntegrationError, integrate
 from ocp.numerics.arrays import Array
 
 # The starts, as shares of the population on the two axes: along the top edge of the triangle, and near its other sides.

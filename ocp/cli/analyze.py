@@ -14,13 +14,13 @@ from ocp.cli.common import (
     OutOption,
     SetOption,
     print_json,
-    print_table,
 )
 from ocp.cli.simulate import ParametersOption, prepare
 from ocp.errors import InputError
+from ocp.report.tables import print_table
 
 if TYPE_CHECKING:
-    from ocp.analyzing import Analysis
+    from ocp.api.analysis import Analysis
 
 _MOST_ROWS = 15
 
@@ -52,7 +52,7 @@ def analyze(
 ) -> None:
     """Find the reproduction number, equilibria, stability and thresholds of an epidemic model."""
     import ocp
-    from ocp.integration import IntegrationError
+    from ocp.model.simulation.integration import IntegrationError
 
     problem = prepare(model, settings, fit, at, out)
     analysis = ocp.analyze(problem)

@@ -7,15 +7,16 @@ from typing import Annotated
 
 import typer
 
-from ocp.cli.common import JsonOption, print_json, print_table
+from ocp.cli.common import JsonOption, print_json
 from ocp.errors import InputError, suggestion
 from ocp.files import write_atomically
+from ocp.report.tables import print_table
 
 
 def list_models(as_json: JsonOption = False) -> None:
     """List the bundled models."""
-    from ocp.model.catalogue import bundled_models
-    from ocp.model.file import parse_toml
+    from ocp.model.files.catalogue import bundled_models
+    from ocp.model.files.reader import parse_toml
 
     models = {
         name: str(parse_toml(path.read_text(encoding="utf-8"), name).get("description", ""))
@@ -33,7 +34,7 @@ def new(
     as_json: JsonOption = False,
 ) -> None:
     """Write a bundled model to a file, to edit."""
-    from ocp.model.catalogue import bundled_models
+    from ocp.model.files.catalogue import bundled_models
 
     models = bundled_models()
     if name not in models:

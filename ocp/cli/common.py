@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -42,21 +42,6 @@ def parse_settings(settings: Iterable[str] | None) -> dict[str, float]:
 
 def print_json(value: dict[str, Any]) -> None:
     print(json.dumps(plain(value)))
-
-
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], numeric_from: int = 1) -> None:
-    """Print cells as text, never as markup. Columns from `numeric_from` on are aligned to the right."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for index, title in enumerate(header):
-        table.add_column(Text(title), justify="right" if index >= numeric_from else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    Console(width=None if sys.stdout.isatty() else 160).print(table)
 
 
 @contextmanager

@@ -16,14 +16,14 @@ from ocp.cli.common import (
     SetOption,
     parse_settings,
     print_json,
-    print_table,
 )
 from ocp.errors import InputError
 from ocp.files import make_folder
+from ocp.report.tables import print_table
 
 if TYPE_CHECKING:
+    from ocp.api.solution import Solution
     from ocp.model.problem import Problem
-    from ocp.solution import Solution
 
 ParametersOption = Annotated[
     Path | None, typer.Option("--parameters", metavar="FIT.json", help="Use the values that `ocp fit` found.")
@@ -33,9 +33,9 @@ ParametersOption = Annotated[
 def prepare(model: str, settings: list[str] | None, fit: Path | None, at: str | None, out: Path | None) -> Problem:
     """Load the problem, and refuse bad options now and not after the work is done."""
     from ocp.cli.fitted import apply_fit
-    from ocp.model.catalogue import load
-    from ocp.model.compiler import compile_problem
-    from ocp.solution import read_times
+    from ocp.model.compiling.compiler import compile_problem
+    from ocp.model.files.catalogue import load
+    from ocp.solving.record import read_times
 
     problem = load(model)
     problem = (apply_fit(problem, fit) if fit else problem).with_values(parse_settings(settings))
@@ -80,7 +80,7 @@ def simulate(
     as_json: JsonOption = False,
 ) -> None:
     """Run a model with its controls at their defaults."""
-    from ocp import simulation
+    from ocp.api import simulation
 
     solution = simulation.simulate(prepare(model, settings, fit, at, out))
     for warning in solution.reasons:

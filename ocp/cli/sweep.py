@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import ocp
-from ocp.cli.common import JsonOption, ModelArgument, SetOption, parse_settings, print_json, print_table, progress
+from ocp.cli.common import JsonOption, ModelArgument, SetOption, parse_settings, print_json, progress
 from ocp.cli.simulate import ParametersOption, prepare
 from ocp.cli.solve import MethodOption, TolOption
 from ocp.errors import InputError, SolveError
+from ocp.report.tables import print_table
 
 if TYPE_CHECKING:
-    from ocp.sweeping.result import Sweep
+    from ocp.api.sweeping import Sweep
 
 _VARY = "Add :log for equal ratios, or list values: NAME=1,2,5. Repeat for a grid."
 _LISTED_TROUBLES = 10

@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 import sympy as sp
 
+from ocp.model.formulas.symbolic import Formulas
 from ocp.model.model import Model
-from ocp.model.symbolic import Formulas
 from ocp.numerics.arrays import pattern, vector
 
 

@@ -16,11 +16,11 @@ from ocp.derivation.conditions import Conditions
 from ocp.derivation.equality import same, terms, tidy, unshared
 from ocp.errors import ModelError, suggestion
 from ocp.files import read_text
-from ocp.model.expressions import ExpressionError, parse
-from ocp.model.file import MAX_BYTES
-from ocp.model.notation import Text
-from ocp.model.symbolic import Converter, exact, names_of
-from ocp.model.toml import parse_toml
+from ocp.model.files.reader import MAX_BYTES
+from ocp.model.files.toml import parse_toml
+from ocp.model.formulas.notation import Text
+from ocp.model.formulas.symbolic import Converter, exact, names_of
+from ocp.model.language.expressions import ExpressionError, parse
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ import numpy as np
 import sympy as sp
 
 from ocp.derivation.calculus import Calculus, combination
-from ocp.model.latex import GREEK, split_name
+from ocp.model.formulas.latex import GREEK, split_name
+from ocp.model.formulas.notation import At
+from ocp.model.formulas.symbolic import exact, names_of, unused_name
 from ocp.model.model import Constraints, Model
-from ocp.model.notation import At
-from ocp.model.symbolic import exact, names_of, unused_name
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from ocp.derivation.conditions import Conditions, Row, equation
 from ocp.derivation.items import Display, Item, Sentence
 from ocp.derivation.law_wording import describe_law
 from ocp.derivation.laws import Law
-from ocp.model.notation import At
+from ocp.model.formulas.notation import At
 
 
 def sections(conditions: Conditions, laws: Sequence[Law]) -> dict[str, list[Item]]:

@@ -10,7 +10,7 @@ import sympy as sp
 
 from ocp.derivation.conditions import Conditions
 from ocp.derivation.equality import same, terms, tidy
-from ocp.model.symbolic import written_size
+from ocp.model.formulas.symbolic import written_size
 
 # Beyond this many terms in a time derivative of the switching function, no reader wants the singular control.
 _MAX_SINGULAR_TERMS = 150

@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 
 from ocp.derivation.items import Display, Item, Sentence
-from ocp.model.latex import escape
-from ocp.model.notation import Text
+from ocp.model.formulas.latex import escape
+from ocp.model.formulas.notation import Text
 
 _COLUMNS = 100
 # About as many symbols as fit on a line of a one-column paper

@@ -16,12 +16,12 @@ from ocp.derivation.items import Display, Item
 from ocp.derivation.law_wording import branches
 from ocp.derivation.laws import Law, control_law
 from ocp.errors import ModelError
-from ocp.model.compiler import compile_problem
-from ocp.model.latex import Latex
+from ocp.model.compiling.compiler import compile_problem
+from ocp.model.formulas.latex import Latex
+from ocp.model.formulas.notation import Text
+from ocp.model.formulas.symbolic import written_size
 from ocp.model.model import Model
-from ocp.model.notation import Text
 from ocp.model.problem import Problem
-from ocp.model.symbolic import written_size
 
 _MAX_SIZE = 1_000_000
 

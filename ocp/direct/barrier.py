@@ -14,8 +14,8 @@ import numpy as np
 
 from ocp.direct.program import Point, sum_by
 from ocp.direct.scaled import Linearisation, ScaledProgram
-from ocp.monitor import Monitor
 from ocp.numerics.arrays import Array
+from ocp.numerics.monitor import Monitor
 
 _MOST_HALVINGS, _LARGEST_SHIFT = 12, 1e10
 # Beside such an entry the shifts of the factorisation would stop some variables unnoticed.

@@ -9,11 +9,11 @@ import numpy as np
 
 from ocp.direct.equations import Equations
 from ocp.direct.setting import Setting
-from ocp.model.draft import Draft, Row, Variable
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, column, evaluate, vector
 from ocp.numerics.piecewise import spread
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.transforms.draft import Draft, Row, Variable
 
 _STATUSES = {
     "Diverging_Iterates": "the iterates grow without limit: the objective may be unbounded; add bounds on controls",

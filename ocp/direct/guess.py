@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ocp.direct.scaling import Scales
-from ocp.integration import IntegrationError, integrate
 from ocp.model.model import Model
+from ocp.model.simulation.integration import IntegrationError, integrate
 from ocp.numerics.arrays import Array, evaluate, vector
 from ocp.numerics.piecewise import Piecewise
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
 
 
 def guessed_controls(model: Model, level: float | None = None) -> Piecewise:

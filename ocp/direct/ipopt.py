@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 
 from ocp.direct.program import Point, Program, compress, numbering
-from ocp.monitor import Monitor
 from ocp.numerics.arrays import Array, vector
+from ocp.numerics.monitor import Monitor
 
 _OPTIONS = {
     "print_level": 0,

@@ -13,11 +13,11 @@ from ocp.direct.guess import guessed_controls, simulated, straight_lines
 from ocp.direct.scaling import initial_scales
 from ocp.direct.solver import solve_direct
 from ocp.model.model import Model
-from ocp.monitor import MethodFailure, Monitor
 from ocp.numerics.arrays import quiet
+from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import Piecewise
+from ocp.numerics.trajectory import Trajectory
 from ocp.parallel import run_tasks
-from ocp.trajectory import Trajectory
 
 # Starting worker processes costs about a second.
 _WORTH_WORKERS = 3.0

@@ -12,8 +12,8 @@ import numpy as np
 
 from ocp.direct.program import Point, numbering
 from ocp.direct.scaled import Linearisation, ScaledProgram
-from ocp.monitor import Monitor
 from ocp.numerics.arrays import Array
+from ocp.numerics.monitor import Monitor
 
 # Proximal terms: they pick one solution where there are many, and vanish at convergence.
 _FLAT, _REDUNDANT = 1e-11, 1e-13

@@ -14,8 +14,8 @@ from ocp.direct.program import Point
 from ocp.direct.scaled import ScaledProgram
 from ocp.direct.transcription import Solved, Transcription
 from ocp.model.model import Model
-from ocp.monitor import MethodFailure, Monitor
-from ocp.trajectory import Trajectory
+from ocp.numerics.monitor import MethodFailure, Monitor
+from ocp.numerics.trajectory import Trajectory
 
 # About 1.5 s for a model of a few states.
 _EFFORT = 400_000

@@ -21,11 +21,11 @@ from ocp.direct.refinement import Refined, most_nodes, next_setting, refine
 from ocp.direct.scaled import ScaledProgram
 from ocp.direct.session import Session
 from ocp.direct.transcription import Solved
-from ocp.integration import IntegrationError, integrate_with_totals
-from ocp.monitor import Monitor
+from ocp.model.simulation.integration import IntegrationError, integrate_with_totals
 from ocp.numerics.arrays import Array, evaluate, vector
+from ocp.numerics.monitor import Monitor
 from ocp.numerics.piecewise import gauss, merge_edges, spread
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
 
 _DEGREE, _BISECTIONS, _MOST_PASSES, _MOST_HALVINGS = 6, 9, 4, 3
 

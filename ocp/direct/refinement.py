@@ -24,7 +24,7 @@ from ocp.direct.tracking import trackable_corners
 from ocp.direct.transcription import Solved
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
 
 _MOST_ROUNDS, _PATIENCE = 30, 2
 _HIGHEST_SINGULAR_DEGREE = 30

@@ -13,7 +13,7 @@ import numpy as np
 
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, evaluate, finite, vector
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
 
 _SAMPLES = 32
 # A bound this far beyond the size of a variable is there to be out of the way.

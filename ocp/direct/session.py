@@ -17,7 +17,7 @@ from ocp.direct.setting import Setting
 from ocp.direct.tracking import Tracker, trackable_corners
 from ocp.direct.transcription import VANISHING, Solved, Transcription
 from ocp.model.model import Model
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
 
 _NEWTON_ALONE, _NEWTON_TO_FINISH = 16, 24
 _ASIDE = 1e-3

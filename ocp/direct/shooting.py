@@ -18,7 +18,7 @@ from ocp.direct.transcription import Transcription
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, evaluate, finite
 from ocp.numerics.piecewise import Piecewise, basis
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
 
 _STEPS = 2
 _STAGES = np.linspace(0, 1, 2 * _STEPS + 1)

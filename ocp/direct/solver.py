@@ -23,10 +23,10 @@ from ocp.direct.switching import follow_switches
 from ocp.direct.tracking import trackable_corners
 from ocp.direct.transcription import Solved, Transcription
 from ocp.model.model import Model
-from ocp.monitor import MethodFailure, Monitor
 from ocp.numerics.arrays import Array, quiet
+from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import Piecewise
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
 
 _TRANSCRIPTIONS: dict[str, type[Transcription]] = {"collocation": Collocation, "shooting": Shooting}
 # With a larger error a trajectory does not follow the dynamics, and is no answer.

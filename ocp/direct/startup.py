@@ -31,9 +31,9 @@ from ocp.direct.setting import Setting
 from ocp.direct.shooting import Shooting, stable_length
 from ocp.direct.transcription import Solved
 from ocp.model.model import Model
-from ocp.monitor import MethodFailure
 from ocp.numerics.arrays import Array, evaluate
-from ocp.trajectory import Trajectory
+from ocp.numerics.monitor import MethodFailure
+from ocp.numerics.trajectory import Trajectory
 
 _INTERVALS, _DEGREE = 12, 4
 _SURVEY_INTERVALS, _SURVEY_DEGREE = 40, 3

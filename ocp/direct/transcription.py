@@ -27,7 +27,7 @@ from ocp.direct.scaling import Scales, rescaled
 from ocp.direct.setting import Setting
 from ocp.numerics.arrays import Array, among
 from ocp.numerics.piecewise import Piecewise
-from ocp.trajectory import Multipliers, Trajectory
+from ocp.numerics.trajectory import Multipliers, Trajectory
 
 # The share of its length to which a stretch may shrink in one solve: beside a switch, and before a free final time.
 SHRINKAGE, VANISHING = 1e-2, 1e-6

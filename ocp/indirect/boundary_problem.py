@@ -12,15 +12,15 @@ from functools import cache
 
 import numpy as np
 
-from ocp.indirect.conditions import Conditions
-from ocp.indirect.extremal import Extremal
 from ocp.indirect.kernels import contact_kernel, node_kernel, singular_kernel
-from ocp.indirect.scales import Scales, reach, sizes_of
 from ocp.indirect.shared_parts import Assembly, open_stretches
-from ocp.indirect.structure import Regime, Structure
 from ocp.indirect.system import DISCARD
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise, gauss, merge_edges, spread
+from ocp.pontryagin.conditions import Conditions
+from ocp.pontryagin.extremal import Extremal
+from ocp.pontryagin.scales import Scales, reach, sizes_of
+from ocp.pontryagin.structure import Regime, Structure
 
 
 def stage_count(nx: int) -> int:

@@ -12,18 +12,18 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.conditions import Conditions
 from ocp.indirect.continuous import solve_continuous
 from ocp.indirect.discrete import solve_discrete
-from ocp.indirect.extremal import as_multipliers, from_trajectory
-from ocp.indirect.scales import Scales, measure
 from ocp.indirect.sweep import first_guess, sweep
-from ocp.model.draft import Draft, Variable
 from ocp.model.model import Model
-from ocp.monitor import MethodFailure, Monitor
 from ocp.numerics.arrays import Array, evaluate
+from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import Piecewise
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.pontryagin.conditions import Conditions
+from ocp.pontryagin.extremal import as_multipliers, from_trajectory
+from ocp.pontryagin.scales import Scales, measure
+from ocp.transforms.draft import Draft, Variable
 
 _SOFTEST, _HARDEST = 1.0, 1e-6
 _MAX_SETBACKS = 6

@@ -7,21 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from ocp.indirect.boundary_problem import BoundaryProblem, stage_count
-from ocp.indirect.conditions import Conditions
 from ocp.indirect.detection import likely_structures
-from ocp.indirect.extremal import Extremal
 from ocp.indirect.inspection import inspect
 from ocp.indirect.kernels import singular_arc
 from ocp.indirect.labels import to_structure, without_collapsed_arcs
 from ocp.indirect.newton import Effort, NoConvergence, adjust, find_root
 from ocp.indirect.outcome import to_trajectory
 from ocp.indirect.refinement import refine
-from ocp.indirect.scales import Scales, measure
-from ocp.indirect.structure import Junction, Structure
-from ocp.monitor import MethodFailure, Monitor
 from ocp.numerics.arrays import Array
+from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import merge_edges
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.pontryagin.conditions import Conditions
+from ocp.pontryagin.extremal import Extremal
+from ocp.pontryagin.scales import Scales, measure
+from ocp.pontryagin.structure import Junction, Structure
 
 _MAX_CORRECTIONS = 6
 _MAX_STRUCTURES = 14

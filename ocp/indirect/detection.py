@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.indirect.conditions import Conditions, Points
-from ocp.indirect.extremal import Extremal
 from ocp.indirect.labels import Labels, blank_labels, runs, to_structure
-from ocp.indirect.scales import Scales, reach, sizes_of
 from ocp.indirect.sliding import SLIDING_GAP, SLIDING_SHARE
-from ocp.indirect.structure import Roles, Structure
 from ocp.numerics.arrays import Array, pattern
+from ocp.pontryagin.conditions import Conditions, Points
+from ocp.pontryagin.extremal import Extremal
+from ocp.pontryagin.scales import Scales, reach, sizes_of
+from ocp.pontryagin.structure import Roles, Structure
 
 
 @dataclass(frozen=True)

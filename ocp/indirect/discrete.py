@@ -10,18 +10,18 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.conditions import Conditions
 from ocp.indirect.detection import is_decided_at_end
-from ocp.indirect.extremal import Extremal
 from ocp.indirect.newton import Effort, NoConvergence, find_root
 from ocp.indirect.outcome import to_trajectory
-from ocp.indirect.scales import measure
 from ocp.indirect.shared_parts import Assembly, open_stretches
 from ocp.indirect.system import Kernel
-from ocp.monitor import MethodFailure, Monitor
 from ocp.numerics.arrays import evaluate
+from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import Piecewise
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.pontryagin.conditions import Conditions
+from ocp.pontryagin.extremal import Extremal
+from ocp.pontryagin.scales import measure
 
 
 def _step_kernel(c: Conditions) -> Kernel:

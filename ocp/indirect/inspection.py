@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.conditions import Conditions, Points
 from ocp.indirect.detection import note_touch
-from ocp.indirect.extremal import Extremal
 from ocp.indirect.kernels import singular_arc
 from ocp.indirect.labels import Labels, blank_labels, runs
-from ocp.indirect.scales import Scales, reach
-from ocp.indirect.structure import Structure
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise
+from ocp.pontryagin.conditions import Conditions, Points
+from ocp.pontryagin.extremal import Extremal
+from ocp.pontryagin.scales import Scales, reach
+from ocp.pontryagin.structure import Structure
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.conditions import Conditions, pick
-from ocp.indirect.structure import Regime
 from ocp.indirect.system import Kernel
 from ocp.numerics.arrays import column
+from ocp.pontryagin.conditions import Conditions, pick
+from ocp.pontryagin.structure import Regime
 
 
 def _at_node(c: Conditions, rows: tuple[int, ...], outputs: ca.SX, extra: ca.SX, span: ca.SX) -> Kernel:

@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ocp.indirect.conditions import Conditions, Points
-from ocp.indirect.extremal import Extremal
-from ocp.indirect.scales import Scales
-from ocp.indirect.structure import Junction, Regime, Roles, Structure
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import spread
+from ocp.pontryagin.conditions import Conditions, Points
+from ocp.pontryagin.extremal import Extremal
+from ocp.pontryagin.scales import Scales
+from ocp.pontryagin.structure import Junction, Regime, Roles, Structure
 
 _CELLS_PER_PIECE = 8
 

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ocp.indirect.conditions import Conditions, conditions_of
 from ocp.indirect.continuation import softened_solutions
 from ocp.indirect.continuous import solve_continuous
 from ocp.indirect.discrete import solve_discrete
-from ocp.indirect.extremal import from_trajectory
 from ocp.indirect.sliding import narrowed, widened, with_sliding_limits
 from ocp.indirect.sweep import broken_limit, first_guess, obstacle, sweep
 from ocp.model.model import Model
-from ocp.monitor import MethodFailure, Monitor
 from ocp.numerics.arrays import quiet
-from ocp.trajectory import Trajectory
+from ocp.numerics.monitor import MethodFailure, Monitor
+from ocp.numerics.trajectory import Trajectory
+from ocp.pontryagin.conditions import Conditions, conditions_of
+from ocp.pontryagin.extremal import from_trajectory
 
 
 def solve_from(model: Model, guess: Trajectory, tol: float, monitor: Monitor) -> Trajectory:

@@ -14,8 +14,8 @@ import numpy as np
 from ocp.indirect.condensation import condense
 from ocp.indirect.linear import Matrix, probe
 from ocp.indirect.system import DISCARD, System
-from ocp.monitor import Monitor
 from ocp.numerics.arrays import Array, finite
+from ocp.numerics.monitor import Monitor
 
 _CONVERGED = 1e-9
 # Rounding may stop the corrections from shrinking below this.

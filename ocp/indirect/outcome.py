@@ -5,13 +5,13 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.conditions import Conditions
 from ocp.indirect.detection import is_decided_at_end
-from ocp.indirect.extremal import Extremal, as_multipliers
 from ocp.indirect.inspection import mass_to_come
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise, merge_edges
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.pontryagin.conditions import Conditions
+from ocp.pontryagin.extremal import Extremal, as_multipliers
 
 # The share of the horizon over which a point mass is spread.
 _POINT = 1e-8

@@ -8,10 +8,10 @@ import casadi as ca
 import numpy as np
 
 from ocp.indirect.boundary_problem import collocation_matrix
-from ocp.indirect.conditions import Conditions, Points
-from ocp.indirect.scales import Scales
 from ocp.numerics.arrays import Array, evaluate
 from ocp.numerics.piecewise import Piecewise, gauss, spread
+from ocp.pontryagin.conditions import Conditions, Points
+from ocp.pontryagin.scales import Scales
 
 _STAGES = 6
 

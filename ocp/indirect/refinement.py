@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.conditions import Conditions
-from ocp.indirect.extremal import Extremal
-from ocp.indirect.scales import Scales
-from ocp.model.kinks import KINKS
 from ocp.numerics.arrays import Array, column, finite
 from ocp.numerics.graph import has_operation, nodes
 from ocp.numerics.piecewise import Piecewise, merge_edges, spread
+from ocp.pontryagin.conditions import Conditions
+from ocp.pontryagin.extremal import Extremal
+from ocp.pontryagin.scales import Scales
+from ocp.transforms.kinks import KINKS
 
 # Below this share of its typical size a component may be rounding alone.
 _NOISE = 1e-10

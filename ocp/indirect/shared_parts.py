@@ -6,12 +6,12 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ocp.indirect.conditions import Conditions
-from ocp.indirect.extremal import Extremal
 from ocp.indirect.kernels import end_kernel, start_kernel
-from ocp.indirect.scales import Scales
 from ocp.indirect.system import System
 from ocp.numerics.arrays import Array
+from ocp.pontryagin.conditions import Conditions
+from ocp.pontryagin.extremal import Extremal
+from ocp.pontryagin.scales import Scales
 
 
 class Assembly:

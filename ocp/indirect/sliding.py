@@ -11,12 +11,12 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.conditions import Conditions
-from ocp.indirect.extremal import from_trajectory
 from ocp.model.model import Constraints
 from ocp.numerics.arrays import Array, column
 from ocp.numerics.piecewise import Piecewise
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.pontryagin.conditions import Conditions
+from ocp.pontryagin.extremal import from_trajectory
 
 # A guess slides if it stays this close to a kink, relatively, for this share of the horizon.
 SLIDING_GAP, SLIDING_SHARE = 1e-4, 5e-3

@@ -9,19 +9,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.indirect.conditions import Conditions
-from ocp.indirect.extremal import Extremal, from_trajectory
 from ocp.indirect.outcome import to_trajectory
 from ocp.indirect.passes import DiscretePasses, GaussPasses, Pass
 from ocp.indirect.refinement import refine
-from ocp.indirect.scales import Scales, measure
-from ocp.indirect.structure import Junction, Regime, Roles, Structure
-from ocp.integration import IntegrationError, integrate
 from ocp.model.model import Model
-from ocp.monitor import MethodFailure, Monitor
+from ocp.model.simulation.integration import IntegrationError, integrate
 from ocp.numerics.arrays import Array
+from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import Piecewise, merge_edges, spread
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.pontryagin.conditions import Conditions
+from ocp.pontryagin.extremal import Extremal, from_trajectory
+from ocp.pontryagin.scales import Scales, measure
+from ocp.pontryagin.structure import Junction, Regime, Roles, Structure
 
 _MAX_SWEEPS = 1500
 _MAX_REFINEMENTS = 12

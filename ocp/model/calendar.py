@@ -6,7 +6,7 @@ import datetime
 from typing import Any
 
 from ocp.model.declarations import as_number
-from ocp.model.tokens import shown
+from ocp.model.language.tokens import shown
 
 
 def _moment(value: Any) -> datetime.datetime | None:

@@ -14,8 +14,18 @@ from typing import Any, TypeAlias
 import casadi as ca
 
 from ocp.errors import InputError, ModelError, suggestion
-from ocp.model.groups import MAX_SCALARS, Group, Over, as_matrix, as_scalars, scalar_names, size, split, subscripts
-from ocp.model.tokens import is_name, name_of, shown
+from ocp.model.language.groups import (
+    MAX_SCALARS,
+    Group,
+    Over,
+    as_matrix,
+    as_scalars,
+    scalar_names,
+    size,
+    split,
+    subscripts,
+)
+from ocp.model.language.tokens import is_name, name_of, shown
 
 # A number, a CasADi symbol, or text in the expression language.
 Expression: TypeAlias = Any

@@ -13,9 +13,9 @@ import numpy as np
 from ocp.errors import InputError, ModelError, suggestion
 from ocp.model.calendar import as_date
 from ocp.model.declarations import Control, Decision, Declarations, Expression, Flow, Input, State
-from ocp.model.groups import Group, Over, as_scalars, make_group, split
-from ocp.model.sheet_keys import named_sheet
-from ocp.model.tokens import name_of, shown
+from ocp.model.language.groups import Group, Over, as_scalars, make_group, split
+from ocp.model.language.tokens import name_of, shown
+from ocp.model.sheets.keys import named_sheet
 from ocp.model.transport import freeze, thaw
 
 # A group or its name, or a tuple of them.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from ocp.errors import InputError
-from ocp.integration import IntegrationError
+from ocp.model.simulation.integration import IntegrationError
 from ocp.report import analysis_wording as words
 from ocp.report.analysis_figures import effective_figure
 from ocp.report.flow_diagram import flow_table
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from ocp.analysis.bifurcation import Bifurcation
     from ocp.analysis.outbreak import Outbreak
     from ocp.analysis.threshold import Threshold
-    from ocp.analyzing import Analysis
-    from ocp.solution import Solution
+    from ocp.api.analysis import Analysis
+    from ocp.api.solution import Solution
 
 
 class AnalysisReport:

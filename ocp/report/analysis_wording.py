@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ocp.analysis.equilibrium import Equilibrium
     from ocp.analysis.outbreak import Outbreak
     from ocp.analysis.threshold import Threshold
-    from ocp.analyzing import Analysis
+    from ocp.api.analysis import Analysis
 
 NO_FORMULA = "no formula short enough to read was found"
 

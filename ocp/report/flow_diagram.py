@@ -12,9 +12,9 @@ from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
 from ocp.analysis.graphs import cycles
 from ocp.errors import InputError
+from ocp.model.formulas.notation import text
+from ocp.model.formulas.symbolic import Formulas
 from ocp.model.model import Model
-from ocp.model.notation import text
-from ocp.model.symbolic import Formulas
 from ocp.numerics.arrays import Array
 from ocp.report.style import COLOURS, GREY, Plot
 

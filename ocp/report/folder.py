@@ -12,14 +12,14 @@ from ocp.report.plots import overview
 from ocp.report.solution_page import report
 from ocp.report.style import save_figure
 from ocp.report.tables import write_csv
-from ocp.saving import FILE_NAME
-from ocp.solution import Solution
+from ocp.solving.record import SolutionRecord
+from ocp.solving.saving import FILE_NAME, save_solution
 
 
-def write_folder(solution: Solution, path: str | os.PathLike[str]) -> None:
+def write_folder(solution: SolutionRecord, path: str | os.PathLike[str]) -> None:
     folder = make_folder(path)
     # The numbers go first, so that stopping during the slower figures loses nothing.
-    solution.save(folder / FILE_NAME)
+    save_solution(solution, folder / FILE_NAME)
     write_atomically(folder / "result.json", json.dumps(plain(solution.to_dict())) + "\n")
     margins = solution._margins
     tables: dict[str, Any] = {
@@ -40,7 +40,7 @@ def write_folder(solution: Solution, path: str | os.PathLike[str]) -> None:
     report(solution).write(folder / "report.html")
 
 
-def _trajectory(solution: Solution) -> summary.Table:
+def _trajectory(solution: SolutionRecord) -> summary.Table:
     model, t = solution._model, solution.t
     columns = [("t", t.tolist())]
     if model.start_date:
@@ -49,7 +49,7 @@ def _trajectory(solution: Solution) -> summary.Table:
     return [name for name, _ in columns], [list(row) for row in zip(*(values for _, values in columns), strict=True)]
 
 
-def _schedule(solution: Solution) -> summary.Table:
+def _schedule(solution: SolutionRecord) -> summary.Table:
     model = solution._model
     edges, means = schedule.period_means(solution, schedule.period(solution))
     dated = model.start_date is not None

@@ -7,10 +7,10 @@ import numpy as np
 from ocp.report import summary
 from ocp.report.outcomes import each
 from ocp.report.page import Page
-from ocp.solution import Solution
+from ocp.solving.record import SolutionRecord
 
 
-def add_prices(page: Page, solution: Solution) -> None:
+def add_prices(page: Page, solution: SolutionRecord) -> None:
     page.section("What each limit costs")
     if not solution.prices:
         page.text("No constraint binds: easing any of them would gain next to nothing.")
@@ -32,7 +32,7 @@ def add_prices(page: Page, solution: Solution) -> None:
         page.excerpt(["Limit", "Price"], [row[::2] for row in rows], "prices.csv")
 
 
-def add_sensitivities(page: Page, solution: Solution) -> None:
+def add_sensitivities(page: Page, solution: SolutionRecord) -> None:
     if not (rows := summary.sensitivity_rows(solution)):
         return
     page.section("What each parameter changes")

@@ -7,8 +7,8 @@ from html import escape
 
 import sympy as sp
 
-from ocp.model.latex import split_name
-from ocp.model.notation import Text
+from ocp.model.formulas.latex import split_name
+from ocp.model.formulas.notation import Text
 
 _SIGNS = {"==": "=", "<=": "≤", ">=": "≥", "-": "−"}
 _THIN_SPACE = '<mspace width="0.15em"></mspace>'

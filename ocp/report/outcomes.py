@@ -11,8 +11,8 @@ import numpy as np
 from ocp.model.model import Outline
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise, spread
-from ocp.solution import without_rounding
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.solving.record import without_rounding
 
 # Up to this many states or controls are shown one by one.
 FEW = 12

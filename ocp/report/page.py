@@ -4,25 +4,17 @@ from __future__ import annotations
 
 import base64
 import os
-import platform
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, Literal
 
-from ocp.files import write_atomically
+from ocp.files import versions, write_atomically
 from ocp.report.tables import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_ROWS = 40
-
-
-def versions() -> dict[str, str]:
-    """Of everything that can change a result."""
-    packages = {name: version(name) for name in ("epiocp", "casadi", "numpy", "scipy")}
-    return packages | {"Python": platform.python_version(), "system": f"{platform.system()} {platform.machine()}"}
 
 
 class Page:

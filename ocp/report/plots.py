@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ocp.baselines import Baseline
 from ocp.errors import InputError, suggestion
 from ocp.model.model import Outline
 from ocp.numerics.arrays import Array
@@ -18,7 +17,8 @@ from ocp.report.outcomes import FEW, Series, each, families, leading_states, tot
 from ocp.report.schedule import date_of
 from ocp.report.style import COLOURS, GREY, as_dates, date_axis, panels
 from ocp.report.summary import own_title
-from ocp.solution import Solution
+from ocp.solving.baselines import Baseline
+from ocp.solving.record import SolutionRecord
 
 _BASELINE_STYLES: tuple[dict[str, Any], ...] = (
     {"color": GREY, "linestyle": "--", "linewidth": 1.2},
@@ -30,7 +30,7 @@ def control_series(model: Outline) -> list[Series]:
     return (each if model.nu <= 4 else families)(model, model.control_names)[:FEW]
 
 
-def overview(solution: Solution, names: Sequence[str] = ()) -> Figure:
+def overview(solution: SolutionRecord, names: Sequence[str] = ()) -> Figure:
     """A panel for each control and state, or for the named variables or families."""
     model, baseline = solution._model, solution._without_control
     wanted = [(True, one) for one in control_series(model)]
@@ -56,7 +56,7 @@ def overview(solution: Solution, names: Sequence[str] = ()) -> Figure:
     return figure
 
 
-def draw_state(axes: Axes, solution: Solution, series: Series, baselines: Sequence[Baseline]) -> None:
+def draw_state(axes: Axes, solution: SolutionRecord, series: Series, baselines: Sequence[Baseline]) -> None:
     model = solution._model
     own = totals(solution._trajectory.states, [series])
     axes.plot(*_curve(model, own), label=own_title(solution), linewidth=1.9, zorder=3)
@@ -69,7 +69,7 @@ def draw_state(axes: Axes, solution: Solution, series: Series, baselines: Sequen
     _finish(axes, model, series.summed, series.unit)
 
 
-def draw_control(axes: Axes, solution: Solution, series: Series, baselines: Sequence[Baseline]) -> None:
+def draw_control(axes: Axes, solution: SolutionRecord, series: Series, baselines: Sequence[Baseline]) -> None:
     model, members = solution._model, list(series.members)
     t, values = _controls(solution, solution._trajectory.controls, members)
     if len(members) == 1:
@@ -83,7 +83,7 @@ def draw_control(axes: Axes, solution: Solution, series: Series, baselines: Sequ
     _finish(axes, model, series.title + f", each of {len(members)}" * (len(members) > 1), series.unit)
 
 
-def draw_methods(axes: Axes, solution: Solution, series: Series) -> None:
+def draw_methods(axes: Axes, solution: SolutionRecord, series: Series) -> None:
     """Each method's own control: the direct one dashed, over the indirect one."""
     for name, found in solution._candidates.items():
         indirect = name in ("indirect", "sweep")
@@ -94,7 +94,7 @@ def draw_methods(axes: Axes, solution: Solution, series: Series) -> None:
     _finish(axes, solution._model, series.title, series.unit)
 
 
-def _controls(solution: Solution, controls: Piecewise, members: list[int]) -> tuple[Array, Array]:
+def _controls(solution: SolutionRecord, controls: Piecewise, members: list[int]) -> tuple[Array, Array]:
     t, values = _curve(solution._model, controls.select(members))
     lower, upper = (bound[members] for bound in solution._control_bounds)
     return t, np.clip(values, lower, upper)

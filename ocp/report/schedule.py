@@ -9,11 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ocp.baselines import mean_controls
 from ocp.model.model import Outline
 from ocp.numerics.arrays import Array
 from ocp.report.tables import number
-from ocp.solution import Solution
+from ocp.solving.baselines import mean_controls
+from ocp.solving.record import SolutionRecord
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def when(model: Outline, t: float) -> str:
     return f"{t:.6g} ({date.day} {date:%b %Y})" if date else f"{t:.6g}"
 
 
-def phases(solution: Solution, control: int) -> list[tuple[float, float, str]]:
+def phases(solution: SolutionRecord, control: int) -> list[tuple[float, float, str]]:
     """From, to, and what the control does, for each stretch between its switches."""
     model, plan = solution._model, solution._trajectory
     lower, upper = (bound[control] for bound in solution._control_bounds)
@@ -76,7 +76,7 @@ def _course(values: Array, lower: float, upper: float, noise: float) -> str:
     return f"from {first} to {last}, varying between {least} and {most}"
 
 
-def period(solution: Solution, most: int = 3_700) -> float:
+def period(solution: SolutionRecord, most: int = 3_700) -> float:
     """A day or a step if that makes at most so many periods; or else a round length."""
     model, span = solution._model, solution.final_time - solution._trajectory.start
     if model.start_date and span <= 28 * most:
@@ -86,7 +86,7 @@ def period(solution: Solution, most: int = 3_700) -> float:
     return float(next(factor * power for factor in (1, 2, 5, 10) if factor * power >= shortest * (1 - 1e-9)))
 
 
-def period_means(solution: Solution, length: float) -> tuple[Array, Array]:
+def period_means(solution: SolutionRecord, length: float) -> tuple[Array, Array]:
     """The edges of periods of the given length, and the mean of each control in each."""
     plan = solution._trajectory
     edges = np.append(

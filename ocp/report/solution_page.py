@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-from ocp.baselines import Baseline
 from ocp.errors import InputError
 from ocp.model.model import Model
 from ocp.report import schedule, summary
@@ -14,7 +13,8 @@ from ocp.report.margin_sections import add_prices, add_sensitivities
 from ocp.report.outcomes import FEW, each, leading_states
 from ocp.report.page import Page
 from ocp.report.tables import number
-from ocp.solution import Solution
+from ocp.solving.baselines import Baseline
+from ocp.solving.record import SolutionRecord
 
 _MAX_TYPESET_STATES = 40
 _MAX_TYPESET_SIZE = 3_000
@@ -33,7 +33,7 @@ _VERDICTS: dict[str, tuple[Literal["good", "warning", "bad"], str]] = {
 }
 
 
-def notebook_view(solution: Solution) -> str:
+def notebook_view(solution: SolutionRecord) -> str:
     page = Page(solution._model.name)
     page.subsection(solution._model.name)
     _opening(page, solution)
@@ -42,7 +42,7 @@ def notebook_view(solution: Solution) -> str:
     return page.fragment()
 
 
-def report(solution: Solution) -> Page:
+def report(solution: SolutionRecord) -> Page:
     model = solution._model
     page = Page(model.name, model.description)
     _opening(page, solution)
@@ -61,7 +61,7 @@ def report(solution: Solution) -> Page:
     return page
 
 
-def _opening(page: Page, solution: Solution) -> None:
+def _opening(page: Page, solution: SolutionRecord) -> None:
     if solution.status == "simulated":
         page.banner("Simulation.", "Nothing was optimised.", "warning")
     elif solution.status == "optimal":
@@ -72,7 +72,7 @@ def _opening(page: Page, solution: Solution) -> None:
     page.bullets(solution.reasons)
 
 
-def _key_figures(solution: Solution) -> dict[str, str]:
+def _key_figures(solution: SolutionRecord) -> dict[str, str]:
     facts = summary.headline(solution)
     if "Objective" in facts:
         aim = "" if solution.status == "simulated" else ", maximised" if solution._model.maximize else ", minimised"
@@ -94,7 +94,7 @@ def _panel(page: Page, caption: str, draw: Callable[..., None], *arguments: Any)
     page.figure(figure, caption, captioned=False)
 
 
-def _plan(page: Page, solution: Solution) -> None:
+def _plan(page: Page, solution: SolutionRecord) -> None:
     from ocp.report.plots import control_series, draw_control
 
     model = solution._model
@@ -124,7 +124,7 @@ def _plan(page: Page, solution: Solution) -> None:
         page.table(["From t", "To t", *model.control_names], periods, "The mean of each control in each period", 2)
 
 
-def _outcome_table(page: Page, solution: Solution, baselines: Sequence[Baseline]) -> None:
+def _outcome_table(page: Page, solution: SolutionRecord, baselines: Sequence[Baseline]) -> None:
     header, rows, remarks = summary.outcome_table(solution, baselines)
     # Two tables, since one would be too wide for a phone.
     final = header.index("Final")
@@ -133,7 +133,7 @@ def _outcome_table(page: Page, solution: Solution, baselines: Sequence[Baseline]
     page.bullets(remarks)
 
 
-def _outcomes(page: Page, solution: Solution) -> None:
+def _outcomes(page: Page, solution: SolutionRecord) -> None:
     from ocp.report.plots import draw_state
 
     model, baselines = solution._model, solution._baselines
@@ -148,7 +148,7 @@ def _outcomes(page: Page, solution: Solution) -> None:
         _panel(page, f"{series.summed} over time", draw_state, solution, series, baselines)
 
 
-def _comparison(solution: Solution, baseline: Baseline) -> str:
+def _comparison(solution: SolutionRecord, baseline: Baseline) -> str:
     model, other = solution._model, baseline.trajectory
     levels = [f"{n} = {number(v)}" for n, v in zip(model.control_names, other.controls(other.start)[0], strict=True)]
     levels += [f"{(*model.parameter_names, 'tf')[k]} = {number(other.parameters[k])}" for k in model.free]
@@ -166,7 +166,7 @@ def _comparison(solution: Solution, baseline: Baseline) -> str:
     return f"{sentence} The plan is better by {number(gain)}{share}."
 
 
-def _evidence(page: Page, solution: Solution) -> None:
+def _evidence(page: Page, solution: SolutionRecord) -> None:
     from ocp.report.plots import control_series, draw_methods
 
     page.section("Evidence for the verdict")
@@ -188,7 +188,7 @@ def _evidence(page: Page, solution: Solution) -> None:
 
 def _mathematics(page: Page, model: Model, conditions: bool) -> None:
     page.section("The model and its conditions of optimality" if conditions else "The model")
-    from ocp.model.symbolic import written_size
+    from ocp.model.formulas.symbolic import written_size
 
     if model.nx > _MAX_TYPESET_STATES or written_size(model) > _MAX_TYPESET_SIZE:
         page.text("The equations are too long for this page; the command ocp derive prints them.")
@@ -202,7 +202,7 @@ def _mathematics(page: Page, model: Model, conditions: bool) -> None:
         page.text(f"The equations cannot be shown: {error}.")
 
 
-def _provenance(page: Page, solution: Solution) -> None:
+def _provenance(page: Page, solution: SolutionRecord) -> None:
     model, plan = solution._model, solution._trajectory
     inputs: dict[str, Any] = {
         name: value for name, value in solution.parameters.items() if name not in solution.decisions

@@ -6,20 +6,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ocp.baselines import Baseline
 from ocp.report.outcomes import FEW, each, leading_states, peaks_and_finals, shown
 from ocp.report.schedule import when
 from ocp.report.tables import number
-from ocp.solution import Solution
+from ocp.solving.baselines import Baseline
+from ocp.solving.record import SolutionRecord
 
 Table = tuple[list[str], list[list[object]]]
 
 
-def own_title(solution: Solution) -> str:
+def own_title(solution: SolutionRecord) -> str:
     return {"optimal": "plan", "simulated": "simulation"}.get(solution.status, "last iterate")
 
 
-def headline(solution: Solution) -> dict[str, str]:
+def headline(solution: SolutionRecord) -> dict[str, str]:
     model, facts = solution._model, {}
     if getattr(model, "has_objective", solution.status != "simulated" or solution.objective != 0):
         facts["Objective"] = f"{solution.objective:.9g}"
@@ -40,7 +40,9 @@ def objective_of(baseline: Baseline) -> str:
     return f"{baseline.trajectory.objective:.6g}" + (f", but it breaks {baseline.breaks}" if baseline.breaks else "")
 
 
-def outcome_table(solution: Solution, baselines: Sequence[Baseline]) -> tuple[list[str], list[list[str]], list[str]]:
+def outcome_table(
+    solution: SolutionRecord, baselines: Sequence[Baseline]
+) -> tuple[list[str], list[list[str]], list[str]]:
     """Header, rows and remarks: the peak and final value of the leading states, beside those of the baselines."""
     model, plan = solution._model, solution._trajectory
     series = leading_states(model, plan, baselines[0].trajectory if baselines else None)
@@ -59,7 +61,7 @@ def outcome_table(solution: Solution, baselines: Sequence[Baseline]) -> tuple[li
     return header, rows, [f"{hidden} more states change less; outcomes.csv, from --out, has them all."] * (hidden > 0)
 
 
-def all_outcomes(solution: Solution, baselines: Sequence[Baseline]) -> Table:
+def all_outcomes(solution: SolutionRecord, baselines: Sequence[Baseline]) -> Table:
     """A row for each state in each scenario."""
     series = each(solution._model, solution._model.state_names)
     runs = {own_title(solution): solution._trajectory} | {b.title: b.trajectory for b in baselines}
@@ -71,7 +73,7 @@ def all_outcomes(solution: Solution, baselines: Sequence[Baseline]) -> Table:
     return ["scenario", "state", "peak", "peak_time", "final", "objective"], rows
 
 
-def sensitivity_rows(solution: Solution) -> list[tuple[str, float, float, float]]:
+def sensitivity_rows(solution: SolutionRecord) -> list[tuple[str, float, float, float]]:
     """Parameter, value, derivative and elasticity, the most influential first."""
     values, objective = solution.parameters, solution.objective
     rows = [

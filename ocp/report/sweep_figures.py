@@ -15,8 +15,8 @@ from ocp.report.style import GREY, as_dates, date_axis, panels
 from ocp.report.tables import number
 
 if TYPE_CHECKING:
-    from ocp.sweeping.result import Sweep
-    from ocp.sweeping.runs import SweepRun
+    from ocp.studies.sweep.result import SweepRecord
+    from ocp.studies.sweep.runs import SweepRun
 
 _MAX_CURVES = 7
 _MAX_PLANS = 7
@@ -24,7 +24,7 @@ _MAX_PLANS = 7
 Drawing = Callable[[Axes], None]
 
 
-def overview(sweep: Sweep) -> Figure:
+def overview(sweep: SweepRecord) -> Figure:
     chosen = drawings(sweep)
     figure, axes = panels(len(chosen))
     for panel, (draw, _) in zip(axes, chosen, strict=True):
@@ -32,7 +32,7 @@ def overview(sweep: Sweep) -> Figure:
     return figure
 
 
-def drawings(sweep: Sweep) -> list[tuple[Drawing, str]]:
+def drawings(sweep: SweepRecord) -> list[tuple[Drawing, str]]:
     """Each panel with its caption."""
     solved = [run for run in sweep.runs if run.status == "optimal"]
     chosen: list[tuple[Drawing, str]] = [
@@ -55,7 +55,7 @@ def drawings(sweep: Sweep) -> list[tuple[Drawing, str]]:
     return chosen + [(partial(_plans, sweep, j), f"The optimal {name}.") for j, name in enumerate(names)]
 
 
-def _curves(sweep: Sweep) -> dict[str, list[SweepRun]]:
+def _curves(sweep: SweepRecord) -> dict[str, list[SweepRun]]:
     first, *others = sweep._grid
     curves: dict[tuple[float, ...], list[SweepRun]] = {}
     for run in sorted(sweep.runs, key=lambda run: run.parameters[first]):
@@ -71,7 +71,7 @@ def _some(items: list[Any], most: int) -> list[Any]:
     return [items[k] for k in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
 
 
-def _along(sweep: Sweep, axes: Axes) -> list[float]:
+def _along(sweep: SweepRecord, axes: Axes) -> list[float]:
     name, values = next(iter(sweep._grid.items()))
     label = sweep._model.labels.get(name)
     axes.set_xlabel(f"{name}, {label}" if label else name)
@@ -88,7 +88,7 @@ def _legend(axes: Axes) -> None:
         axes.legend(lines, [str(line.get_label()) for line in lines], fontsize=8, frameon=False)
 
 
-def _objective(sweep: Sweep, axes: Axes) -> None:
+def _objective(sweep: SweepRecord, axes: Axes) -> None:
     x = np.array(_along(sweep, axes))
     for label, runs in _curves(sweep).items():
         y = np.array([run.objective for run in runs], dtype=float)
@@ -101,7 +101,7 @@ def _objective(sweep: Sweep, axes: Axes) -> None:
     _legend(axes)
 
 
-def _parts(sweep: Sweep, axes: Axes) -> None:
+def _parts(sweep: SweepRecord, axes: Axes) -> None:
     x = _along(sweep, axes)
     label, runs = _middle_curve(sweep)
     for key, name in (("state_cost", "from the states"), ("control_cost", "from the controls")):
@@ -110,12 +110,12 @@ def _parts(sweep: Sweep, axes: Axes) -> None:
     _legend(axes)
 
 
-def _middle_curve(sweep: Sweep) -> tuple[str, list[SweepRun]]:
+def _middle_curve(sweep: SweepRecord) -> tuple[str, list[SweepRun]]:
     curves = [item for item in _curves(sweep).items() if any(run.status == "optimal" for run in item[1])]
     return curves[len(curves) // 2] if curves else next(iter(_curves(sweep).items()))
 
 
-def _trade_off(sweep: Sweep, split: bool, axes: Axes) -> None:
+def _trade_off(sweep: SweepRecord, split: bool, axes: Axes) -> None:
     first = next(iter(sweep._grid))
     curves = _curves(sweep)
     for label, runs in curves.items():
@@ -135,7 +135,7 @@ def _trade_off(sweep: Sweep, split: bool, axes: Axes) -> None:
     _legend(axes)
 
 
-def _plans(sweep: Sweep, control: int, axes: Axes) -> None:
+def _plans(sweep: SweepRecord, control: int, axes: Axes) -> None:
     model, first = sweep._model, next(iter(sweep._grid))
     label, runs = _middle_curve(sweep)
     shown = _some([run for run in runs if run.status == "optimal"], _MAX_PLANS)

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 
 from ocp.files import make_folder, write_atomically
 from ocp.report.tables import number, write_csv
-from ocp.sweeping.runs import NOT_RUN
+from ocp.studies.sweep.runs import NOT_RUN
 
 if TYPE_CHECKING:
-    from ocp.sweeping.result import Sweep
+    from ocp.studies.sweep.result import SweepRecord
 
 _LISTED_CONTROLS = 3
 
 
-def short_table(sweep: Sweep) -> tuple[list[str], list[list[str]]]:
+def short_table(sweep: SweepRecord) -> tuple[list[str], list[list[str]]]:
     controls = sweep._model.control_names if sweep._model.nu <= _LISTED_CONTROLS else ()
     header = [*sweep._grid, "Result", "Objective", "From controls", *(f"Total {name}" for name in controls)]
     rows = [
@@ -34,14 +34,14 @@ def short_table(sweep: Sweep) -> tuple[list[str], list[list[str]]]:
     return header, rows
 
 
-def tally(sweep: Sweep) -> str:
+def tally(sweep: SweepRecord) -> str:
     counts = Counter(run.verdict if run.status == "optimal" else run.status for run in sweep.runs)
     resumed = f" ({sweep.resumed} from an earlier sweep)" if sweep.resumed else ""
     listed = ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
     return f"{len(sweep.runs)} run{'s' * (len(sweep.runs) > 1)}{resumed}: {listed}."
 
 
-def troubles(sweep: Sweep) -> list[str]:
+def troubles(sweep: SweepRecord) -> list[str]:
     """Why each run that was tried has no solution, or an unverified one."""
     return [
         f"{', '.join(f'{name} = {value:.6g}' for name, value in run.parameters.items())}: {'; '.join(run.reasons)}"
@@ -50,15 +50,15 @@ def troubles(sweep: Sweep) -> list[str]:
     ]
 
 
-def write_sweep(sweep: Sweep, folder: str | os.PathLike[str]) -> None:
+def write_sweep(sweep: SweepRecord, folder: str | os.PathLike[str]) -> None:
     from ocp.report.page import Page
     from ocp.report.style import panels, save_figure
-    from ocp.report.sweep_figures import drawings
+    from ocp.report.sweep_figures import drawings, overview
 
     target, model = make_folder(folder), sweep._model
     write_csv(target / "runs.csv", *sweep._rows())
     write_atomically(target / "sweep.json", json.dumps(sweep.to_dict(), indent=1))
-    save_figure(sweep.plot(), target / "trade-off.png")
+    save_figure(overview(sweep), target / "trade-off.png")
     page = Page(f"{model.name}: sweep over {', '.join(sweep._grid)}", model.description)
     sound, solved = all(r.verdict != "unverified" for r in sweep.runs), any(r.status == "optimal" for r in sweep.runs)
     page.banner(tally(sweep), tone="good" if sound else "warning" if solved else "bad")

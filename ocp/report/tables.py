@@ -6,6 +6,7 @@ import csv
 import io
 import math
 import os
+import sys
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -40,3 +41,18 @@ def _cell(value: Any) -> str:
         return "" if math.isnan(value) else repr(float(value) + 0.0)
     text = "" if value is None else str(value).replace("\r\n", "\n").replace("\r", "\n")
     return f"'{text}" if text.lstrip().startswith((*"=+-@", *"＝＋－＠")) or text.startswith(("\t", "\n")) else text
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], numeric_from: int = 1) -> None:
+    """Print cells as text, never as markup. Columns from `numeric_from` on are aligned to the right."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if index >= numeric_from else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=None if sys.stdout.isatty() else 160).print(table)

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from ocp.cli.common import print_table
 from ocp.report import summary
 from ocp.report.outcomes import FEW
 from ocp.report.schedule import when
-from ocp.solution import Solution
+from ocp.report.tables import print_table
+from ocp.solving.record import SolutionRecord
 
 _SWITCHES_SHOWN = 6
 
 
-def print_summary(solution: Solution) -> None:
+def print_summary(solution: SolutionRecord) -> None:
     model = solution._model
     lines = [f"{model.name}: {solution.status}"]
     lines += [f"  {label}: {value}" for label, value in summary.headline(solution).items()]
@@ -26,7 +26,7 @@ def print_summary(solution: Solution) -> None:
         print(_printable(remark))
 
 
-def _switches(solution: Solution) -> list[str]:
+def _switches(solution: SolutionRecord) -> list[str]:
     switching = {name: times for name, times in solution.switches.items() if times and solution.status == "optimal"}
     lines = []
     for name, times in list(switching.items())[: FEW // 2]:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ocp.indirect.scales import Scales
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import gauss, merge_edges, spread
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.pontryagin.scales import Scales
 from ocp.verify.check import CONTROL_LIMIT, OBJECTIVE_LIMIT, STATE_AGREEMENT_LIMIT, Finding, finding
 
 

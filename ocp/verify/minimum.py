@@ -7,11 +7,11 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.conditions import Conditions, Points
-from ocp.indirect.extremal import from_trajectory
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import gauss, spread
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.pontryagin.conditions import Conditions, Points
+from ocp.pontryagin.extremal import from_trajectory
 from ocp.verify.check import OBJECTIVE_LIMIT, Finding, finding
 
 

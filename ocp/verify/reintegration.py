@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.indirect.conditions import Conditions, conditions_of
-from ocp.indirect.extremal import from_trajectory
-from ocp.indirect.scales import Scales
-from ocp.integration import IntegrationError, integrate_with_totals
-from ocp.model.standard import StandardForm
+from ocp.model.simulation.integration import IntegrationError, integrate_with_totals
 from ocp.numerics.arrays import Array, vector
 from ocp.numerics.piecewise import gauss, merge_edges, spread
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.pontryagin.conditions import Conditions, conditions_of
+from ocp.pontryagin.extremal import from_trajectory
+from ocp.pontryagin.scales import Scales
+from ocp.transforms.standard import StandardForm
 from ocp.verify.check import CONSTRAINT_LIMIT, OBJECTIVE_LIMIT, REINTEGRATION_LIMIT, Check, Finding, complaints, finding
 from ocp.verify.comparison import objective_size
 

@@ -11,12 +11,12 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.conditions import Conditions
-from ocp.indirect.extremal import from_trajectory
-from ocp.indirect.scales import Scales
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise, gauss, merge_edges, spread
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.pontryagin.conditions import Conditions
+from ocp.pontryagin.extremal import from_trajectory
+from ocp.pontryagin.scales import Scales
 from ocp.verify.check import CONTROL_LIMIT, RESIDUAL_LIMIT, Finding, finding
 
 _NODES = 8

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ocp.indirect.conditions import conditions_of
-from ocp.indirect.extremal import from_trajectory
-from ocp.indirect.scales import Scales, measure
 from ocp.model.model import Model
-from ocp.model.standard import StandardForm
 from ocp.numerics.arrays import quiet
-from ocp.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory
+from ocp.pontryagin.conditions import conditions_of
+from ocp.pontryagin.extremal import from_trajectory
+from ocp.pontryagin.scales import Scales, measure
+from ocp.transforms.standard import StandardForm
 from ocp.verify.check import OBJECTIVE_LIMIT, Check, Finding, complaints
 from ocp.verify.comparison import compare, objective_size
 from ocp.verify.minimum import global_minimum

@@ -11,8 +11,8 @@ import numpy as np
 import fitting
 import ocp
 from ocp.analysis.outbreak import Outbreak
-from ocp.model.compiler import compile_problem
-from ocp.model.expressions import parse
+from ocp.model.compiling.compiler import compile_problem
+from ocp.model.language.expressions import parse
 from ocp.numerics.arrays import Array, column, evaluate
 from problems.claims import EXACT, Claim, Ledger
 from problems.papers.shared import QUICK_FIT, BaseStudy, real_data, value

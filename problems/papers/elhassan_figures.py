@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import ocp
 from ocp.analysis.threshold import number_against
-from ocp.integration import integrate
+from ocp.model.simulation.integration import integrate
 from ocp.report.analysis_figures import time_axis
 from ocp.report.outbreak_figures import draw_spread
 from ocp.report.style import COLOURS, Plot, as_dates, date_axis, panels

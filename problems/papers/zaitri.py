@@ -10,8 +10,8 @@ import numpy as np
 import fitting
 import heat
 import ocp
-from ocp.integration import integrate
-from ocp.model.compiler import compile_problem
+from ocp.model.compiling.compiler import compile_problem
+from ocp.model.simulation.integration import integrate
 from problems.claims import SIMULATED, Claim, Ledger
 from problems.papers.shared import QUICK_FIT, BaseStudy, peak, real_data, value
 

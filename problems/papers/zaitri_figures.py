@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ocp
-from ocp.model.compiler import compile_problem
+from ocp.model.compiling.compiler import compile_problem
 from ocp.numerics.arrays import evaluate
 from ocp.report.analysis_figures import time_axis
 from ocp.report.style import panels

@@ -2,7 +2,7 @@ import pytest
 
 import ocp
 from ocp.analysis.balance import population_warnings
-from ocp.model.compiler import compile_problem
+from ocp.model.compiling.compiler import compile_problem
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pytest import approx
 
 import ocp
 from ocp.analysis import formula
-from ocp.model.expressions import parse
+from ocp.model.language.expressions import parse
 
 KNOWN = {
     "sir": "beta / gamma",

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import ocp
-from ocp.model.catalogue import bundled_models
-from ocp.model.compiler import compile_problem
-from ocp.model.expressions import parse
+from ocp.model.compiling.compiler import compile_problem
+from ocp.model.files.catalogue import bundled_models
+from ocp.model.language.expressions import parse
 
 AWKWARD = """
 name = "100% of $x_1$ \\\\undefined"

@@ -6,11 +6,11 @@ import pytest
 import sympy as sp
 
 import ocp
-from ocp.model.compiler import compile_problem
-from ocp.model.expressions import parse
-from ocp.model.latex import escape, latex
-from ocp.model.notation import text
-from ocp.model.symbolic import Converter, Formulas
+from ocp.model.compiling.compiler import compile_problem
+from ocp.model.formulas.latex import escape, latex
+from ocp.model.formulas.notation import text
+from ocp.model.formulas.symbolic import Converter, Formulas
+from ocp.model.language.expressions import parse
 from ocp.report.mathml import MathML
 
 NAMES = {name: ca.SX.sym(name) for name in ("lambda", "I", "E", "β", "N", "gamma")} | {"pi": ca.SX(ca.pi)}

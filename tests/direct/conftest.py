@@ -2,8 +2,8 @@ import pytest
 
 import ocp
 from ocp.direct import solve_direct
-from ocp.model.compiler import compile_problem
-from ocp.model.standard import standard_form
+from ocp.model.compiling.compiler import compile_problem
+from ocp.transforms.standard import standard_form
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from ocp.direct.mesh import uniform_mesh
 from ocp.direct.scaling import initial_scales
 from ocp.direct.session import Session
 from ocp.direct.setting import Setting
-from ocp.integration import integrate
-from ocp.monitor import Monitor
+from ocp.model.simulation.integration import integrate
+from ocp.numerics.monitor import Monitor
 
 T = np.linspace(0, 1, 201)
 HAGER_STATE = np.cosh(1 - T) / np.cosh(1)

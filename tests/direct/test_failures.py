@@ -1,6 +1,6 @@
 import pytest
 
-from ocp.monitor import MethodFailure, Monitor
+from ocp.numerics.monitor import MethodFailure, Monitor
 
 
 def model(states="x = 0", controls="u = { min = 0, max = 1 }", rate="u", objective='running = "u^2"', constraints=""):

@@ -6,7 +6,7 @@ from pytest import approx
 
 import ocp
 from ocp.direct import multistart
-from ocp.integration import integrate
+from ocp.model.simulation.integration import integrate
 
 CLOSED_FORMS = {
     "a decision and no control": (

@@ -9,7 +9,7 @@ from pytest import approx
 
 import ocp
 from ocp.direct import solve_direct
-from ocp.model.draft import Draft
+from ocp.transforms.draft import Draft
 
 REFERENCES = tomllib.loads(files("problems").joinpath("references.toml").read_text())
 

@@ -10,7 +10,7 @@ import ocp
 from fitting.engine.dynamics import ModelPredictor, Schedule
 from fitting.engine.noise import NOISES
 from fitting.engine.system import System
-from ocp.model.compiler import compile_problem
+from ocp.model.compiling.compiler import compile_problem
 
 TRUTH = pytest.approx({"beta": 0.5, "gamma": 0.2}, rel=1e-5)
 DAYS = np.arange(2, 62, 2.0)

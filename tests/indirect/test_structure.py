@@ -7,17 +7,17 @@ import pytest
 from pytest import approx
 
 import ocp
-from ocp.indirect.conditions import Conditions
 from ocp.indirect.continuous import _solve_on_mesh
 from ocp.indirect.detection import likely_structures
-from ocp.indirect.extremal import from_trajectory
 from ocp.indirect.methods import solve_from
 from ocp.indirect.newton import Effort
-from ocp.indirect.scales import measure
-from ocp.integration import integrate
-from ocp.monitor import MethodFailure, Monitor
+from ocp.model.simulation.integration import integrate
+from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import Piecewise
-from ocp.trajectory import Multipliers
+from ocp.numerics.trajectory import Multipliers
+from ocp.pontryagin.conditions import Conditions
+from ocp.pontryagin.extremal import from_trajectory
+from ocp.pontryagin.scales import measure
 
 
 def from_steps(model, edges, levels):

@@ -20,7 +20,7 @@ CASES = [
 @pytest.mark.parametrize(("name", "values", "objective", "control", "expected"), CASES)
 def test_paper_models(monkeypatch, method, name, values, objective, control, expected):
     if method != "auto":
-        monkeypatch.delattr("ocp.solving.Run.direct")
+        monkeypatch.delattr("ocp.solving.run.Run.direct")
     solution = ocp.solve(ocp.load(name).with_values(values), method=method)
     assert solution.objective == approx(objective, rel=3e-8)
     assert solution.at(list(expected))[control].tolist() == approx(list(expected.values()), abs=6e-5)

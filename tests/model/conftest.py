@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ocp
-from ocp.model.compiler import compile_problem
+from ocp.model.compiling.compiler import compile_problem
 
 
 @pytest.fixture

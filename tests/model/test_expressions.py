@@ -4,8 +4,8 @@ import random
 import casadi as ca
 import pytest
 
-from ocp.model.expressions import MAX_NESTING, parse
-from ocp.model.tokens import ExpressionError
+from ocp.model.language.expressions import MAX_NESTING, parse
+from ocp.model.language.tokens import ExpressionError
 
 NAMES = {"x": ca.SX(2), "y": ca.SX(3), "lambda": ca.SX(5), "Φ": ca.SX(7), "ϕ": ca.SX(11), "λ1": ca.SX(13)}
 

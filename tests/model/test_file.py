@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import ocp
-from ocp.model.catalogue import bundled_models
-from ocp.model.compiler import compile_problem
-from ocp.model.file import MAX_BYTES
+from ocp.model.compiling.compiler import compile_problem
+from ocp.model.files.catalogue import bundled_models
+from ocp.model.files.reader import MAX_BYTES
 
 SIR = """\
 name = "sir"

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import ocp
-from ocp.model.compiler import compile_problem
+from ocp.model.compiling.compiler import compile_problem
 
 AGES = ["0-19", "adult", "65+"]
 C = np.array([[9, 4, 0], [2, 8, 1], [0.5, 3, 2]])

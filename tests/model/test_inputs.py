@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ocp
-from ocp.model.compiler import compile_problem
+from ocp.model.compiling.compiler import compile_problem
 
 MODEL = "time = {{ end = 30, start_date = 2021-01-01 }}\nstates.x = 0\ndynamics.x = 'w'\ninputs.w = {{ {} }}"
 CSV = "date,doses\n2021-01-01,1000.5\n2021-01-11,2000\n2021-01-21,500\n"

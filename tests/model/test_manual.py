@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from ocp.model.compiler import compile_problem
+from ocp.model.compiling.compiler import compile_problem
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "model-file.md").read_text(encoding="utf-8")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ocp
-from ocp.model.compiler import compile_problem
+from ocp.model.compiling.compiler import compile_problem
 
 TEXT = """
 time = { start = 2, end = { min = 10, max = 90 } }

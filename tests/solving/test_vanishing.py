@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 import ocp
-from ocp.model.logarithms import in_logarithms
-from ocp.monitor import Monitor
-from ocp.solving import Run
+from ocp.numerics.monitor import Monitor
+from ocp.solving.run import Run
+from ocp.transforms.logarithms import in_logarithms
 
 
 def treatment():

@@ -8,11 +8,11 @@ import pytest
 from pytest import approx
 
 import ocp
-from ocp.indirect.conditions import Conditions
 from ocp.indirect.methods import solve_unaided
-from ocp.integration import integrate
-from ocp.monitor import Monitor
+from ocp.model.simulation.integration import integrate
+from ocp.numerics.monitor import Monitor
 from ocp.numerics.piecewise import Piecewise
+from ocp.pontryagin.conditions import Conditions
 from ocp.verify.verdict import Candidate, disagreements, judge_both
 
 

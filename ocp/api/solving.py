@@ -1,0 +1,76 @@
+"""`solve` and `Solver`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ocp.api.solution import Solution, exporting_last_iterate
+from ocp.model.compiling.compiler import compile_problem
+from ocp.model.problem import Problem
+from ocp.numerics.monitor import Monitor
+from ocp.solving.resolving import Resolver
+from ocp.solving.run import check_options, solve_model
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    tol: float = 1e-6,
+    guess: Solution | None = None,
+    starts: int = 1,
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Solution:
+    """Find a locally optimal plan, with a verdict on it.
+
+    `method` "auto" solves by collocation, then solves Pontryagin's conditions, and compares; "collocation", "shooting",
+    "indirect" and "sweep" use that method alone. `tol` is the relative error to which meshes are refined. `guess` is an
+    earlier solution or simulation to start from. With `starts` above 1 the direct method also tries random starts,
+    drawn from `seed`, and the best is returned. `time_limit` is in seconds. `progress` is called with short messages.
+
+    Raises SolveError, which carries the last iterate, if the problem is infeasible, or the solve fails or is stopped.
+    """
+    model = compile_problem(problem)
+    with exporting_last_iterate():
+        return Solution._of(
+            solve_model(
+                model,
+                method=method,
+                tol=tol,
+                guess=guess,
+                starts=starts,
+                seed=seed,
+                time_limit=time_limit,
+                progress=progress,
+            )
+        )
+
+
+class Solver:
+    """Solves a problem again and again with other values, keeping what it built and starting from its last solution.
+
+    Every solution is judged afresh. Where a warm start fails, or earns a lower verdict than the last solution had, the
+    problem is also solved from scratch. `method` and `tol` are as in `ocp.solve`. Without `verify` only the direct
+    method runs, which is several times faster, and every solution is "unverified".
+    """
+
+    def __init__(self, problem: Problem, *, method: str = "auto", tol: float = 1e-6, verify: bool = True) -> None:
+        self._problem, self._resolver = problem.with_values(), Resolver(problem, method=method, tol=tol, verify=verify)
+
+    def solve(
+        self,
+        values: Mapping[str, Any] | None = None,
+        /,
+        *,
+        time_limit: float | None = None,
+        progress: Callable[[str], None] | None = None,
+        **more: Any,
+    ) -> Solution:
+        """Solve with these values in place of the problem's own, as in `Problem.with_values`. They do not persist."""
+        check_options(compile_problem(self._problem), "auto", 1e-6, time_limit=time_limit)
+        problem = self._problem.with_values(values, **more)
+        with exporting_last_iterate():
+            return Solution._of(self._resolver.solve(problem, Monitor(progress, time_limit)))

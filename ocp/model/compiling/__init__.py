@@ -1,0 +1,1 @@
+"""From what was declared to a Model, with all faults listed at once."""

@@ -1,0 +1,1 @@
+"""A model's equations as formulas for people to read."""

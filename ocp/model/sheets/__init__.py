@@ -1,0 +1,1 @@
+"""Values that a model takes from CSV files and workbooks."""

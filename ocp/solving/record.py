@@ -1,0 +1,239 @@
+"""The numbers of a plan or a simulation. `ocp.Solution` adds figures and files."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from ocp.errors import InputError
+from ocp.files import versions
+from ocp.model.calendar import model_time
+from ocp.model.model import Model, Outline
+from ocp.numerics.arrays import Array
+from ocp.numerics.piecewise import Piecewise, merge_edges, spread
+from ocp.numerics.trajectory import Trajectory
+from ocp.verify.check import Check
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ocp.solving.baselines import Baseline
+    from ocp.solving.sensitivity import Margins
+    from ocp.transforms.standard import StandardForm
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SolutionRecord:
+    """A plan, or a simulation. Attributes with a leading underscore are for epiocp's own packages."""
+
+    _model: Outline  # a whole Model, unless the solution was read from a file
+    _trajectory: Trajectory
+    _control_bounds: tuple[Array, Array]
+    status: str
+    verdict: str = "unverified"
+    reasons: list[str] = field(default_factory=list)
+    # Control -> the times inside the horizon at which it meets or leaves a bound.
+    switches: Mapping[str, list[float]] = field(default_factory=dict)
+    # Method -> its objective, seconds and iterations.
+    methods: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    checks: tuple[Check, ...] = ()
+    # The objectives of the distinct local optima that a multistart found, best first.
+    local_optima: tuple[float, ...] = ()
+    # Method -> its own trajectory. Only the controls and costates are sure to be filled in.
+    _candidates: Mapping[str, Trajectory] = field(default_factory=dict)
+    # The standard form and the method's own trajectory of it, whose multipliers give the prices.
+    _solved: tuple[StandardForm, Trajectory] | None = None
+    # The options of the solve, for the report.
+    _options: Mapping[str, Any] = field(default_factory=dict)
+    # What a solution read from a file cannot work out again.
+    _saved_margins: Margins | None = None
+    _saved_versions: Mapping[str, str] | None = None
+
+    def __repr__(self) -> str:
+        return f"<Solution of {self._model.name!r}: {self.status}, objective {self.objective:.9g}, {self.verdict}>"
+
+    @property
+    def objective(self) -> float:
+        return self._trajectory.objective
+
+    @property
+    def final_time(self) -> float:
+        return self._trajectory.end
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The values used for parameters, and those chosen for decisions."""
+        return dict(zip(self._model.parameter_names, self._trajectory.parameters.tolist(), strict=False))
+
+    @property
+    def decisions(self) -> dict[str, float]:
+        return {name: value for index, (name, value) in enumerate(self.parameters.items()) if index in self._model.free}
+
+    @cached_property
+    def t(self) -> Array:
+        """Every step; or in continuous time round times, switches, and more points where the plan changes fast."""
+        trajectory = self._trajectory
+        if self._model.discrete:
+            return trajectory.states.edges
+        start, end = trajectory.start, trajectory.end
+        step = 10 ** np.floor(np.log10((end - start) / 200))
+        step *= max(factor for factor in (1, 2, 5) if factor * step <= (end - start) / 200 * (1 + 1e-9))
+        regular = np.round(start + step * np.arange(np.ceil((end - start) / step)), 12 - int(np.log10(step)))
+        edges = merge_edges(trajectory.states.edges, trajectory.controls.edges)
+        short = np.diff(edges) < 4 * step
+        extra = spread(edges, np.arange(4) / 4)[short]
+        return merge_edges([start, end], regular[regular < end], extra, *self.switches.values())
+
+    @property
+    def states(self) -> dict[str, Array]:
+        return self._sample(self.t)["states"]
+
+    @property
+    def controls(self) -> dict[str, Array]:
+        return self._sample(self.t)["controls"]
+
+    @property
+    def costates(self) -> dict[str, Array]:
+        return self._sample(self.t)["costates"]
+
+    @property
+    def prices(self) -> dict[str, float]:
+        """Binding constraint or bound -> the improvement in the objective per unit by which it is eased.
+
+        For an equation or a final value it is per unit by which the right-hand side is raised, and may be negative.
+        """
+        return dict(self._known_margins().prices)
+
+    @property
+    def sensitivities(self) -> dict[str, float]:
+        """Parameter -> the derivative of the optimal objective. NaN if it sets a hold, a rate limit or a step count."""
+        return dict(self._known_margins().sensitivities)
+
+    def at(self, times: Any = None) -> pd.DataFrame:
+        """States, controls and costates (`lambda_NAME`) at times or dates; by default at `t`."""
+        import pandas as pd
+
+        t = self._times(times)
+        columns = self._columns(t)
+        table = pd.DataFrame(columns, index=pd.Index(t, name="t"))
+        if self._model.start_date and "date" not in columns:
+            elapsed = pd.to_timedelta(t - self._model.start, unit="D").round("s")
+            table.insert(0, "date", pd.Timestamp(self._model.start_date) + elapsed)
+        return table
+
+    def to_dict(self, times: Any = None) -> dict[str, Any]:
+        """What `--json` prints."""
+        t = self._times(times)
+        sample = {key: {name: v.tolist() for name, v in group.items()} for key, group in self._sample(t).items()}
+        if self.status == "simulated":
+            return {
+                "objective": self.objective,
+                "t": t.tolist(),
+                "states": sample["states"],
+                "controls": sample["controls"],
+            }
+        return {
+            "status": self.status,
+            "verdict": self.verdict,
+            "reasons": self.reasons,
+            "objective": self.objective,
+            "final_time": self.final_time,
+            "decisions": self.decisions,
+            "switches": dict(self.switches),
+            "methods": dict(self.methods),
+            "checks": [vars(check) | {"passed": check.passed} for check in self.checks],
+            "local_optima": list(self.local_optima),
+            "t": t.tolist(),
+            **sample,
+        }
+
+    @cached_property
+    def _margins(self) -> Margins | None:
+        if self.status != "optimal" or self._solved is None or self._solved[1].costates is None:
+            return self._saved_margins
+        from ocp.solving.sensitivity import margins
+
+        return margins(*self._solved)
+
+    def _known_margins(self) -> Margins:
+        if self._margins is None:
+            raise InputError(f"prices and sensitivities need an optimal solution, and this one is {self.status}")
+        return self._margins
+
+    @property
+    def _comparable(self) -> bool:
+        """Whether this is a plan with something to choose, and its model is at hand to try other choices on."""
+        lower, upper = self._control_bounds
+        return self.status == "optimal" and isinstance(self._model, Model) and bool((lower < upper).any())
+
+    @cached_property
+    def _without_control(self) -> Baseline | None:
+        from ocp.solving.baselines import without_control
+
+        return without_control(cast(Model, self._model), self._trajectory) if self._comparable else None
+
+    @cached_property
+    def _best_constant(self) -> Baseline | None:
+        from ocp.solving.baselines import best_constant
+
+        return best_constant(cast(Model, self._model), self._trajectory) if self._comparable else None
+
+    @property
+    def _baselines(self) -> list[Baseline]:
+        return [baseline for baseline in (self._without_control, self._best_constant) if baseline]
+
+    def _computed_with(self) -> Mapping[str, str]:
+        return self._saved_versions or versions()
+
+    def _columns(self, t: Array) -> dict[str, Array]:
+        sample = self._sample(t)
+        columns = sample["states"] | sample["controls"]
+        for name, values in sample["costates"].items():
+            columns[f"costate_{name}" if f"lambda_{name}" in columns else f"lambda_{name}"] = values
+        return columns
+
+    def _times(self, times: Any) -> Array:
+        if times is None:
+            return self.t
+        t = read_times(self._model, times)
+        start, end = self._trajectory.start, self._trajectory.end
+        margin = 1e-6 * (end - start)
+        for time in t[~((t >= start - margin) & (t <= end + margin))]:
+            raise InputError(f"the time {time:g} is outside the horizon, {start:g} to {end:g}")
+        return t
+
+    def _sample(self, t: Array) -> dict[str, dict[str, Array]]:
+        model, trajectory = self._model, self._trajectory
+        controls = np.clip(without_rounding(trajectory.controls, t), *self._control_bounds)
+        for bound in self._control_bounds:
+            controls = np.where(np.isclose(controls, bound, rtol=1e-13, atol=0), bound, controls)
+        costates = without_rounding(trajectory.costates, t).T if trajectory.costates else ()
+        return {
+            "states": dict(zip(model.state_names, without_rounding(trajectory.states, t).T, strict=True)),
+            "controls": dict(zip(model.control_names, controls.T, strict=True)),
+            "costates": dict(zip(model.state_names, costates, strict=False)),
+        }
+
+
+def without_rounding(function: Piecewise, t: Array) -> Array:
+    """The values, with 0 for those that are only what rounding leaves of the terms of their polynomial."""
+    values = function(t)
+    sizes = Piecewise.steps(function.edges, np.abs(function.coefficients).sum(axis=1))(t)
+    return np.where(np.abs(values) < 1e-13 * sizes, 0.0, values)
+
+
+def read_times(model: Outline, times: Any) -> Array:
+    """Model times from one or several numbers or dates."""
+    try:
+        given = times if np.iterable(times) and not isinstance(times, str) else [times]
+        t = np.array([model_time(time, model.start, model.start_date) for time in given], dtype=float)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if model.discrete:
+        for time in t[np.abs(t - model.start - np.round(t - model.start)) > 1e-9]:
+            raise InputError(f"the time {time:g} is between the steps of a discrete-time model")
+    return t
