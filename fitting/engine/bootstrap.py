@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from fitting.engine.noise import Poisson, root_mean_square
-from fitting.engine.objective import Effort, Objective, Point
+from fitting.engine.objective import DescentEffort, FitPoint, Objective
 from fitting.engine.predictor import Predictor
 from fitting.engine.workers import Workers
 from ocp.errors import OcpError
@@ -28,7 +28,7 @@ class Replicates:
 
 def resample(
     objective: Objective,
-    best: Point,
+    best: FitPoint,
     series: Array,
     display: tuple[Predictor, Array],
     freedom: int,
@@ -62,7 +62,13 @@ def resample(
 
 
 def _inflation(
-    objective: Objective, best: Point, mean: Array, series: Array, freedom: int, count: int, random: np.random.Generator
+    objective: Objective,
+    best: FitPoint,
+    mean: Array,
+    series: Array,
+    freedom: int,
+    count: int,
+    random: np.random.Generator,
 ) -> Array:
     """For each replicate and series, its spread over the fitted one.
 
@@ -77,7 +83,7 @@ def _inflation(
 
 
 def _refit(
-    objective: Objective, best: Point, effort: Effort, display: Predictor, sample: Array
+    objective: Objective, best: FitPoint, effort: DescentEffort, display: Predictor, sample: Array
 ) -> tuple[Array, Array] | None:
     point = replace(objective, observed=sample).descend(best.values, effort)
     curve = None if point is None else display.accurate_values(point.values, effort.accuracy)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 
 from fitting.engine.predictor import Predictor
-from fitting.engine.system import Scheme, System
+from fitting.engine.steps import ModelSteps, StepFunctions
 from ocp.numerics.arrays import Array
 
 _FEWEST_STEPS, _MOST_STEPS = 8, 4096
@@ -36,10 +36,10 @@ class Schedule:
 
 
 class ModelPredictor(Predictor):
-    def __init__(self, system: System, schedule: Schedule) -> None:
-        super().__init__(system.size)
-        self.system, self.schedule = system, schedule
-        model = system.model
+    def __init__(self, steps: ModelSteps, schedule: Schedule) -> None:
+        super().__init__(steps.size)
+        self.steps, self.schedule = steps, schedule
+        model = steps.model
         end = max(schedule.times.max(), model.start + (1 if model.discrete else 1e-6))
         if model.discrete:
             self.knots = model.start + np.arange(round(end - model.start) + 1)
@@ -60,21 +60,21 @@ class ModelPredictor(Predictor):
         return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), self.knots)
 
     def expression(self, unknowns: ca.MX, level: int) -> ca.MX:
-        return self._follow(self.system.stiff() if self.is_adaptive(level) else self.system.plain, unknowns, level)
+        return self._follow(self.steps.stiff() if self.is_adaptive(level) else self.steps.plain, unknowns, level)
 
     def derivative(self, unknowns: ca.MX, level: int) -> ca.MX:
         if self.is_adaptive(level):
             return super().derivative(unknowns, level)
-        return self._follow(self.system.tangent, unknowns, level)
+        return self._follow(self.steps.tangent, unknowns, level)
 
-    def _follow(self, scheme: Scheme, unknowns: ca.MX, level: int) -> ca.MX:
+    def _follow(self, scheme: StepFunctions, unknowns: ca.MX, level: int) -> ca.MX:
         mesh, first = self.mesh(level), scheme.initial(unknowns)
         later = scheme.step.mapaccum(len(mesh) - 1)(first, np.array([mesh[:-1], np.diff(mesh)]), unknowns)
         return self.read(scheme, mesh, ca.horzcat(first, later), unknowns)
 
-    def read(self, scheme: Scheme, mesh: Array, states: ca.MX, unknowns: ca.MX) -> ca.MX:
+    def read(self, scheme: StepFunctions, mesh: Array, states: ca.MX, unknowns: ca.MX) -> ca.MX:
         """A row for each prediction, given the states at every edge. A count is the difference of two readouts."""
-        schedule, width = self.schedule, self.system.plain.readout.nnz_out(0)
+        schedule, width = self.schedule, self.steps.plain.readout.nnz_out(0)
         counted = np.flatnonzero(schedule.periods)
         rows = np.append(np.arange(len(schedule)), counted)
         times = np.append(schedule.times, (schedule.times - schedule.periods)[counted])

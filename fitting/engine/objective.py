@@ -17,7 +17,7 @@ from ocp.numerics.arrays import Array, quiet, vector
 
 
 @dataclass(frozen=True)
-class Effort:
+class DescentEffort:
     accuracy: float  # of the predictions
     tolerance: float  # on the relative fall of the sum of squares in one step
     evaluations: int
@@ -25,13 +25,13 @@ class Effort:
 
 
 ACCURACY = 1e-7
-ROUGH = Effort(1e-4, 1e-5, 60)
-CAREFUL = Effort(1e-6, 1e-7, 200)
-FINAL = Effort(ACCURACY, 1e-13, 1000)
+ROUGH = DescentEffort(1e-4, 1e-5, 60)
+CAREFUL = DescentEffort(1e-6, 1e-7, 200)
+FINAL = DescentEffort(ACCURACY, 1e-13, 1000)
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class FitPoint:
     """Values of the unknowns. `misfit` is -2 log likelihood there, with the most likely `noise`."""
 
     values: Array
@@ -63,25 +63,25 @@ class Objective:
             return np.where(small, width, sizes)
         return np.where(sizes > 0, sizes, width)
 
-    def point(self, values: Array, level: int, converged: bool = True) -> Point:
+    def point(self, values: Array, level: int, converged: bool = True) -> FitPoint:
         mean = self.predictor.values(values, level)
         if not (np.abs(mean) < 1e150).all():
-            return Point(values, math.inf, self.noise, level, False)
+            return FitPoint(values, math.inf, self.noise, level, False)
         with quiet():
             noise = self.noise.tuned(mean, self.observed)
             misfit = -2 * noise.log_likelihood(mean, self.observed)
-        return Point(values, misfit if math.isfinite(misfit) else math.inf, noise, level, converged)
+        return FitPoint(values, misfit if math.isfinite(misfit) else math.inf, noise, level, converged)
 
-    def effort_near(self, best: Point) -> Effort:
+    def effort_near(self, best: FitPoint) -> DescentEffort:
         """For refits, whose errors need only be small beside the noise."""
         mean = self.predictor.values(best.values, best.level)
         share = np.median(best.noise.deviation(mean) / np.maximum(np.abs(mean), 1e-100))
-        return Effort(float(np.clip(3e-3 * share, ACCURACY, ROUGH.accuracy)), 1e-3 / len(mean), 100)
+        return DescentEffort(float(np.clip(3e-3 * share, ACCURACY, ROUGH.accuracy)), 1e-3 / len(mean), 100)
 
-    def on_bounds(self, point: Point) -> Array:
+    def on_bounds(self, point: FitPoint) -> Array:
         return (point.values == self.lower) | (point.values == self.upper)
 
-    def descend(self, start: Array, effort: Effort, held: int | None = None) -> Point | None:
+    def descend(self, start: Array, effort: DescentEffort, held: int | None = None) -> FitPoint | None:
         """Minimise over all unknowns but `held`. None if the model cannot be followed from `start`."""
         level = self.predictor.level_for(start, effort.accuracy, most=effort.finest)
         if level is None:
@@ -106,7 +106,7 @@ class Objective:
             point = self.point(point.values, level, point.converged)
         return point
 
-    def _least_squares(self, start: Point, free: Array, effort: Effort) -> Point:
+    def _least_squares(self, start: FitPoint, free: Array, effort: DescentEffort) -> FitPoint:
         typical, noise, level = self.typical[free], start.noise, start.level
         latest: dict[bytes, tuple[Array, Array]] = {}
 
@@ -141,7 +141,7 @@ class Objective:
             return self.point(start.values, level, False)
         return self.point(whole(result.x), level, result.status > 0)
 
-    def finish(self, point: Point) -> Point:
+    def finish(self, point: FitPoint) -> FitPoint:
         """Descend to full accuracy. Count likelihoods end with Newton steps, as their residuals need not be small."""
         point = self.descend(point.values, FINAL) or point
         if isinstance(point.noise, Poisson) and not self.predictor.is_adaptive(point.level):
@@ -158,7 +158,7 @@ class Objective:
             point = newton if newton.misfit < point.misfit - 1e-9 and accurate else point
         return self._onto_bounds(point)
 
-    def _onto_bounds(self, point: Point) -> Point:
+    def _onto_bounds(self, point: FitPoint) -> FitPoint:
         """Both optimisers stay strictly inside the bounds; an unknown that presses on one belongs on it."""
         for bound in (self.lower, self.upper):
             for index in np.flatnonzero(np.abs(point.values - bound) < 1e-6 * self.typical):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitting.engine.objective import Objective, Point
+from fitting.engine.objective import FitPoint, Objective
 
 _MOST_STEPS = 30
 _REFINEMENTS = 8
@@ -19,11 +19,11 @@ _FAR = 100
 class Side:
     """The points visited on one side of the estimate. `limit` is the bound itself if the threshold was not reached."""
 
-    points: list[Point]
+    points: list[FitPoint]
     limit: float
 
 
-def walk(objective: Objective, best: Point, threshold: float, way: tuple[int, int, float]) -> Side:
+def walk(objective: Objective, best: FitPoint, threshold: float, way: tuple[int, int, float]) -> Side:
     """Go on until the misfit has risen by `threshold`. `way` is the unknown, 1 or -1, and a guess of how far that is.
 
     Steps are chosen on the root of the rise, which is linear in the unknown where the problem is.
@@ -32,12 +32,12 @@ def walk(objective: Objective, best: Point, threshold: float, way: tuple[int, in
     bound = (objective.upper if sign > 0 else objective.lower)[index]
     goal, effort = math.sqrt(threshold), objective.effort_near(best)
     size = max(abs(best.values[index]), objective.typical[index])
-    points: list[Point] = []
+    points: list[FitPoint] = []
 
-    def height(point: Point) -> float:
+    def height(point: FitPoint) -> float:
         return math.sqrt(max(point.misfit - best.misfit, 0))
 
-    def visit(value: float, near: Point, other: Point) -> Point | None:
+    def visit(value: float, near: FitPoint, other: FitPoint) -> FitPoint | None:
         """Refit from the line through two earlier points; along a narrow valley that saves most of the work."""
         run = near.values[index] - other.values[index]
         ahead = near.values + (near.values - other.values) * ((value - near.values[index]) / run if run else 0)
@@ -72,7 +72,7 @@ def walk(objective: Objective, best: Point, threshold: float, way: tuple[int, in
     if outside is None:
         return Side(points, float(bound))
 
-    def crossing(low: Point, high: Point) -> float:
+    def crossing(low: FitPoint, high: FitPoint) -> float:
         share = (goal - height(low)) / (height(high) - height(low))
         return float(low.values[index] + share * (high.values[index] - low.values[index]))
 

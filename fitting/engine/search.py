@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from fitting.engine.objective import CAREFUL, ROUGH, Effort, Objective, Point
+from fitting.engine.objective import CAREFUL, ROUGH, DescentEffort, FitPoint, Objective
 from fitting.engine.shooting import shoot
 from fitting.engine.workers import Workers
 from ocp.errors import OcpError
@@ -25,12 +25,12 @@ _SAME_MISFIT = 1e-3
 class Search:
     """`ends` holds where each start ended, best first. `shot` says whether multiple shooting found the best."""
 
-    best: Point
-    ends: list[Point]
+    best: FitPoint
+    ends: list[FitPoint]
     starts: int
     shot: bool
 
-    def reaching(self, point: Point, margin: float) -> int:
+    def reaching(self, point: FitPoint, margin: float) -> int:
         """How many starts ended at this point, or within `margin` of its misfit."""
         near = [np.allclose(end.values, point.values, rtol=1e-3, atol=0) for end in self.ends]
         return max(
@@ -76,12 +76,12 @@ def search(objective: Objective, starts: int, random: np.random.Generator, shoot
     return Search(ends[winner], found, len(ends), winner == shot_index)
 
 
-def _from_best_of(objective: Objective, level: int, task: tuple[Effort, Sequence[Array]]) -> Point | None:
+def _from_best_of(objective: Objective, level: int, task: tuple[DescentEffort, Sequence[Array]]) -> FitPoint | None:
     effort, candidates = task
     return objective.descend(min(candidates, key=lambda values: objective.point(values, level).misfit), effort)
 
 
-def _is_poor(objective: Objective, ends: list[Point | None]) -> bool:
+def _is_poor(objective: Objective, ends: list[FitPoint | None]) -> bool:
     best = min(filter(None, ends), key=lambda end: end.misfit, default=None)
     if best is None:
         return True

@@ -23,7 +23,7 @@ def shoot(objective: Objective) -> Array | None:
     predictor = objective.predictor
     if not isinstance(predictor, ModelPredictor):
         return None
-    scheme, size, series = predictor.system.plain, predictor.size, predictor.schedule.series
+    scheme, size, series = predictor.steps.plain, predictor.size, predictor.schedule.series
     levels = range(max(predictor.finest, 1))
     mesh = predictor.mesh(next((level for level in levels if len(predictor.mesh(level)) > _STEPS), levels[-1]))
     if len(mesh) * scheme.step.nnz_in(0) > _MOST_VARIABLES:
@@ -55,7 +55,7 @@ def shoot(objective: Objective) -> Array | None:
 
 def _states_on_data(objective: Objective, predictor: ModelPredictor, mesh: Array) -> Array:
     """Simulate, but after each step put back on the data every state that a series measures by itself."""
-    scheme, schedule, guess = predictor.system.plain, predictor.schedule, objective.guess
+    scheme, schedule, guess = predictor.steps.plain, predictor.schedule, objective.guess
     state = np.nan_to_num(vector(scheme.initial(guess)))
     z = ca.SX.sym("z", len(state))
     readout = scheme.readout(mesh[0], z, guess)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri, stdtrit
 
-from fitting.engine.objective import Objective, Point
+from fitting.engine.objective import FitPoint, Objective
 from ocp.numerics.arrays import Array
 
 # Singular values of the Jacobian, its columns scaled to one, below which a direction counts as having no effect.
@@ -41,7 +41,7 @@ class Curvature:
         return self.covariance / np.outer(errors, errors)
 
 
-def curvature(objective: Objective, best: Point, confidence: float) -> Curvature:
+def curvature(objective: Objective, best: FitPoint, confidence: float) -> Curvature:
     """Invert the Fisher information. An estimated spread costs degrees of freedom, and brings in Student's t."""
     mean = objective.predictor.values(best.values, best.level)
     deviation = best.noise.deviation(mean)
@@ -70,7 +70,7 @@ def curvature(objective: Objective, best: Point, confidence: float) -> Curvature
     )
 
 
-def determined_combination(objective: Objective, best: Point, group: list[int]) -> tuple[str, float, Array] | None:
+def determined_combination(objective: Objective, best: FitPoint, group: list[int]) -> tuple[str, float, Array] | None:
     """Name the sum, difference, product or ratio of tied unknowns on which the predictions depend, if there is one.
 
     Returns it with its value and gradient. Each candidate is tried by a finite move that keeps it constant.

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fitting.data.table import Data, Note, time_text
+from fitting.inputs.table import Data, Note, time_text
 from ocp.tables.layout import listing
 
 _SURELY_CUMULATIVE = re.compile(r"cum")

@@ -1,29 +1,24 @@
-"""What `fit`, `evaluate` and `fit_curve` return."""
+"""The numbers of a fit. `fitting.Fit` adds figures and files."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fitting.data.table import plain_rows, time_text
-from fitting.intervals import Estimate
-from fitting.statistics import Statistics, series_scores
+from fitting.inputs.table import plain_rows, time_text
+from fitting.questions.intervals import Estimate
+from fitting.questions.statistics import Statistics, series_scores
 from ocp.model.problem import Problem
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class FitRecord:
     """Estimates with their uncertainty, and how well the model follows the data."""
 
     name: str
@@ -106,29 +101,6 @@ class Fit:
         After a bootstrap, `low` and `high` bound new observations, and `curve_low` and `curve_high` the curve itself.
         """
         return self._curves.copy()
-
-    def plot(self) -> Figure:
-        """The data against the model."""
-        from fitting.plots import fit_figure
-
-        return fit_figure(self)
-
-    def plot_residuals(self) -> Figure:
-        """The scaled residuals against time, and their histograms."""
-        from fitting.plots import residual_figure
-
-        return residual_figure(self)
-
-    def plot_profiles(self) -> Figure:
-        from fitting.plots import profile_figure
-
-        return profile_figure(self)
-
-    def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write fit.json, tables, figures and report.html into a folder; return the path of the report."""
-        from fitting.report import write_report
-
-        return write_report(self, folder)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of fit.json."""

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitting.data.table import Data, time_text
 from fitting.engine.dynamics import Schedule
 from fitting.engine.noise import Noise, Poisson
 from fitting.engine.predictor import Predictor
+from fitting.inputs.table import Data, time_text
 from ocp.errors import InputError, ModelError, suggestion
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array
@@ -35,7 +35,7 @@ class Measure:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Evidence:
     """The observations, one entry each, and how to predict them. `origin` is the date of model time 0."""
 
     name: str
@@ -102,7 +102,7 @@ def align(
     data: Data,
     noise: Noise,
     predictor_for: Callable[[Schedule], Predictor],
-) -> Study:
+) -> Evidence:
     names = [name for name in data.frame.columns if name != data.time]
     totals = {name: _total_behind(name, measure, names) for name, measure in measures.items()}
     columns = [totals[name] or find_column(name, names, data.source) for name in measures]
@@ -133,7 +133,7 @@ def align(
             warnings.append(f"{column} holds fractions, but {noise.name} noise is for counts: the intervals are wrong")
         parts.append((np.full(keep.sum(), series), times[keep], periods[keep], values[keep]))
     series_of, when, lengths, observed = map(np.concatenate, zip(*parts, strict=True))
-    return Study(
+    return Evidence(
         model.name,
         data.source,
         data.time,

@@ -9,7 +9,7 @@ import fitting
 import ocp
 from fitting.engine.dynamics import ModelPredictor, Schedule
 from fitting.engine.noise import NOISES
-from fitting.engine.system import System
+from fitting.engine.steps import ModelSteps
 from ocp.model.compiling.compiler import compile_problem
 
 TRUTH = pytest.approx({"beta": 0.5, "gamma": 0.2}, rel=1e-5)
@@ -28,8 +28,8 @@ def single(rate, initial=1.0, *, discrete=False, **guesses):
 
 
 def test_steps_converge_at_fifth_order_and_derivatives_are_exact():
-    system = System(compile_problem(single("r * x * (1 - x)", 0.01, r=1)), ["r"], [], [False])
-    predictor = ModelPredictor(system, Schedule(np.zeros(1, int), np.array([5.0]), np.zeros(1)))
+    steps = ModelSteps(compile_problem(single("r * x * (1 - x)", 0.01, r=1)), ["r"], [], [False])
+    predictor = ModelPredictor(steps, Schedule(np.zeros(1, int), np.array([5.0]), np.zeros(1)))
     exact, rate = 1 / (1 + 99 * np.exp(-5)), np.ones(1)
     errors = [abs(predictor.values(rate, level)[0] - exact) for level in (3, 4)]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(5, abs=0.15)

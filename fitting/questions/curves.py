@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -12,33 +11,25 @@ from numpy.typing import ArrayLike
 
 from fitting.engine.dynamics import Schedule
 from fitting.engine.predictor import FormulaPredictor
-from fitting.estimation import Bounds, read_bounds
-from fitting.inference import Settings, infer, noise_named
-from fitting.result import Fit
-from fitting.study import Study
+from fitting.questions.estimation import Bounds, read_bounds
+from fitting.questions.evidence import Evidence
+from fitting.questions.inference import Settings, infer, noise_named
+from fitting.questions.record import FitRecord
 from ocp.errors import InputError, suggestion
 from ocp.model.language.expressions import ExpressionError, names_in, parse
 from ocp.numerics.arrays import Array, column
 
 
-def fit_curve(
+def fit_formula(
     formula: str,
     x: ArrayLike,
     y: ArrayLike,
-    guess: Mapping[str, float] | None = None,
-    bounds: Mapping[str, Bounds] | None = None,
-    *,
-    noise: str = "gaussian",
-    **options: Any,
-) -> Fit:
-    """Fit y = `formula`, written in `x` (or `t`) and coefficients, such as "a*exp(b*x) + c*exp(d*x)".
-
-    `guess` names the coefficients and gives their first values; without it, every other name is one and starts at 1.
-    `options` are those of `fit` from `starts` on.
-    """
-    if unknown := [name for name in options if name not in Settings.__dataclass_fields__]:
-        raise InputError(f"unknown option {unknown[0]!r}{suggestion(unknown[0], Settings.__dataclass_fields__)}")
-    settings, model = Settings(**options), noise_named(noise)
+    guess: Mapping[str, float] | None,
+    bounds: Mapping[str, Bounds] | None,
+    noise: str,
+    settings: Settings,
+) -> FitRecord:
+    model = noise_named(noise)
     used = names_in(formula)
     variable = "x" if "x" in used and "x" not in (guess or ()) else "t"
     unknowns = _unknowns(guess or dict.fromkeys(sorted(used - {variable, "pi"}), 1.0), bounds or {})
@@ -57,7 +48,7 @@ def fit_curve(
             f"{(~usable).sum()} values were left out: {noise} noise needs values that are {model.requirement}"
         )
     places, values = places[usable], values[usable]
-    study = Study(
+    evidence = Evidence(
         formula,
         "x and y",
         variable,
@@ -68,7 +59,7 @@ def fit_curve(
         float(places[0]),
         warnings=tuple(warnings),
     )
-    return infer(study, unknowns, model, settings)
+    return infer(evidence, unknowns, model, settings)
 
 
 def _unknowns(guess: Mapping[str, float], bounds: Mapping[str, Bounds]) -> dict[str, tuple[float, float, float]]:

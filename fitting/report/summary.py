@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from fitting.data.table import time_text
-from fitting.result import Fit
+from fitting.inputs.table import time_text
+from fitting.questions.record import FitRecord
 from ocp.report.tables import number
 
 Table = tuple[list[str], list[list[str]]]
 
 
-def headline(fit: Fit) -> str:
+def headline(fit: FitRecord) -> str:
     times = fit._table["time"][~fit._table["held_out"]]
     text = (
         f"{fit.name} against {fit.statistics.observations} observations from {time_text(times.min())} to "
@@ -20,7 +20,7 @@ def headline(fit: Fit) -> str:
     return text
 
 
-def estimate_table(fit: Fit) -> Table:
+def estimate_table(fit: FitRecord) -> Table:
     level = f"{100 * fit.confidence:g}%"
     header = ["unknown", "estimate", f"{level} low", f"{level} high", "standard error", "interval from", "determined"]
     return header, [
@@ -36,7 +36,7 @@ def estimate_table(fit: Fit) -> Table:
     ]
 
 
-def measures(fit: Fit) -> dict[str, str]:
+def measures(fit: FitRecord) -> dict[str, str]:
     statistics = fit.statistics
     chance = "< 1e-300" if statistics.p_value < 1e-300 else f"= {number(statistics.p_value, 2)}"
     return {
@@ -48,12 +48,12 @@ def measures(fit: Fit) -> dict[str, str]:
     } | {f"Noise {name}": number(value) for name, value in fit.noise.items() if name != "name"}
 
 
-def series_table(fit: Fit) -> Table:
+def series_table(fit: FitRecord) -> Table:
     header = ["series", "observations", "RMSE", "mean absolute error", "largest residual", "R²"]
     return header, [[name, *map(number, scores.values())] for name, scores in fit.series.items()]
 
 
-def holdout_table(fit: Fit) -> Table:
+def holdout_table(fit: FitRecord) -> Table:
     titles = {"observations": "observations", "rmse": "RMSE", "naive_rmse": "RMSE of repeating the last value"}
     if len(fit.replicates):
         titles["within_band"] = "share within the band"
@@ -61,7 +61,7 @@ def holdout_table(fit: Fit) -> Table:
     return ["series", *titles.values()], rows
 
 
-def forecast_table(fit: Fit) -> Table:
+def forecast_table(fit: FitRecord) -> Table:
     """Each series at the end of the forecast."""
     columns = [name for name in ("fitted", "low", "high") if name in fit._curves]
     last = fit._forecast.groupby("series", sort=False).tail(1)

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fitting.data.reader import Source, read_data
-from fitting.data.table import Data
 from fitting.engine.dynamics import ModelPredictor
-from fitting.engine.objective import ACCURACY, Point
-from fitting.engine.system import System
-from fitting.inference import Settings, describe, infer, noise_named
-from fitting.result import Fit
-from fitting.study import Measure, Study, align, read_measure
+from fitting.engine.objective import ACCURACY, FitPoint
+from fitting.engine.steps import ModelSteps
+from fitting.inputs.reader import Source, read_data
+from fitting.inputs.table import Data
+from fitting.questions.evidence import Evidence, Measure, align, read_measure
+from fitting.questions.inference import Settings, describe, infer, noise_named
+from fitting.questions.record import FitRecord
 from ocp.errors import InputError, ModelError, OcpError, suggestion
 from ocp.model.compiling.compiler import compile_problem
 from ocp.model.model import Model
@@ -26,37 +26,15 @@ from ocp.model.problem import Problem, declarations_of
 Bounds = tuple[float | None, float | None] | Mapping[str, float] | None
 
 
-def fit(
+def fit_problem(
     problem: Problem,
     data: Data | Source,
-    *,
+    settings: Settings,
     observe: Mapping[str, Any] | None = None,
     estimate: Mapping[str, Bounds] | Iterable[str] | None = None,
     fix: Iterable[str] = (),
     noise: str | None = None,
-    starts: int | None = None,
-    seed: int = 0,
-    shooting: str = "auto",
-    confidence: float = 0.95,
-    profile: bool | None = None,
-    bootstrap: int = 0,
-    holdout: int = 0,
-    forecast: float = 0,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: Callable[[str], None] | None = None,
-) -> Fit:
-    """Estimate a problem's parameters by maximum likelihood, with each control at its default.
-
-    `observe` (column -> expression), `estimate` (parameter -> (low, high)) and `noise` replace the problem's own;
-    `fix` names parameters that stay at their values. A state without an initial value has it estimated.
-    `profile` gives intervals by profile likelihood; by default it does so where the curvature would mislead.
-    `bootstrap` is the number of refits for prediction bands.
-    The last `holdout` times are forecast and not fitted; `forecast` carries the curves that far beyond the data.
-    """
-    settings = Settings(
-        starts, seed, shooting, confidence, profile, bootstrap, holdout, forecast, workers, scheduler, progress
-    )
+) -> FitRecord:
     problem = _with_estimates(_with_observations(problem, observe, noise), estimate, fix)
     model, measures = _compile(problem)
     assert model.observations is not None
@@ -64,11 +42,11 @@ def fit(
     states = [name for name, known in zip(model.state_names, model.has_initial, strict=True) if not known]
     if not bounds and not states:
         raise ModelError("nothing to estimate: list parameters under [fit.estimate], or use --estimate", model.name)
-    study = _study(model, measures, data, list(bounds), states)
+    evidence = _evidence(model, measures, data, list(bounds), states)
     values = dict(zip(model.parameter_names, model.p.tolist(), strict=False))
     unknowns = {name: (values[name], *bounds[name]) for name in bounds}
-    unknowns |= {f"{name}(0)": _initial_unknown(model, name, measures, study) for name in states}
-    result = infer(study, unknowns, noise_named(model.observations.noise), settings)
+    unknowns |= {f"{name}(0)": _initial_unknown(model, name, measures, evidence) for name in states}
+    result = infer(evidence, unknowns, noise_named(model.observations.noise), settings)
     parameters = {name: result.parameters[name] for name in bounds}
     initial = {name: result.parameters[f"{name}(0)"] for name in states}
     fitted = problem.with_values({name: estimate.value for name, estimate in parameters.items()})
@@ -78,21 +56,23 @@ def fit(
     return replace(result, parameters=parameters, initial_states=initial, problem=fitted, fixed=fixed)
 
 
-def evaluate(
+def evaluate_problem(
     problem: Problem, data: Data | Source, *, observe: Mapping[str, Any] | None = None, noise: str | None = None
-) -> Fit:
+) -> FitRecord:
     """Set a problem, with the values it has, against data. Nothing is estimated."""
     problem = _with_observations(problem, observe, noise)
     model, measures = _compile(problem)
     assert model.observations is not None
-    study = _study(model, measures, data, [], [])
-    predictor, nothing = study.predictor_for(study.schedule), np.zeros(0)
+    evidence = _evidence(model, measures, data, [], [])
+    predictor, nothing = evidence.predictor_for(evidence.schedule), np.zeros(0)
     level = predictor.level_for(nothing, ACCURACY)
     if level is None:
         raise OcpError("the model overflows, or leaves the domain of a log, root or power, before the data end")
-    tuned = noise_named(model.observations.noise).tuned(predictor.values(nothing, level), study.observed)
-    rows = np.ones(len(study.observed), dtype=bool)
-    return replace(describe(study, rows, study.display(0), Point(nothing, 0, tuned, level), 0), problem=problem)
+    tuned = noise_named(model.observations.noise).tuned(predictor.values(nothing, level), evidence.observed)
+    rows = np.ones(len(evidence.observed), dtype=bool)
+    return replace(
+        describe(evidence, rows, evidence.display(0), FitPoint(nothing, 0, tuned, level), 0), problem=problem
+    )
 
 
 def read_bounds(name: str, given: Bounds) -> tuple[Any, Any]:
@@ -154,24 +134,24 @@ def _compile(problem: Problem) -> tuple[Model, dict[str, Measure]]:
     return compile_problem(plain), measures
 
 
-def _study(
+def _evidence(
     model: Model, measures: Mapping[str, Measure], data: Data | Source, parameters: list[str], states: list[str]
-) -> Study:
+) -> Evidence:
     assert model.observations is not None
-    system = System(model, parameters, states, [measure.kind == "rate" for measure in measures.values()])
+    steps = ModelSteps(model, parameters, states, [measure.kind == "rate" for measure in measures.values()])
     table = data if isinstance(data, Data) else read_data(data)
-    return align(model, measures, table, noise_named(model.observations.noise), partial(ModelPredictor, system))
+    return align(model, measures, table, noise_named(model.observations.noise), partial(ModelPredictor, steps))
 
 
 def _initial_unknown(
-    model: Model, state: str, measures: Mapping[str, Measure], study: Study
+    model: Model, state: str, measures: Mapping[str, Measure], evidence: Evidence
 ) -> tuple[float, float, float]:
     """The guess and bounds of an initial state. Without a guess of its own, it starts from its first observation."""
     index = model.state_names.index(state)
     guess = float(model.x0[index])
     if math.isnan(model.state_guess[index, 0]):
         own = [i for i, m in enumerate(measures.values()) if m.kind == "value" and str(m.expression).strip() == state]
-        guess = float(study.observed[study.schedule.series == own[0]][0]) if own else guess
+        guess = float(evidence.observed[evidence.schedule.series == own[0]][0]) if own else guess
     lower, upper = (float(bound[index]) for bound in model.x_bounds)
     if not lower < upper:
         raise ModelError(f"states.{state}: its initial value cannot be estimated, as min equals max")

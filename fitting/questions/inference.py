@@ -1,4 +1,4 @@
-"""From observations and unknowns to a Fit: search, intervals, bands and statistics. Shared by models and curves."""
+"""From observations and unknowns to a fit: search, intervals, bands and statistics. Shared by models and curves."""
 
 from __future__ import annotations
 
@@ -15,15 +15,15 @@ import pandas as pd
 from fitting.engine.bootstrap import Replicates, resample
 from fitting.engine.dynamics import Schedule
 from fitting.engine.noise import NOISES, Noise
-from fitting.engine.objective import ACCURACY, Objective, Point
+from fitting.engine.objective import ACCURACY, FitPoint, Objective
 from fitting.engine.profile import Side, walk
 from fitting.engine.search import Search, default_starts, search
 from fitting.engine.uncertainty import Curvature, curvature
 from fitting.engine.workers import Workers
-from fitting.intervals import estimates, rivals_of
-from fitting.result import Fit
-from fitting.statistics import measure_fit, residual_warnings
-from fitting.study import Study
+from fitting.questions.evidence import Evidence
+from fitting.questions.intervals import estimates, rivals_of
+from fitting.questions.record import FitRecord
+from fitting.questions.statistics import measure_fit, residual_warnings
 from ocp.errors import InputError, OcpError, suggestion
 from ocp.numerics.arrays import Array
 from ocp.parallel import check_workers
@@ -73,14 +73,14 @@ def noise_named(name: str) -> Noise:
     return NOISES[name]
 
 
-def infer(study: Study, unknowns: Unknowns, noise: Noise, settings: Settings) -> Fit:
-    rows = _fitted_rows(study, settings.holdout)
+def infer(evidence: Evidence, unknowns: Unknowns, noise: Noise, settings: Settings) -> FitRecord:
+    rows = _fitted_rows(evidence, settings.holdout)
     if rows.sum() < len(unknowns):
         raise InputError(f"{len(unknowns)} unknowns cannot be estimated from {rows.sum()} observations")
     guess, lower, upper = np.array(list(unknowns.values()), dtype=float).T
-    names, series = tuple(unknowns), study.schedule.series[rows]
-    predictor = study.predictor_for(study.schedule[rows])
-    objective = Objective(predictor, study.observed[rows], noise, names, np.clip(guess, lower, upper), lower, upper)
+    names, series = tuple(unknowns), evidence.schedule.series[rows]
+    predictor = evidence.predictor_for(evidence.schedule[rows])
+    objective = Objective(predictor, evidence.observed[rows], noise, names, np.clip(guess, lower, upper), lower, upper)
     workers = Workers(settings.workers, settings.scheduler, settings.progress)
     searching, sampling = np.random.default_rng(settings.seed).spawn(2)
     found = search(objective, settings.starts or default_starts(len(names)), searching, settings.shooting, workers)
@@ -88,19 +88,19 @@ def infer(study: Study, unknowns: Unknowns, noise: Noise, settings: Settings) ->
     rivals = rivals_of(best, found.ends, shape)
     visited = rivals_of(best, [point for sides in profiles.values() for side in sides for point in side.points], shape)
     parameters, warnings = estimates(objective, best, shape, rivals + visited, profiles)
-    display = study.display(settings.forecast)
+    display = evidence.display(settings.forecast)
     replicates = None
     if settings.bootstrap:
         if rows.sum() <= shape.rank:
             raise InputError("a bootstrap needs more observations than unknowns")
-        shown, freedom = (study.predictor_for(display), display.series), int(rows.sum()) - shape.rank
+        shown, freedom = (evidence.predictor_for(display), display.series), int(rows.sum()) - shape.rank
         replicates = resample(
             objective, best, series, shown, freedom, settings.bootstrap, settings.confidence, sampling, workers
         )
         if failed := settings.bootstrap - len(replicates.values):
             warnings.append(f"{failed} of {settings.bootstrap} bootstrap refits failed, so the bands may be too narrow")
     agreeing = found.reaching(best, 0.05 * shape.threshold)
-    result = describe(study, rows, display, best, shape.rank, replicates)
+    result = describe(evidence, rows, display, best, shape.rank, replicates)
     return replace(
         result,
         confidence=settings.confidence,
@@ -122,28 +122,28 @@ def infer(study: Study, unknowns: Unknowns, noise: Noise, settings: Settings) ->
 
 
 def describe(
-    study: Study, rows: Array, display: Schedule, point: Point, rank: int, replicates: Replicates | None = None
-) -> Fit:
-    """A Fit that holds the predictions and statistics at a point, and no estimates yet."""
-    schedule, names = study.schedule, np.array(study.series_names)
+    evidence: Evidence, rows: Array, display: Schedule, point: FitPoint, rank: int, replicates: Replicates | None = None
+) -> FitRecord:
+    """A FitRecord that holds the predictions and statistics at a point, and no estimates yet."""
+    schedule, names = evidence.schedule, np.array(evidence.series_names)
     mean = np.empty(len(schedule))
-    mean[rows] = study.predictor_for(schedule[rows]).values(point.values, point.level)
-    drawn = study.predictor_for(display).accurate_values(point.values, 10 * ACCURACY)
+    mean[rows] = evidence.predictor_for(schedule[rows]).values(point.values, point.level)
+    drawn = evidence.predictor_for(display).accurate_values(point.values, 10 * ACCURACY)
     if drawn is None:
         raise OcpError("the fitted model overflows or leaves its domain between or beyond the fitted observations")
-    curves = pd.DataFrame({"time": study.clock(display.times), "series": names[display.series], "fitted": drawn})
+    curves = pd.DataFrame({"time": evidence.clock(display.times), "series": names[display.series], "fitted": drawn})
     places = pd.MultiIndex.from_arrays([display.series, display.times]).get_indexer(
         pd.MultiIndex.from_arrays([schedule.series, schedule.times])
     )
     mean[~rows] = drawn[places[~rows]]
     table = pd.DataFrame(
         {
-            "time": study.clock(schedule.times),
+            "time": evidence.clock(schedule.times),
             "series": names[schedule.series],
-            "observed": study.observed,
+            "observed": evidence.observed,
             "fitted": mean,
-            "residual": study.observed - mean,
-            "scaled_residual": -point.noise.residuals(mean, study.observed)[0],
+            "residual": evidence.observed - mean,
+            "scaled_residual": -point.noise.residuals(mean, evidence.observed)[0],
             "held_out": ~rows,
         }
     )
@@ -152,27 +152,40 @@ def describe(
             [replicates.prediction_band, replicates.curve_band]
         ).T
         table[["low", "high"]] = replicates.prediction_band.T[places]
-    statistics = measure_fit(mean[rows], study.observed[rows], schedule.series[rows], point.noise, rank)
-    warnings = [*residual_warnings(study, rows, mean[rows], point.noise, statistics.error_degrees), *study.warnings]
+    statistics = measure_fit(mean[rows], evidence.observed[rows], schedule.series[rows], point.noise, rank)
+    warnings = [
+        *residual_warnings(evidence, rows, mean[rows], point.noise, statistics.error_degrees),
+        *evidence.warnings,
+    ]
     noise: dict[str, Any] = {"name": point.noise.name}
     if point.noise.spread_name:
         noise[point.noise.spread_name] = point.noise.spread
-    return Fit(
-        study.name, study.source, noise, math.nan, {}, statistics, warnings, table, curves, study.time_name, study.where
+    return FitRecord(
+        evidence.name,
+        evidence.source,
+        noise,
+        math.nan,
+        {},
+        statistics,
+        warnings,
+        table,
+        curves,
+        evidence.time_name,
+        evidence.where,
     )
 
 
-def _fitted_rows(study: Study, holdout: int) -> Array:
-    times = np.unique(study.schedule.times)
-    rows = study.schedule.times <= times[max(len(times) - 1 - holdout, 0)]
-    if holdout >= len(times) or len(np.unique(study.schedule.series[rows])) < len(study.series_names):
+def _fitted_rows(evidence: Evidence, holdout: int) -> Array:
+    times = np.unique(evidence.schedule.times)
+    rows = evidence.schedule.times <= times[max(len(times) - 1 - holdout, 0)]
+    if holdout >= len(times) or len(np.unique(evidence.schedule.series[rows])) < len(evidence.series_names):
         raise InputError(f"--holdout {holdout} leaves a series with nothing to fit: the data have {len(times)} times")
     return rows
 
 
 def _explore(
     objective: Objective, found: Search, settings: Settings, workers: Workers
-) -> tuple[Point, Curvature, dict[int, list[Side]]]:
+) -> tuple[FitPoint, Curvature, dict[int, list[Side]]]:
     """The curvature, and profiles if asked for or if it would mislead. One that finds a better fit restarts them."""
     best = found.best
     shape = curvature(objective, best, settings.confidence)
@@ -194,13 +207,13 @@ def _explore(
     return best, shape, {index: sides[2 * index : 2 * index + 2] for index in range(len(reaches))}
 
 
-def _profile_table(index: int, best: Point, sides: list[Side]) -> pd.DataFrame:
+def _profile_table(index: int, best: FitPoint, sides: list[Side]) -> pd.DataFrame:
     points = [best, *sides[0].points, *sides[1].points]
     pairs = sorted((float(point.values[index]), point.misfit - best.misfit) for point in points)
     return pd.DataFrame(pairs, columns=["value", "rise"])
 
 
-def _search_warnings(found: Search, best: Point, agreeing: int) -> list[str]:
+def _search_warnings(found: Search, best: FitPoint, agreeing: int) -> list[str]:
     warnings = []
     if not best.converged:
         warnings.append("the optimiser was still making slow progress when it stopped, so the values are not final")

@@ -9,35 +9,35 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fitting.result import Fit
+from fitting.questions.record import FitRecord
 from ocp.errors import InputError
 from ocp.report.style import COLOURS, GREY, date_axis, panels
 
-Drawing = tuple[Callable[[Axes, Fit, str], None], str]
+Drawing = tuple[Callable[[Axes, FitRecord, str], None], str]
 
 
-def figure_of(fit: Fit, drawings: Sequence[Drawing], columns: int = 2) -> Figure:
+def figure_of(fit: FitRecord, drawings: Sequence[Drawing], columns: int = 2) -> Figure:
     figure, axes = panels(len(drawings), columns)
     for panel, (draw, name) in zip(axes, drawings, strict=True):
         draw(panel, fit, name)
     return figure
 
 
-def fit_figure(fit: Fit) -> Figure:
+def fit_figure(fit: FitRecord) -> Figure:
     return figure_of(fit, [(draw_series, name) for name in fit.series], 3 if len(fit.series) == 3 else 2)
 
 
-def residual_figure(fit: Fit) -> Figure:
+def residual_figure(fit: FitRecord) -> Figure:
     return figure_of(fit, [(draw, name) for name in fit.series for draw in (draw_residuals, draw_histogram)])
 
 
-def profile_figure(fit: Fit) -> Figure:
+def profile_figure(fit: FitRecord) -> Figure:
     if not fit.profiles:
         raise InputError("this fit has no profiles: fit with profile=True")
     return figure_of(fit, [(draw_profile, name) for name in fit.profiles], 3 if len(fit.profiles) > 4 else 2)
 
 
-def draw_series(axes: Axes, fit: Fit, name: str) -> None:
+def draw_series(axes: Axes, fit: FitRecord, name: str) -> None:
     curve, rows = _of_series(fit._curves, name), _of_series(fit._table, name)
     if "low" in curve:
         for low, high, shade, label in (("low", "high", 0.15, "new data"), ("curve_low", "curve_high", 0.3, "curve")):
@@ -53,7 +53,7 @@ def draw_series(axes: Axes, fit: Fit, name: str) -> None:
     _time_axis(axes, fit)
 
 
-def draw_residuals(axes: Axes, fit: Fit, name: str) -> None:
+def draw_residuals(axes: Axes, fit: FitRecord, name: str) -> None:
     rows = _of_series(fit._table[~fit._table["held_out"]], name)
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.plot(rows["time"], rows["scaled_residual"], color=COLOURS[0], marker="o", ms=3, linestyle="-", linewidth=0.5)
@@ -62,7 +62,7 @@ def draw_residuals(axes: Axes, fit: Fit, name: str) -> None:
     _time_axis(axes, fit)
 
 
-def draw_histogram(axes: Axes, fit: Fit, name: str) -> None:
+def draw_histogram(axes: Axes, fit: FitRecord, name: str) -> None:
     residuals = _of_series(fit._table[~fit._table["held_out"]], name)["scaled_residual"]
     spread = float(np.sqrt((residuals**2).mean())) or 1.0
     edge = max(3 * spread, residuals.abs().max())
@@ -76,7 +76,7 @@ def draw_histogram(axes: Axes, fit: Fit, name: str) -> None:
     axes.legend(fontsize=8, frameon=False)
 
 
-def draw_profile(axes: Axes, fit: Fit, name: str) -> None:
+def draw_profile(axes: Axes, fit: FitRecord, name: str) -> None:
     profile, estimate = fit.profiles[name], fit._unknowns[name]
     profile = profile[profile["rise"] <= 4 * fit.profile_threshold]
     axes.plot(profile["value"], profile["rise"], color=COLOURS[0], marker="o", ms=3, linestyle="-")
@@ -94,7 +94,7 @@ def _of_series(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     return frame[frame["series"] == name]
 
 
-def _time_axis(axes: Axes, fit: Fit) -> None:
+def _time_axis(axes: Axes, fit: FitRecord) -> None:
     if fit._table["time"].dtype.kind == "M":
         date_axis(axes)
     else:

@@ -23,13 +23,13 @@ _STAGES = (
 _WEIGHTS = (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84)
 
 
-class Scheme(NamedTuple):
+class StepFunctions(NamedTuple):
     initial: ca.Function  # unknowns -> z
     step: ca.Function  # (z, (time, length), unknowns) -> z one step later
     readout: ca.Function  # (t, z, unknowns) -> each series, or its running total
 
 
-class System:
+class ModelSteps:
     """A model in terms of its unknowns: the estimated parameters, then the initial states that it leaves open.
 
     Its state z holds the states that bear on the data, then a running total of each series observed as a rate.
@@ -56,7 +56,7 @@ class System:
         readout = column(totals.get(i, value) for i, value in enumerate(measured))
         needed = np.flatnonzero(_reach(pattern(flow, z).T, pattern(readout, z).T).any(axis=1)).tolist() or [0]
         self.flow = ca.Function("flow", [t, z[needed], unknowns], [flow[needed]])
-        self.plain = Scheme(
+        self.plain = StepFunctions(
             ca.Function("initial", [unknowns], [column([*x0, *[0] * len(totals)])[needed]]),
             self._explicit_step(),
             ca.Function("readout", [t, z[needed], unknowns], [readout]),
@@ -77,7 +77,7 @@ class System:
         later = z + sum(weight * move for weight, move in zip(_WEIGHTS, moves, strict=True))
         return ca.Function("step", [z, interval, unknowns], [later], {"cse": True})
 
-    def _tangent(self) -> Scheme:
+    def _tangent(self) -> StepFunctions:
         """Carrying only the derivatives that can be nonzero is three times faster than differentiating the loop."""
         z, interval, unknowns = self._symbols()
         first, later = self.plain.initial(unknowns), self.plain.step(z, interval, unknowns)
@@ -91,13 +91,13 @@ class System:
         gradients = ca.jtimes(self.plain.readout(t, z, unknowns), both, seeds).T
         started = column([first, ca.vec(ca.jacobian(first, unknowns))[entries, :]])
         stepped = column([later, ca.vec(ca.jtimes(later, both, seeds))[entries, :]])
-        return Scheme(
+        return StepFunctions(
             ca.Function("initial", [unknowns], [started]),
             ca.Function("step", [whole, interval, unknowns], [stepped], {"cse": True}),
             ca.Function("readout", [t, whole, unknowns], [column([ca.vec(gradients)])]),
         )
 
-    def stiff(self) -> Scheme:
+    def stiff(self) -> StepFunctions:
         z, interval, unknowns = self._symbols()
         s = ca.SX.sym("s")
         rates = interval[1] * self.flow(self._inside(interval, s), z, unknowns)

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from fitting import plots, summary
-from fitting.data.table import plain_rows
-from fitting.intervals import in_words
-from fitting.result import Fit
+from fitting.inputs.table import plain_rows
+from fitting.questions.intervals import in_words
+from fitting.questions.record import FitRecord
+from fitting.report import plots, summary
 from ocp.errors import InputError
 from ocp.files import make_folder, plain, write_atomically
 from ocp.model.problem import declarations_of
@@ -25,7 +25,7 @@ _MOST_SERIES_DRAWN = 12
 _OPTIONAL = ("profiles.csv", "profiles.png", "bootstrap.csv")
 
 
-def write_report(fit: Fit, path: str | os.PathLike[str]) -> Path:
+def write_report(fit: FitRecord, path: str | os.PathLike[str]) -> Path:
     folder = make_folder(path)
     tables = _tables(fit)
     if any(os.path.realpath(folder / name) == os.path.realpath(fit.source) for name in (*tables, *_OPTIONAL)):
@@ -37,15 +37,15 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> Path:
     write_atomically(folder / "fit.json", json.dumps(plain(fit.to_dict()), indent=2) + "\n")
     for name, frame in tables.items():
         write_csv(folder / name, list(frame.columns), plain_rows(frame))
-    save_figure(fit.plot(), folder / "fit.png")
-    save_figure(fit.plot_residuals(), folder / "residuals.png")
+    save_figure(plots.fit_figure(fit), folder / "fit.png")
+    save_figure(plots.residual_figure(fit), folder / "residuals.png")
     if fit.profiles:
-        save_figure(fit.plot_profiles(), folder / "profiles.png")
+        save_figure(plots.profile_figure(fit), folder / "profiles.png")
     _page(fit).write(folder / "report.html")
     return folder / "report.html"
 
 
-def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
+def _tables(fit: FitRecord) -> dict[str, pd.DataFrame]:
     tables = {"fitted.csv": fit._table, "curves.csv": fit._curves}
     if fit._unknowns:
         tables["parameters.csv"] = pd.DataFrame({"name": name, **asdict(each)} for name, each in fit._unknowns.items())
@@ -56,7 +56,7 @@ def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _page(fit: Fit) -> Page:
+def _page(fit: FitRecord) -> Page:
     page = Page(f"Fit of {fit.name}", summary.headline(fit))
     if undetermined := [name for name, each in fit._unknowns.items() if not each.identifiable]:
         advice = "A plan made with these values rests on one of many fits that are as good."

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitting.engine.objective import Objective, Point
+from fitting.engine.objective import FitPoint, Objective
 from fitting.engine.profile import Side
 from fitting.engine.uncertainty import Curvature, determined_combination
 
@@ -31,7 +31,7 @@ def in_words(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def rivals_of(best: Point, others: Sequence[Point], shape: Curvature) -> list[Point]:
+def rivals_of(best: FitPoint, others: Sequence[FitPoint], shape: Curvature) -> list[FitPoint]:
     """The other fits that the data cannot tell from the best, apart from those that only swap its terms' names."""
     return [
         point
@@ -42,7 +42,11 @@ def rivals_of(best: Point, others: Sequence[Point], shape: Curvature) -> list[Po
 
 
 def estimates(
-    objective: Objective, best: Point, shape: Curvature, rivals: Sequence[Point], profiles: Mapping[int, Sequence[Side]]
+    objective: Objective,
+    best: FitPoint,
+    shape: Curvature,
+    rivals: Sequence[FitPoint],
+    profiles: Mapping[int, Sequence[Side]],
 ) -> tuple[dict[str, Estimate], list[str]]:
     """Return the estimates, and warnings about them."""
     names, values, errors = objective.names, best.values, shape.standard_errors
@@ -80,7 +84,7 @@ def estimates(
     return found, warnings
 
 
-def _structure_warnings(objective: Objective, best: Point, shape: Curvature) -> list[str]:
+def _structure_warnings(objective: Objective, best: FitPoint, shape: Curvature) -> list[str]:
     warnings = []
     if math.isinf(shape.quantile):
         warnings.append("there are no more observations than unknowns, so the unknowns are not determined")

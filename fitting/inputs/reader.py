@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from fitting.data.checks import checked
-from fitting.data.long import read_long
-from fitting.data.sources import locate
-from fitting.data.table import Data, Note, Spellings, time_text
-from fitting.data.wide import read_folder, read_wide
+from fitting.inputs.checks import checked
+from fitting.inputs.long import read_long
+from fitting.inputs.sources import locate
+from fitting.inputs.table import Data, Note, Spellings, time_text
+from fitting.inputs.wide import read_folder, read_wide
 from ocp.errors import InputError
 from ocp.tables.dates import ORDERS, is_date, read_dates
 from ocp.tables.grid import frame_grid, read_grids

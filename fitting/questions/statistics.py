@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from fitting.engine.noise import LEAST_NOISE, Noise, Poisson, root_mean_square
-from fitting.study import Study
+from fitting.questions.evidence import Evidence
 from ocp.errors import InputError
 from ocp.numerics.arrays import Array
 
@@ -79,9 +79,9 @@ def series_scores(mean: Array, observed: Array) -> dict[str, float]:
     }
 
 
-def residual_warnings(study: Study, rows: Array, mean: Array, noise: Noise, freedom: int) -> list[str]:
+def residual_warnings(evidence: Evidence, rows: Array, mean: Array, noise: Noise, freedom: int) -> list[str]:
     """The ways in which the residuals of `rows` contradict the assumptions behind the intervals."""
-    observed, series, names = study.observed[rows], study.schedule.series[rows], study.series_names
+    observed, series, names = evidence.observed[rows], evidence.schedule.series[rows], evidence.series_names
     if root_mean_square(mean - observed) <= LEAST_NOISE * root_mean_square(observed):
         return []
     residuals = noise.residuals(mean, observed)[0]

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from fitting.data.table import Data, Note, Spellings
+from fitting.inputs.table import Data, Note, Spellings
 from ocp.errors import InputError
 from ocp.tables.dates import is_date, is_week, read_dates
 from ocp.tables.grid import Cell, Row

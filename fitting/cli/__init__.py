@@ -1,0 +1,1 @@
+"""`ocp data`, `ocp fit` and `ocp plan`."""

@@ -1,0 +1,1 @@
+"""Records to terminal, figures, CSV and HTML."""
