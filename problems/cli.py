@@ -11,11 +11,12 @@ from ocp.cli.common import JsonOption, OutOption, print_json, progress
 from ocp.files import make_folder
 from ocp.report.tables import print_table
 from problems import reproduction
+from problems.papers import PAPERS
 
 
 def reproduce(
     paper: Annotated[
-        str | None, typer.Argument(metavar="[PAPER]", help=f"One of {', '.join(reproduction.PAPERS)}. Default: all.")
+        str | None, typer.Argument(metavar="[PAPER]", help=f"One of {', '.join(PAPERS)}. Default: all.")
     ] = None,
     out: OutOption = None,
     as_json: JsonOption = False,
@@ -34,7 +35,7 @@ def reproduce(
     from problems.report import HEADER, tables
 
     for name, rows, notes in tables(result):
-        print(reproduction.PAPERS[name], end="\n\n")
+        print(PAPERS[name], end="\n\n")
         print_table(HEADER, rows, numeric_from=4)
         print("", *notes, "", sep="\n")
     print(f"{len(result.claims)} claims: {result.summary()}.")

@@ -7,22 +7,19 @@ from collections.abc import Callable, Iterator
 from dataclasses import astuple, fields
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ocp.files import write_atomically
 from ocp.report.page import Page
 from ocp.report.tables import number, write_csv
 from problems.claims import Claim
-from problems.reproduction import PAPERS
-
-if TYPE_CHECKING:
-    from problems.reproduction import Reproduction
-
+from problems.papers import PAPERS
+from problems.record import ReproductionRecord
 
 HEADER = ("Claim", "Published", "Computed", "Standing", "Note")
 
 
-def tables(reproduction: Reproduction) -> Iterator[tuple[str, list[tuple[str, ...]], list[str]]]:
+def tables(reproduction: ReproductionRecord) -> Iterator[tuple[str, list[tuple[str, ...]], list[str]]]:
     """For each paper its name, its rows, and the numbered notes that they point to."""
     for paper, group in groupby(reproduction.claims, lambda claim: claim.paper):
         claims = list(group)
@@ -39,7 +36,7 @@ def _shown(value: Any) -> str:
     return "–" if value is None else str(value)
 
 
-def write_report(reproduction: Reproduction, folder: Path, progress: Callable[[str], None]) -> Path:
+def write_report(reproduction: ReproductionRecord, folder: Path, progress: Callable[[str], None]) -> Path:
     from ocp.report.style import save_figure
 
     rows = ([json.dumps(cell) if isinstance(cell, list) else cell for cell in astuple(c)] for c in reproduction.claims)
@@ -52,13 +49,14 @@ def write_report(reproduction: Reproduction, folder: Path, progress: Callable[[s
     )
     for paper, cells, notes in tables(reproduction):
         page.section(PAPERS[paper])
-        page.table(HEADER, cells, numeric_from=4)
-        page.bullets(notes)
         for name, figure, caption in reproduction.figures(paper):
             progress(f"drawing {name}")
             save_figure(figure, folder / f"{name}.png")
             figure.set_layout_engine("none")  # laid out by now, which is half the cost of drawing it again
             page.figure(figure, caption)
+        page.subsection("Claims")
+        page.table(HEADER, cells, numeric_from=4)
+        page.bullets(notes)
     for warning in reproduction.warnings:
         page.banner("Warning.", warning, tone="warning")
     page.provenance({})

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ocp.analysis.compartments import Compartments, find_compartments
-from ocp.analysis.system import System
+from ocp.analysis.system import EpidemicSystem
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, evaluate, quiet
 from ocp.numerics.trajectory import Trajectory
@@ -19,11 +19,11 @@ def population_warnings(model: Model, trajectory: Trajectory | None = None) -> l
     if model.epidemic is None:
         return []
     with quiet():
-        system = System(model)
+        system = EpidemicSystem(model)
         return check_populations(system, find_compartments(system), trajectory)
 
 
-def check_populations(system: System, compartments: Compartments, trajectory: Trajectory | None) -> list[str]:
+def check_populations(system: EpidemicSystem, compartments: Compartments, trajectory: Trajectory | None) -> list[str]:
     sizes = compartments.sizes(system.model.x0)
     path = None if trajectory is None else _sampled(system.model, trajectory)
     negative = [_negative(system, compartments, k, sizes, path) for k in _counted(system, compartments)]
@@ -41,7 +41,7 @@ def _sampled(model: Model, trajectory: Trajectory) -> tuple[Array, Array]:
     return times, trajectory.states(times)
 
 
-def _counted(system: System, compartments: Compartments) -> list[int]:
+def _counted(system: EpidemicSystem, compartments: Compartments) -> list[int]:
     model = system.model
     in_flows = {name for flow in (model.epidemic.flows if model.epidemic else ()) for name in flow[:2]}
     counted = system.infected | np.array([name in in_flows for name in model.state_names])
@@ -51,7 +51,7 @@ def _counted(system: System, compartments: Compartments) -> list[int]:
 
 
 def _negative(
-    system: System, compartments: Compartments, k: int, sizes: Array, path: tuple[Array, Array] | None
+    system: EpidemicSystem, compartments: Compartments, k: int, sizes: Array, path: tuple[Array, Array] | None
 ) -> str | None:
     model = system.model
     name, cause = model.state_names[k], _overdraft(system, compartments, k, sizes)
@@ -61,7 +61,7 @@ def _negative(
     return f"{name} can go negative: {cause}" if cause else None
 
 
-def _overdraft(system: System, compartments: Compartments, k: int, sizes: Array) -> str | None:
+def _overdraft(system: EpidemicSystem, compartments: Compartments, k: int, sizes: Array) -> str | None:
     """Why more can leave a state than it holds, judged at seeded states, times and controls."""
     model, random = system.model, np.random.default_rng(0)
     shares = random.gamma(0.4, size=(_SAMPLES, model.nx)) + 1e-9
@@ -97,7 +97,9 @@ def _overdraft(system: System, compartments: Compartments, k: int, sizes: Array)
     return f"its equation still takes from it when it is 0{setting}"
 
 
-def _leak(system: System, compartments: Compartments, population: int, path: tuple[Array, Array] | None) -> str | None:
+def _leak(
+    system: EpidemicSystem, compartments: Compartments, population: int, path: tuple[Array, Array] | None
+) -> str | None:
     """A population that is steady before the disease should not grow, and should lose members only by design."""
     model, members = system.model, compartments.populations[population]
     start = compartments.before_disease(system)

@@ -12,7 +12,7 @@ from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import find_disease_free
 from ocp.analysis.endemic import EndemicEquations, find_endemic
 from ocp.analysis.equilibrium import Equilibrium
-from ocp.analysis.system import System
+from ocp.analysis.system import EpidemicSystem
 from ocp.analysis.threshold import crossing, number_against
 from ocp.errors import OcpError
 from ocp.numerics.arrays import Array
@@ -56,7 +56,9 @@ class Bifurcation:
         return {"parameter": self.parameter, "points": [vars(point) for point in self.points], "branches": branches}
 
 
-def follow_equilibria(system: System, compartments: Compartments, name: str, low: float, high: float) -> Bifurcation:
+def follow_equilibria(
+    system: EpidemicSystem, compartments: Compartments, name: str, low: float, high: float
+) -> Bifurcation:
     small = system.model.nx <= 60
     grid = np.linspace(low, high, 61 if small else 13)
     number = number_against(system, compartments, name)
@@ -99,7 +101,9 @@ def follow_equilibria(system: System, compartments: Compartments, name: str, low
 class _Tracer:
     """A point is (unknown states / their sizes, the parameter as a share of its range)."""
 
-    def __init__(self, system: System, name: str, low: float, high: float, equations: EndemicEquations, seed: Array):
+    def __init__(
+        self, system: EpidemicSystem, name: str, low: float, high: float, equations: EndemicEquations, seed: Array
+    ):
         self.system, self.name, self.low, self.span = system, name, low, high - low
         self.equations, self.seed = equations, seed
         self.sizes = equations.sizes[equations.unknown]

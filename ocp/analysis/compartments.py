@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.analysis.graphs import cycles, downstream
-from ocp.analysis.system import System
+from ocp.analysis.system import EpidemicSystem
 from ocp.numerics.arrays import Array, finite
 
 
@@ -35,18 +35,18 @@ class Compartments:
             sizes[members] = np.abs(np.nan_to_num(states))[:, members].sum(axis=1).max()
         return np.where(sizes > 0, sizes, 1.0)
 
-    def before_disease(self, system: System) -> Array:
+    def before_disease(self, system: EpidemicSystem) -> Array:
         """The initial state, with all who are or have been infected back among the susceptible."""
         return self._gather(system.model.x0)
 
-    def before_disease_slopes(self, system: System) -> Array:
+    def before_disease_slopes(self, system: EpidemicSystem) -> Array:
         """The derivative of that state with respect to q."""
         slopes = self._gather(system.initial_slopes())
         for state, total in self.sized_by(system).items():
             slopes[state, total] = 1
         return slopes
 
-    def sized_by(self, system: System) -> dict[int, int]:
+    def sized_by(self, system: EpidemicSystem) -> dict[int, int]:
         """State -> entry of q, where the state holds a whole population that was typed as numbers adding up to it.
 
         With S = 990, I = 10 and a parameter N = 1000 that divides the infections, a reader expects beta / gamma.
@@ -62,7 +62,7 @@ class Compartments:
         return gathered
 
 
-def find_compartments(system: System) -> Compartments:
+def find_compartments(system: EpidemicSystem) -> Compartments:
     model, infected = system.model, system.infected
     x0 = np.abs(model.x0)
     x = np.where(x0 > 0, x0, 0.01 * (x0[x0 > 0].min() if x0.any() else 1.0))
@@ -119,7 +119,7 @@ def _homes(infects: Array, transfers: Array, infected: Array, x0: Array) -> Arra
     return np.array([home.get(k, -1 if infected[k] else k) for k in range(len(x0))])
 
 
-def _totals(system: System, populations: list[Array], x: Array) -> dict[int, int]:
+def _totals(system: EpidemicSystem, populations: list[Array], x: Array) -> dict[int, int]:
     """The parameters that equal the initial size of a population and make infections fall as they grow."""
     dividing = system.gradient(ca.sum1(system.equations.infections), x)[1] < 0
     totals = {}

@@ -7,12 +7,12 @@ import numpy as np
 
 from ocp.analysis.disease_free import DiseaseFree
 from ocp.analysis.reproduction import NextGeneration
-from ocp.analysis.system import System
+from ocp.analysis.system import EpidemicSystem
 from ocp.errors import ModelError
 from ocp.numerics.arrays import pattern
 
 
-def check_declaration(system: System) -> None:
+def check_declaration(system: EpidemicSystem) -> None:
     if not system.infected.any():
         raise ModelError(
             'epidemic.infected: missing; an analysis needs an [epidemic] section with infected = ["E", "I"] or the like'
@@ -28,7 +28,7 @@ def check_declaration(system: System) -> None:
         raise ModelError(f"epidemic.infected: new infections enter {system.named(unlisted)}, which is not listed")
 
 
-def check_infected_are_complete(system: System, free: DiseaseFree) -> None:
+def check_infected_are_complete(system: EpidemicSystem, free: DiseaseFree) -> None:
     change, jacobian = system.linearise(free.state)
     feeding = (jacobian[system.infected & (change == 0)] > 0).any(axis=0) & ~system.infected
     if feeding.any():
@@ -38,7 +38,7 @@ def check_infected_are_complete(system: System, free: DiseaseFree) -> None:
         )
 
 
-def caveats(system: System, free: DiseaseFree, generation: NextGeneration) -> list[str]:
+def caveats(system: EpidemicSystem, free: DiseaseFree, generation: NextGeneration) -> list[str]:
     model, equations, states = system.model, system.equations, generation.states
     found = []
     if (imported := system.infected & (system.changes(free.state)[0] != 0)).any():

@@ -13,7 +13,7 @@ import numpy as np
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.equilibrium import NEGLIGIBLE, Equilibrium, classify
 from ocp.analysis.graphs import downstream
-from ocp.analysis.system import System
+from ocp.analysis.system import EpidemicSystem
 from ocp.errors import OcpError
 from ocp.numerics.arrays import Array
 
@@ -40,7 +40,7 @@ class DiseaseFree:
     sizes: Array
     reason: str = ""
 
-    def equilibrium(self, system: System) -> Equilibrium | None:
+    def equilibrium(self, system: EpidemicSystem) -> Equilibrium | None:
         if self.limit is None:
             return None
         imported = system.changes(np.array([self.start, self.limit]))[:, system.infected]
@@ -49,7 +49,7 @@ class DiseaseFree:
         return classify(system, self.limit, self.passive, self.sizes, self.settling.neutral)
 
 
-def find_disease_free(system: System, compartments: Compartments) -> DiseaseFree:
+def find_disease_free(system: EpidemicSystem, compartments: Compartments) -> DiseaseFree:
     start = compartments.before_disease(system)
     sizes = compartments.sizes(start)
     passive = system.passive(sizes)
@@ -111,7 +111,7 @@ def _growth(jacobian: Array) -> float:
     return max(0.0, float(np.linalg.eigvals(jacobian).real.max()))
 
 
-def _relax(system: System, start: Array, moving: Array, sizes: Array) -> Array:
+def _relax(system: EpidemicSystem, start: Array, moving: Array, sizes: Array) -> Array:
     """Implicit Euler with growing steps, kept short enough not to be drawn into an unstable equilibrium."""
     x, step = start.copy(), 0.0
     for _ in range(300):
@@ -128,7 +128,7 @@ def _relax(system: System, start: Array, moving: Array, sizes: Array) -> Array:
     return x
 
 
-def _lost_for_good(system: System, susceptible: Array, survivors: Array) -> bool:
+def _lost_for_good(system: EpidemicSystem, susceptible: Array, survivors: Array) -> bool:
     """Whether all die out, or nothing could refill the susceptible. Vaccinating every birth is neither."""
     equations = system.equations
     emptied = ca.substitute(equations.change, equations.x, equations.x * ca.DM(1.0 * ~(susceptible | system.infected)))

@@ -12,7 +12,7 @@ from ocp.analysis.disease_free import DiseaseFree
 from ocp.analysis.equilibrium import Equilibrium, classify
 from ocp.analysis.graphs import cycles
 from ocp.analysis.reproduction import NextGeneration
-from ocp.analysis.system import System
+from ocp.analysis.system import EpidemicSystem
 from ocp.numerics.arrays import Array
 
 _PREVALENCES = (0.03, 1e-3, 0.3, 1e-5, 0.1, 0.01, 1e-4, 0.6, 0.03, 3e-3, 0.2, 1e-6)
@@ -34,7 +34,7 @@ class EndemicEquations:
     conserved: Array  # orthonormal rows, acting on x / sizes
     rate: float
 
-    def __call__(self, system: System, x: Array) -> tuple[Array, Array]:
+    def __call__(self, system: EpidemicSystem, x: Array) -> tuple[Array, Array]:
         """The residual, and its Jacobian with respect to the unknown entries of x / sizes."""
         change, jacobian = system.linearise(x)
         divisor = np.where(self.sustained, x, self.sizes)
@@ -45,7 +45,7 @@ class EndemicEquations:
         jacobian = jacobian / (self.rate * divisor[:, None]) + projector
         return residual[self.unknown], jacobian[np.ix_(self.unknown, self.unknown)]
 
-    def solve(self, system: System, x: Array) -> Array | None:
+    def solve(self, system: EpidemicSystem, x: Array) -> Array | None:
         """Newton's method, kept positive."""
         x, unknown = x.copy(), self.unknown
         floor = np.where(self.sustained, 0, 0.1 * EMPTY * self.sizes)[unknown]
@@ -64,11 +64,11 @@ class EndemicEquations:
                 return x if np.abs(residual).max() < 1e-7 and x[system.infected].any() else None
         return None
 
-    def classify(self, system: System, x: Array) -> Equilibrium:
+    def classify(self, system: EpidemicSystem, x: Array) -> Equilibrium:
         return classify(system, x, self.passive, self.sizes, len(self.conserved))
 
 
-def find_endemic(system: System, free: DiseaseFree) -> list[tuple[EndemicEquations, Array]]:
+def find_endemic(system: EpidemicSystem, free: DiseaseFree) -> list[tuple[EndemicEquations, Array]]:
     """Newton's method from seeded starts, for each combination of strains. It is a search, and proves no absence."""
     random = np.random.default_rng(0)
     sizes, passive, infected = free.sizes, free.passive, system.infected
@@ -94,7 +94,7 @@ def find_endemic(system: System, free: DiseaseFree) -> list[tuple[EndemicEquatio
     return sorted(found, key=lambda root: -(root[1] / sizes)[infected].sum())
 
 
-def _conserved(system: System, sizes: Array, passive: Array, random: np.random.Generator) -> Array:
+def _conserved(system: EpidemicSystem, sizes: Array, passive: Array, random: np.random.Generator) -> Array:
     """The linear combinations of the states that never change."""
     changes = system.changes(sizes * random.uniform(0.05, 0.5, (len(sizes) + 10, len(sizes)))) / sizes
     changes = changes[np.isfinite(changes).all(axis=1)][:, ~passive]
@@ -107,7 +107,7 @@ def _conserved(system: System, sizes: Array, passive: Array, random: np.random.G
     return conserved
 
 
-def _strain_combinations(system: System, disease_free: Array, typical: Array) -> Iterator[Array]:
+def _strain_combinations(system: EpidemicSystem, disease_free: Array, typical: Array) -> Iterator[Array]:
     """Masks of the states that new infections enter, for sets of infection cycles that can run on their own."""
     strains = _strains(system, disease_free) or _strains(system, typical)
     if len(strains) <= 4:
@@ -119,7 +119,7 @@ def _strain_combinations(system: System, disease_free: Array, typical: Array) ->
         yield np.isin(np.arange(len(typical)), np.concatenate([entered for _, entered in group]))
 
 
-def _strains(system: System, x: Array) -> list[tuple[float, Array]]:
+def _strains(system: EpidemicSystem, x: Array) -> list[tuple[float, Array]]:
     """The reproduction number and the entry states of each cycle of infection."""
     states = np.flatnonzero(system.infected)
     infections = system.infection_jacobian(x)[np.ix_(states, states)]
@@ -134,7 +134,7 @@ def _strains(system: System, x: Array) -> list[tuple[float, Array]]:
     ]
 
 
-def _present(system: System, sustained: Array, typical: Array) -> Array:
+def _present(system: EpidemicSystem, sustained: Array, typical: Array) -> Array:
     """The uninfected states, and the infected ones that these strains or imported cases fill."""
     present = sustained | ~system.infected
     while (filled := (system.changes(typical * present)[0] > 0) & ~present).any():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ocp.analysis.system import System
+from ocp.analysis.system import EpidemicSystem
 from ocp.numerics.arrays import Array
 
 # Rates this far below the fastest one count as zero.
@@ -47,7 +47,7 @@ class Equilibrium:
         }
 
 
-def classify(system: System, x: Array, passive: Array, sizes: Array, neutral: int) -> Equilibrium:
+def classify(system: EpidemicSystem, x: Array, passive: Array, sizes: Array, neutral: int) -> Equilibrium:
     """`neutral` counts the zero eigenvalues that the family of equilibria accounts for, passive states aside."""
     model = system.model
     change, jacobian = system.linearise(x)

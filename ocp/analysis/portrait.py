@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ocp.analysis.compartments import Compartments
-from ocp.analysis.system import System
+from ocp.analysis.system import EpidemicSystem
 from ocp.model.simulation.integration import IntegrationError, integrate
 from ocp.numerics.arrays import Array
 
@@ -24,7 +24,7 @@ class Portrait:
     paths: list[Array]
 
 
-def trace_portrait(system: System, compartments: Compartments, sizes: Array, axes: tuple[str, str]) -> Portrait:
+def trace_portrait(system: EpidemicSystem, compartments: Compartments, sizes: Array, axes: tuple[str, str]) -> Portrait:
     model = system.model
     shown = [model.state_names.index(name) for name in axes]
     paths = []
@@ -39,7 +39,7 @@ def trace_portrait(system: System, compartments: Compartments, sizes: Array, axe
 
 
 def _start(
-    system: System, compartments: Compartments, sizes: Array, shown: list[int], shares: tuple[float, float]
+    system: EpidemicSystem, compartments: Compartments, sizes: Array, shown: list[int], shares: tuple[float, float]
 ) -> Array:
     """Set the two states, and give the rest of their population to its removed, or else its susceptible, members."""
     x = system.model.x0.copy()

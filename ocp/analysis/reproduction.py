@@ -17,7 +17,7 @@ import numpy as np
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import DiseaseFree
 from ocp.analysis.graphs import on_cycles_of_infection
-from ocp.analysis.system import Dense, System
+from ocp.analysis.system import Dense, EpidemicSystem
 from ocp.errors import OcpError
 from ocp.numerics.arrays import Array
 
@@ -51,7 +51,7 @@ class NextGeneration:
         return float(np.linalg.eigvals(self.F[entered] @ stays[:, entered]).real.max())
 
 
-def next_generation(system: System, x: Array) -> NextGeneration:
+def next_generation(system: EpidemicSystem, x: Array) -> NextGeneration:
     block = np.ix_(system.infected, system.infected)
     infections, jacobian = system.infection_jacobian(x)[block], system.linearise(x)[1][block]
     states = np.flatnonzero(system.infected)
@@ -65,7 +65,7 @@ def next_generation(system: System, x: Array) -> NextGeneration:
     return NextGeneration.of(states, infections, transitions)
 
 
-def effective_number(system: System, t: float, x: Array, q: Array) -> float:
+def effective_number(system: EpidemicSystem, t: float, x: Array, q: Array) -> float:
     """Infections per case if the state, the controls and the rates stayed as they are."""
     infected = system.infected
     block = np.ix_(infected, infected)
@@ -84,7 +84,7 @@ def effective_number(system: System, t: float, x: Array, q: Array) -> float:
 
 
 def sensitivity_indices(
-    system: System, compartments: Compartments, free: DiseaseFree, generation: NextGeneration
+    system: EpidemicSystem, compartments: Compartments, free: DiseaseFree, generation: NextGeneration
 ) -> dict[str, float] | None:
     """(q / R) dR/dq for each quantity that matters, the largest first, with the shift of the disease-free state.
 

@@ -34,8 +34,8 @@ class Dense:
         return results
 
 
-class Equations:
-    """The symbolic side of a System, shared by all its variants."""
+class SymbolicSystem:
+    """The symbolic side of an EpidemicSystem, shared by all its variants."""
 
     def __init__(self, model: Model) -> None:
         self.t, self.x, u, p = model.symbols()
@@ -65,10 +65,10 @@ class Equations:
         return Dense([self.t, z, self.x, self.q], outputs)
 
 
-class System:
+class EpidemicSystem:
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.equations = Equations(model)
+        self.equations = SymbolicSystem(model)
         self.names = (*model.parameter_names, "tf", *model.control_names)
         self.q = np.concatenate([model.p, model.u_default])
         self.infected = np.isin(model.state_names, model.epidemic.infected if model.epidemic else ())
@@ -76,7 +76,7 @@ class System:
     def value(self, name: str) -> float:
         return float(self.q[self.names.index(name)])
 
-    def with_value(self, name: str, value: float) -> System:
+    def with_value(self, name: str, value: float) -> EpidemicSystem:
         """The same equations with one parameter or control changed."""
         changed = copy.copy(self)
         if name in self.model.parameter_names:

@@ -10,7 +10,7 @@ import numpy as np
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import find_disease_free
 from ocp.analysis.reproduction import next_generation
-from ocp.analysis.system import System
+from ocp.analysis.system import EpidemicSystem
 from ocp.errors import OcpError
 
 
@@ -25,7 +25,7 @@ class Threshold:
     remark: str = ""
 
 
-def number_against(system: System, compartments: Compartments, name: str) -> Callable[[float], float]:
+def number_against(system: EpidemicSystem, compartments: Compartments, name: str) -> Callable[[float], float]:
     """The reproduction number as a function of one quantity; NaN where the model makes no sense.
 
     Also NaN where the disease-free equilibrium comes or goes, as when births stop: that number is of another kind.
@@ -57,7 +57,7 @@ def crossing(number: Callable[[float], float], a: float, b: float) -> float | No
     return float(root) if abs(excess(root)) < 1e-7 else None
 
 
-def find_threshold(system: System, compartments: Compartments, name: str) -> Threshold:
+def find_threshold(system: EpidemicSystem, compartments: Compartments, name: str) -> Threshold:
     """The crossing nearest to the present value, over 16 orders of magnitude and without changing its sign."""
     number = number_against(system, compartments, name)
     present = system.value(name)
@@ -102,7 +102,7 @@ def _last_sensible(number: Callable[[float], float], good: float, at_good: float
     return good, at_good
 
 
-def _beyond_bounds(system: System, name: str, value: float) -> str:
+def _beyond_bounds(system: EpidemicSystem, name: str, value: float) -> str:
     if name in system.model.control_names:
         low, high = (bounds[system.model.control_names.index(name)] for bounds in system.model.u_bounds)
         if low < high and not low <= value <= high:
@@ -110,7 +110,7 @@ def _beyond_bounds(system: System, name: str, value: float) -> str:
     return ""
 
 
-def _no_crossing(system: System, compartments: Compartments, name: str, seen: np.ndarray) -> str:
+def _no_crossing(system: EpidemicSystem, compartments: Compartments, name: str, seen: np.ndarray) -> str:
     values, numbers = seen[~np.isnan(seen[:, 1])].T
     if len(values) < 2 or np.ptp(values) < 1e-7 * (np.abs(values).max() or 1):
         return f"{name} has no threshold: at other values no disease-free equilibrium is left to be invaded"

@@ -2,35 +2,17 @@
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Iterable
-from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ocp.analysis.balance import check_populations
-from ocp.analysis.bifurcation import Bifurcation, follow_equilibria
-from ocp.analysis.compartments import find_compartments
-from ocp.analysis.contacts import make_network
-from ocp.analysis.diagnosis import caveats, check_declaration, check_infected_are_complete
-from ocp.analysis.disease_free import find_disease_free
-from ocp.analysis.endemic import find_endemic
-from ocp.analysis.equilibrium import Equilibrium
-from ocp.analysis.outbreak import Outbreak, simulate_outbreaks
-from ocp.analysis.portrait import trace_portrait
-from ocp.analysis.reproduction import effective_number, next_generation, sensitivity_indices
-from ocp.analysis.system import System
-from ocp.analysis.threshold import Threshold, find_threshold
+from ocp.analysis.bifurcation import Bifurcation
+from ocp.analysis.network.outbreak import Outbreak
+from ocp.analysis.record import AnalysisRecord
+from ocp.analysis.threshold import Threshold
 from ocp.api.solution import Solution
-from ocp.errors import InputError, OcpError, suggestion
+from ocp.errors import InputError, OcpError
 from ocp.files import make_folder
-from ocp.model.compiling.compiler import compile_problem
-from ocp.model.problem import Problem, declarations_of
-from ocp.model.simulation.integration import IntegrationError, integrate
-from ocp.numerics.arrays import Array, quiet, vector
+from ocp.model.problem import Problem
 from ocp.numerics.trajectory import Trajectory
 from ocp.solving.record import read_times
 
@@ -44,123 +26,30 @@ def analyze(problem: Problem) -> Analysis:
     return Analysis(problem)
 
 
-class Analysis:
+class Analysis(AnalysisRecord):
     """Everything but the reproduction number is computed when it is first asked for."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._model = compile_problem(problem)
-        self._problem = problem.with_values()  # a copy: the user may go on changing theirs
-        with quiet():
-            self._system = System(self._model)
-            check_declaration(self._system)
-            self._compartments = find_compartments(self._system)
-            self._free = find_disease_free(self._system, self._compartments)
-            check_infected_are_complete(self._system, self._free)
-            self._generation = next_generation(self._system, self._free.state)
-            self.reproduction_number: float = self._generation.number
-
-    def __repr__(self) -> str:
-        return f"<Analysis of {self._model.name!r}: reproduction number {self.reproduction_number:.6g}>"
-
-    @property
-    def disease_free_state(self) -> dict[str, float]:
-        """Where the reproduction number is taken."""
-        return dict(zip(self._model.state_names, self._free.state.tolist(), strict=True))
-
-    @property
-    def formula(self) -> str | None:
-        """The reproduction number in the language of model files; None if no short formula was found."""
-        from ocp.model.formulas.notation import text
-
-        return None if self._formula is None else text(self._formula)
-
-    @cached_property
-    def equilibria(self) -> list[Equilibrium]:
-        """The disease-free equilibrium, if there is one, and then the endemic ones that a search finds."""
-        with quiet():
-            endemic = [equations.classify(self._system, x) for equations, x in find_endemic(self._system, self._free)]
-            return [*filter(None, [self._free.equilibrium(self._system)]), *endemic]
-
-    @cached_property
-    def sensitivities(self) -> dict[str, float] | None:
-        """The relative change of the reproduction number per relative change of each parameter and control."""
-        with quiet():
-            return sensitivity_indices(self._system, self._compartments, self._free, self._generation)
-
-    @cached_property
-    def warnings(self) -> list[str]:
-        simulated = self._simulation if isinstance(self._simulation, Trajectory) else None
-        with quiet():
-            found = caveats(self._system, self._free, self._generation)
-            found += check_populations(self._system, self._compartments, simulated)
-        return found if simulated else [*found, str(self._simulation)]
-
-    def threshold(self, parameter: str) -> Threshold:
-        """The value of a parameter or control, nearest to its present one, at which the reproduction number is 1."""
-        varied = self._varying(parameter)
-        with quiet():
-            found = find_threshold(varied._system, varied._compartments, parameter)
-        if found.value is None or varied._formula is None:
-            return found
-        from ocp.analysis.formula import threshold_formula
-        from ocp.model.formulas.notation import text
-
-        formula = threshold_formula(varied._system, varied._free, varied._formula, parameter, found.value)
-        return found if formula is None else replace(found, formula=text(formula))
 
     def effective(self, solution: Solution | None = None, times: Any = None) -> pd.Series:
         """The effective reproduction number along a solution, or along a simulation, at times or dates."""
         import pandas as pd
 
-        t, numbers = self._effective(solution, times)
+        t, numbers = self._effective(self._plan_of(solution), None if times is None else read_times(self._model, times))
         return pd.Series(numbers, index=pd.Index(t, name="t"), name="effective_number")
-
-    def bifurcation(self, parameter: str, low: float | None = None, high: float | None = None) -> Bifurcation:
-        """The equilibria over a range of a parameter: by default around its present value and its threshold."""
-        varied = self._varying(parameter)
-        if low is None or high is None:
-            marks = [varied._system.value(parameter), self.threshold(parameter).value or 0.0]
-            low = 1.6 * min(0, *marks) if low is None else low
-            high = (1.6 * max(0, *marks) or 1.0) if high is None else high
-        if not -math.inf < low < high < math.inf:
-            raise InputError(f"the range of {parameter} must rise from one number to another, not {low:g} to {high:g}")
-        with quiet():
-            return follow_equilibria(varied._system, varied._compartments, parameter, low, high)
-
-    def outbreak(
-        self,
-        network: int | str | os.PathLike[str] | Iterable[Any] = 1000,
-        *,
-        contacts: float = 10,
-        cases: int = 1,
-        runs: int = 20,
-        seed: int = 0,
-    ) -> Outbreak:
-        """Stochastic outbreaks from `cases` first cases, over the model's horizon.
-
-        `network` is a number of people with `contacts` random contacts each on average, a CSV file with the columns
-        `from` and `to`, pairs of people, or a NetworkX graph.
-        """
-        if not 1 <= runs <= 100_000 or seed < 0:
-            raise InputError(f"expected from 1 to 100,000 runs and a seed of at least 0, not {runs} and {seed}")
-        people = make_network(network, contacts, seed)
-        with quiet():
-            return simulate_outbreaks(self._system, self._compartments, self._free.state, people, cases, runs, seed)
 
     def plot_flows(self) -> Figure:
         """The diagram of a model that is written as flows."""
-        from ocp.report.flow_diagram import flow_diagram
+        from ocp.report.analysis.flow_diagram import flow_diagram
 
         return flow_diagram(self._model)
 
     def plot_effective(self, solution: Solution | None = None) -> Figure:
-        from ocp.report.analysis_figures import effective_figure
+        from ocp.report.analysis.figures import effective_figure
 
-        planned = None if solution is None else self._effective(solution)
+        planned = None if solution is None else self._effective(self._plan_of(solution))
         return effective_figure(self._model, self._effective(), planned)
 
     def plot_sensitivities(self) -> Figure:
-        from ocp.report.analysis_figures import sensitivity_figure
+        from ocp.report.analysis.figures import sensitivity_figure
 
         if not self.sensitivities:
             raise OcpError("the reproduction number has no sensitivity indices here")
@@ -168,7 +57,7 @@ class Analysis:
 
     def plot_bifurcation(self, bifurcation: Bifurcation | str) -> Figure:
         """Of a result of `bifurcation`, or of a parameter by name."""
-        from ocp.report.analysis_figures import bifurcation_figure
+        from ocp.report.analysis.figures import bifurcation_figure
 
         return bifurcation_figure(
             self._model, self.bifurcation(bifurcation) if isinstance(bifurcation, str) else bifurcation
@@ -176,28 +65,14 @@ class Analysis:
 
     def plot_phase(self, horizontal: str | None = None, vertical: str | None = None) -> Figure:
         """A phase portrait: by default of the first susceptible and the first infectious state."""
-        from ocp.report.analysis_figures import portrait_figure
+        from ocp.report.analysis.figures import portrait_figure
 
-        axes = self._phase_axes(horizontal, vertical)
-        with quiet():
-            portrait = trace_portrait(self._system, self._compartments, self._free.sizes, axes)
-        return portrait_figure(self._model, portrait, self.equilibria)
+        return portrait_figure(self._model, self._portrait(horizontal, vertical), self.equilibria)
 
     def plot_outbreak(self, outbreak: Outbreak) -> Figure:
-        from ocp.report.outbreak_figures import outbreak_figure
+        from ocp.report.analysis.outbreak_figures import outbreak_figure
 
         return outbreak_figure(self._model, outbreak)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The main findings, as `ocp analyze --json` prints them."""
-        return {
-            "reproduction_number": self.reproduction_number,
-            "formula": self.formula,
-            "disease_free_state": self.disease_free_state,
-            "equilibria": [equilibrium.to_dict() for equilibrium in self.equilibria],
-            "sensitivities": self.sensitivities,
-            "warnings": self.warnings,
-        }
 
     def write(
         self,
@@ -210,80 +85,24 @@ class Analysis:
         outbreak: Outbreak | None = None,
     ) -> None:
         """Write report.html, the tables and the figures, with any of the further results that are given."""
-        from ocp.report.analysis_report import AnalysisReport
+        from ocp.report.analysis.folder import AnalysisReport
 
         report = AnalysisReport(self, make_folder(folder))
         report.overview(threshold)
         report.flows()
         report.equilibria(phase)
         report.sensitivities()
-        report.effective(solution)
+        report.effective(self._plan_of(solution))
         if bifurcation is not None:
             report.bifurcation(bifurcation)
         if outbreak is not None:
             report.outbreak(outbreak)
         report.finish()
 
-    @cached_property
-    def _formula(self) -> Any:
-        from ocp.analysis.formula import reproduction_formula
-
-        with quiet():
-            return reproduction_formula(self._system, self._compartments, self._free, self.reproduction_number)
-
-    @cached_property
-    def _simulation(self) -> Trajectory | IntegrationError:
-        try:
-            return integrate(self._model, tolerance=1e-9)
-        except IntegrationError as error:
-            return error
-
-    def _effective(self, solution: Solution | None = None, times: Any = None) -> tuple[Array, Array]:
-        model, trajectory = self._model, self._simulation if solution is None else solution._trajectory
-        if isinstance(trajectory, IntegrationError):
-            raise trajectory
-        if solution is not None:
-            outline = solution._model
-            if any(
-                getattr(outline, key) != getattr(model, key)
-                for key in ("state_names", "control_names", "parameter_names")
-            ):
-                raise InputError("the solution belongs to a model with other states, controls or parameters")
-        start, end = trajectory.start, trajectory.end
-        t = np.linspace(start, end, 201 if model.nx <= 60 else 41) if times is None else read_times(model, times)
-        t = np.unique(start + np.round(t - start)) if model.discrete and times is None else t
-        for time in t[~((t >= start) & (t <= end))]:
-            raise InputError(f"the time {time:g} is outside the horizon, {start:g} to {end:g}")
-        along = zip(t, trajectory.states(t), trajectory.controls(t), strict=True)
-        with quiet():
-            numbers = [effective_number(self._system, at, x, np.append(trajectory.parameters, u)) for at, x, u in along]
-        return t, np.array(numbers)
-
-    def _varying(self, name: str) -> Analysis:
-        """This analysis, or one in which a derived parameter or an input has become a plain parameter."""
-        model, declared = self._model, declarations_of(self._problem)
-        if name in model.parameter_names or name in model.control_names:
-            return self
-        if name in declared.parameters or name in declared.inputs:
-            defined = vector(model.definitions(model.start, model.x0, model.u_default, model.p))
-            return Analysis(self._problem.with_values({name: float(defined[model.definition_names.index(name)])}))
-        if name in declared.symbols:
-            kind = "a state" if name in declared.states else "a definition"
-            raise InputError(f"cannot vary {name}: it is {kind}, not a parameter or a control")
-        if member := next((other for other in declared.symbols if other.startswith(f"{name}[")), None):
-            raise InputError(f"cannot vary {name}: it has a value for each group; name one, such as {member}")
-        hint = suggestion(str(name), [*declared.parameters, *declared.controls])
-        raise InputError(f"cannot vary {name}: no such parameter or control{hint}")
-
-    def _phase_axes(self, horizontal: str | None, vertical: str | None) -> tuple[str, str]:
-        names = self._model.state_names
-        infectious = self._generation.states[self._generation.F.any(axis=0)]
-        vertical = vertical or names[next(iter(infectious), np.argmax(self._system.infected))]
-        others = [names[k] for k in np.argsort(~self._compartments.susceptible, kind="stable") if names[k] != vertical]
-        horizontal = horizontal or next(iter(others), vertical)
-        for name in (horizontal, vertical):
-            if name not in names:
-                raise InputError(f"a phase portrait is of two states, and {name!r} is not one{suggestion(name, names)}")
-        if horizontal == vertical:
-            raise InputError("a phase portrait needs two different states")
-        return horizontal, vertical
+    def _plan_of(self, solution: Solution | None) -> Trajectory | None:
+        if solution is None:
+            return None
+        keys = ("state_names", "control_names", "parameter_names")
+        if any(getattr(solution._model, key) != getattr(self._model, key) for key in keys):
+            raise InputError("the solution belongs to a model with other states, controls or parameters")
+        return solution._trajectory

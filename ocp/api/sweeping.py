@@ -20,13 +20,13 @@ class Sweep(SweepRecord):
 
     def plot(self) -> Figure:
         """The objective and its parts against the first varied name, their trade-off, and the plans."""
-        from ocp.report.sweep_figures import overview
+        from ocp.report.studies.sweep_figures import overview
 
         return overview(self)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write runs.csv, sweep.json, trade-off.png and report.html."""
-        from ocp.report.sweep_report import write_sweep
+        from ocp.report.studies.sweep_report import write_sweep
 
         write_sweep(self, folder)
 

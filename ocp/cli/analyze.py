@@ -53,6 +53,7 @@ def analyze(
     """Find the reproduction number, equilibria, stability and thresholds of an epidemic model."""
     import ocp
     from ocp.model.simulation.integration import IntegrationError
+    from ocp.solving.record import read_times
 
     problem = prepare(model, settings, fit, at, out)
     analysis = ocp.analyze(problem)
@@ -73,7 +74,8 @@ def analyze(
     if optimal:
         more["solution"] = ocp.solve(problem)
     try:
-        t, numbers = analysis._effective(more.get("solution"), None if at is None else at.split(","))
+        times = None if at is None else read_times(analysis._model, at.split(","))
+        t, numbers = analysis._effective(analysis._plan_of(more.get("solution")), times)
         effective = {"t": t, "values": numbers}
     except IntegrationError:
         effective = {}  # the warnings say why
@@ -113,7 +115,7 @@ def _as_dict(analysis: Analysis, effective: dict[str, Any], more: dict[str, Any]
 
 
 def _print(analysis: Analysis, effective: dict[str, Any], more: dict[str, Any], every_time: bool) -> None:
-    from ocp.report import analysis_wording as words
+    from ocp.report.analysis import wording as words
     from ocp.report.tables import number
 
     model = analysis._model

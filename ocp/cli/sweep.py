@@ -76,7 +76,7 @@ def _present(result: Sweep, out: Path | None, as_json: bool) -> None:
     if as_json:
         print_json(result.to_dict())
         return
-    from ocp.report.sweep_report import short_table, tally, troubles
+    from ocp.report.studies.sweep_report import short_table, tally, troubles
 
     print_table(*short_table(result), numeric_from=0)
     lines = troubles(result)

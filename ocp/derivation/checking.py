@@ -12,7 +12,7 @@ from typing import Any
 import casadi as ca
 import sympy as sp
 
-from ocp.derivation.conditions import Conditions
+from ocp.derivation.conditions import SymbolicConditions
 from ocp.derivation.equality import same, terms, tidy, unshared
 from ocp.errors import ModelError, suggestion
 from ocp.files import read_text
@@ -33,7 +33,9 @@ class Mismatch:
     message: str
 
 
-def read_equations(conditions: Conditions, source: Mapping[str, Any] | str | os.PathLike[str]) -> dict[str, sp.Expr]:
+def read_equations(
+    conditions: SymbolicConditions, source: Mapping[str, Any] | str | os.PathLike[str]
+) -> dict[str, sp.Expr]:
     """State -> right-hand side, from a mapping or from the [adjoint] table of a file."""
     model = conditions.model
     if isinstance(source, Mapping):
@@ -70,7 +72,7 @@ def read_equations(conditions: Conditions, source: Mapping[str, Any] | str | os.
 _NEXT_STEP = re.compile(r"\b((?:lambda|λ|costate)_\w+(?:\[[^\]]*\])?)\s*\(\s*t\s*\+\s*1\s*\)")
 
 
-def _names(conditions: Conditions) -> dict[str, ca.SX]:
+def _names(conditions: SymbolicConditions) -> dict[str, ca.SX]:
     calculus = conditions.calculus
     symbols = [calculus.t, *calculus.p, *calculus.uses, *conditions.order]
     names = {symbol.name: ca.SX.sym(symbol.name) for symbol in symbols}
@@ -79,14 +81,14 @@ def _names(conditions: Conditions) -> dict[str, ca.SX]:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class HandCheck:
     checked: tuple[str, ...]
     mismatches: dict[str, Mismatch]
     # Parameters that are zero and that the equations never mention, so that their terms were not asked for.
     switched_off: tuple[str, ...]
 
 
-def compare(conditions: Conditions, source: Mapping[str, Any] | str | os.PathLike[str]) -> Comparison:
+def compare(conditions: SymbolicConditions, source: Mapping[str, Any] | str | os.PathLike[str]) -> HandCheck:
     equations, checker, calculus = read_equations(conditions, source), _Checker(conditions), conditions.calculus
     mentioned = set().union(*(calculus.written_out(given).free_symbols for given in equations.values()))
     zeros = {p: sp.S.Zero for p in calculus.p if calculus.values.get(p) == 0 and p not in mentioned}
@@ -102,11 +104,11 @@ def compare(conditions: Conditions, source: Mapping[str, Any] | str | os.PathLik
             right, switched_off = reduced.xreplace(zeros), switched_off | dropped
         if not checker.same(right, given):
             mismatches[state.name] = checker.mismatch(state, right, given)
-    return Comparison(tuple(equations), mismatches, tuple(p.name for p in zeros if p in switched_off))
+    return HandCheck(tuple(equations), mismatches, tuple(p.name for p in zeros if p in switched_off))
 
 
 class _Checker:
-    def __init__(self, conditions: Conditions) -> None:
+    def __init__(self, conditions: SymbolicConditions) -> None:
         self.conditions, self.calculus, self.write = conditions, conditions.calculus, Text(conditions.order)
         model, calculus = conditions.model, conditions.calculus
         self.signs = {symbol: -1 if value < 0 else 1 for symbol, value in calculus.values.items()}

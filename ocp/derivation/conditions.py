@@ -20,7 +20,7 @@ from ocp.model.model import Constraints, Model
 
 
 @dataclass(frozen=True)
-class Row:
+class ConstraintRow:
     """A constraint `formula <= 0` or `== 0`. Of an integral one, `formula` is the integrand."""
 
     multiplier: sp.Symbol
@@ -33,7 +33,7 @@ def equation(left: sp.Expr, right: sp.Expr | int) -> sp.Basic:
     return sp.Eq(left, right, evaluate=False)
 
 
-class Conditions:
+class SymbolicConditions:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.calculus = calculus = Calculus(model)
@@ -81,10 +81,10 @@ class Conditions:
         self._letters.add(GREEK[letter])
         return letter
 
-    def _rows(self, constraints: Constraints, letter: str) -> list[Row]:
+    def _rows(self, constraints: Constraints, letter: str) -> list[ConstraintRow]:
         formulas = self.calculus.of(constraints.function)
         return [
-            Row(self.new_symbol(f"{letter}{k + 1}"), formulas[k], bool(constraints.equality[k]), label)
+            ConstraintRow(self.new_symbol(f"{letter}{k + 1}"), formulas[k], bool(constraints.equality[k]), label)
             for k, label in enumerate(constraints.labels)
         ]
 

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from ocp.derivation.conditions import Conditions, Row, equation
+from ocp.derivation.conditions import ConstraintRow, SymbolicConditions, equation
 from ocp.derivation.items import Display, Item, Sentence
 from ocp.derivation.law_wording import describe_law
 from ocp.derivation.laws import Law
 from ocp.model.formulas.notation import At
 
 
-def sections(conditions: Conditions, laws: Sequence[Law]) -> dict[str, list[Item]]:
+def sections(conditions: SymbolicConditions, laws: Sequence[Law]) -> dict[str, list[Item]]:
     """Heading -> content. A model without an objective has only the first."""
     parts = {"Problem": list(_problem(conditions))}
     if conditions.model.has_objective:
@@ -47,14 +47,14 @@ def _range(variable: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> Sentence:
     return (ends[0], " and ", ends[1]) if len(ends) == 2 else tuple(ends)
 
 
-def _constraint(conditions: Conditions, row: Row) -> sp.Basic:
+def _constraint(conditions: SymbolicConditions, row: ConstraintRow) -> sp.Basic:
     left, right = conditions.at_end(row.formula) if row in conditions.terminal else row.formula, sp.S.Zero
     if row in conditions.integral:
         left, right = conditions.over_horizon(left), conditions.limits[conditions.integral.index(row)]
     return equation(left, right) if row.equality else sp.Le(left, right, evaluate=False)
 
 
-def _problem(conditions: Conditions) -> Iterator[Item]:
+def _problem(conditions: SymbolicConditions) -> Iterator[Item]:
     model, calculus, start, end = conditions.model, conditions.calculus, conditions.start, conditions.end
     if model.has_objective:
         yield ("Maximise" if model.maximize else "Minimise",)
@@ -82,23 +82,23 @@ def _problem(conditions: Conditions) -> Iterator[Item]:
         yield ("with ", *listed[:-1])
 
 
-def _rate(conditions: Conditions, variable: sp.Symbol) -> sp.Expr:
+def _rate(conditions: SymbolicConditions, variable: sp.Symbol) -> sp.Expr:
     return sp.Derivative(variable, conditions.calculus.t, evaluate=False)
 
 
-def _hamiltonian(conditions: Conditions) -> Iterator[Item]:
+def _hamiltonian(conditions: SymbolicConditions) -> Iterator[Item]:
     yield Display(equation(conditions.name, conditions.stepped(conditions.hamiltonian)))
     yield ("A costate is the derivative of the optimal objective with respect to its state.",)
     yield from (_multiplier(conditions, row) for row in (*conditions.path, *conditions.integral))
 
 
-def _multiplier(conditions: Conditions, row: Row) -> Sentence:
+def _multiplier(conditions: SymbolicConditions, row: ConstraintRow) -> Sentence:
     kind, when = ("", "wherever") if row in conditions.path else ("constant ", "if")
     sign = "may have either sign" if row.equality else f"is never negative, and is zero {when} that does not bind"
     return (row.multiplier, f" is the {kind}multiplier of ", _constraint(conditions, row), f". It {sign}.")
 
 
-def _adjoint(conditions: Conditions) -> Iterator[Item]:
+def _adjoint(conditions: SymbolicConditions) -> Iterator[Item]:
     discrete = conditions.model.discrete
     for costate, right in zip(conditions.costates, conditions.adjoint, strict=True):
         left = At(costate, conditions.calculus.t) if discrete else _rate(conditions, costate)
@@ -113,7 +113,7 @@ def _adjoint(conditions: Conditions) -> Iterator[Item]:
         yield ("Costates may jump where a bound or constraint on the states alone is met or left, and at the end.",)
 
 
-def transversality(conditions: Conditions) -> Iterator[Item]:
+def transversality(conditions: SymbolicConditions) -> Iterator[Item]:
     model, calculus = conditions.model, conditions.calculus
     for state, costate in zip(calculus.x, conditions.costates, strict=True):
         if state in conditions.final_costates:

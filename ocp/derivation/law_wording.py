@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ocp.derivation.conditions import Conditions, equation
+from ocp.derivation.conditions import SymbolicConditions, equation
 from ocp.derivation.items import Display, Item, Sentence
 from ocp.derivation.laws import Law, Singular
 
@@ -15,7 +15,7 @@ from ocp.derivation.laws import Law, Singular
 _LONG_LAW = 16
 
 
-def branches(conditions: Conditions, law: Law, switching: sp.Expr) -> list[tuple[sp.Expr, sp.Basic]]:
+def branches(conditions: SymbolicConditions, law: Law, switching: sp.Expr) -> list[tuple[sp.Expr, sp.Basic]]:
     """Each bound, and the values of the switching function at which the control takes it."""
     width = law.proviso if law.kind == "threshold" else sp.S.Zero
     assert width is not None
@@ -23,7 +23,7 @@ def branches(conditions: Conditions, law: Law, switching: sp.Expr) -> list[tuple
     return [(bound, test) for bound, test in zip((law.lower, law.upper), tests, strict=True) if bound is not None]
 
 
-def describe_law(conditions: Conditions, law: Law, letter: str) -> Iterator[Item]:
+def describe_law(conditions: SymbolicConditions, law: Law, letter: str) -> Iterator[Item]:
     control, name, model = law.control, conditions.name, conditions.model
     formula = None if law.formula is None else conditions.stepped(law.formula)
     switching = sp.Symbol(f"{letter}_{control.name}")
@@ -57,7 +57,7 @@ def describe_law(conditions: Conditions, law: Law, letter: str) -> Iterator[Item
             yield ("While ", equation(switching, 0), ", ", control, " takes the values that keep it so.")
 
 
-def _stationary(conditions: Conditions, law: Law, slope: sp.Symbol) -> Iterator[Item]:
+def _stationary(conditions: SymbolicConditions, law: Law, slope: sp.Symbol) -> Iterator[Item]:
     model, control = conditions.model, law.control
     index = conditions.calculus.u.index(control)
     subject: Sentence = (slope,)
@@ -77,7 +77,9 @@ def _stationary(conditions: Conditions, law: Law, slope: sp.Symbol) -> Iterator[
         yield Display(equation(control, conditions.stepped(law.formula)), ("between the bounds",) if signs else ())
 
 
-def _singular(conditions: Conditions, singular: Singular, control: sp.Symbol, switching: sp.Symbol) -> Iterator[Item]:
+def _singular(
+    conditions: SymbolicConditions, singular: Singular, control: sp.Symbol, switching: sp.Symbol
+) -> Iterator[Item]:
     order = (len(singular.vanishing) + 1) // 2
     parts = [singular.offset, singular.gain]
     short = sum(map(sp.count_ops, parts)) < 10

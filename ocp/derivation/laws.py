@@ -8,7 +8,7 @@ from typing import Literal
 
 import sympy as sp
 
-from ocp.derivation.conditions import Conditions
+from ocp.derivation.conditions import SymbolicConditions
 from ocp.derivation.equality import same, terms, tidy
 from ocp.model.formulas.symbolic import written_size
 
@@ -49,7 +49,7 @@ class Law:
         return value if self.upper is None else sp.Min(self.upper, value, evaluate=False)
 
 
-def control_law(conditions: Conditions, index: int) -> Law:
+def control_law(conditions: SymbolicConditions, index: int) -> Law:
     model, calculus, sense = conditions.model, conditions.calculus, conditions.sense
     control = calculus.u[index]
     low, high = (float(bound[index]) for bound in model.u_bounds)
@@ -87,7 +87,7 @@ def _affine(formula: sp.Expr, part: sp.Expr, control: sp.Symbol) -> tuple[sp.Exp
     return None if gain.has(stand_in) else (replaced.xreplace({stand_in: 0}), gain)
 
 
-def _quadratic(conditions: Conditions, law: Law, offset: sp.Expr, gain: sp.Expr) -> Law:
+def _quadratic(conditions: SymbolicConditions, law: Law, offset: sp.Expr, gain: sp.Expr) -> Law:
     curvature = conditions.calculus.value(conditions.sense * gain)
     if curvature == 0:
         return replace(law, kind="linear", formula=offset)
@@ -110,7 +110,7 @@ def _quotient(above: sp.Expr, below: sp.Expr) -> sp.Expr:
     return sp.Mul(number, *factors)
 
 
-def _stationary_point(conditions: Conditions, law: Law) -> sp.Expr | None:
+def _stationary_point(conditions: SymbolicConditions, law: Law) -> sp.Expr | None:
     """Solve slope = 0 by undoing one operation at a time, if the control appears once and each step is one to one."""
     control, left, right = law.control, sp.powsimp(law.slope), sp.S.Zero
     while left != control:
@@ -128,7 +128,7 @@ def _stationary_point(conditions: Conditions, law: Law) -> sp.Expr | None:
     return None if right.has(sp.zoo, sp.nan) else right
 
 
-def _never_negative(conditions: Conditions, law: Law, formula: sp.Expr) -> bool:
+def _never_negative(conditions: SymbolicConditions, law: Law, formula: sp.Expr) -> bool:
     if (split := _affine(formula, law.control, law.control)) is None:
         return False
     gain = conditions.calculus.value(split[1])
@@ -137,7 +137,7 @@ def _never_negative(conditions: Conditions, law: Law, formula: sp.Expr) -> bool:
     return least is not None and least >= 0
 
 
-def _singular(conditions: Conditions, control: sp.Symbol, switching: sp.Expr) -> Singular | None:
+def _singular(conditions: SymbolicConditions, control: sp.Symbol, switching: sp.Expr) -> Singular | None:
     """Differentiate the switching function in time, with no path constraint binding, until the control appears."""
     calculus = conditions.calculus
     if conditions.model.discrete or conditions.model.nx > 20 or written_size(conditions.model) > _MAX_SINGULAR_SIZE:

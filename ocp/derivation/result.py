@@ -1,4 +1,4 @@
-"""`derive`, and what it returns."""
+"""The conditions of a problem as formulas, text and LaTeX. The exported class adds a view for notebooks."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import sympy as sp
 
 from ocp.derivation import document, rendering
 from ocp.derivation.checking import Mismatch, compare
-from ocp.derivation.conditions import Conditions, equation
+from ocp.derivation.conditions import SymbolicConditions, equation
 from ocp.derivation.items import Display, Item
 from ocp.derivation.law_wording import branches
 from ocp.derivation.laws import Law, control_law
@@ -38,11 +38,11 @@ def derive(problem: Problem) -> Derivation:
     return Derivation(model)
 
 
-class Derivation:
+class DerivationRecord:
     """Formulas are SymPy expressions. In discrete time, a costate in them is that of the next step."""
 
     def __init__(self, model: Model) -> None:
-        self._conditions = Conditions(model)
+        self._conditions = SymbolicConditions(model)
 
     def __repr__(self) -> str:
         return self.text()
@@ -124,3 +124,6 @@ class Derivation:
         if law.kind == "linear":
             cases.append(write.words("singular where ") + write(equation(law.formula, 0)))
         return "; ".join([*cases, write.words("otherwise 0")] if law.kind == "threshold" else cases)
+
+
+Derivation = DerivationRecord

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from ocp.derivation.items import Display
-from ocp.derivation.result import Derivation
+from ocp.derivation.result import DerivationRecord
 from ocp.report.page import Page
 
 
-def add_formulas(page: Page, derivation: Derivation) -> None:
+def add_formulas(page: Page, derivation: DerivationRecord) -> None:
     order = derivation._conditions.order
     for heading, items in derivation._sections.items():
         page.subsection(heading)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import fitting
 import ocp
-from ocp.report.analysis_figures import caption, time_axis
+from ocp.report.analysis.figures import caption, time_axis
 from ocp.report.style import panels
 
 # The figure's number in the paper, the figure, and its caption.

@@ -10,7 +10,7 @@ import numpy as np
 
 import fitting
 import ocp
-from ocp.analysis.outbreak import Outbreak
+from ocp.analysis.network.outbreak import Outbreak
 from ocp.model.compiling.compiler import compile_problem
 from ocp.model.language.expressions import parse
 from ocp.numerics.arrays import Array, column, evaluate

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 import ocp
 from ocp.analysis.threshold import number_against
 from ocp.model.simulation.integration import integrate
-from ocp.report.analysis_figures import time_axis
-from ocp.report.outbreak_figures import draw_spread
+from ocp.report.analysis.figures import time_axis
+from ocp.report.analysis.outbreak_figures import draw_spread
 from ocp.report.style import COLOURS, Plot, as_dates, date_axis, panels
 from problems.papers.drawing import Drawn, compare, legend, line, observed
 from problems.papers.elhassan import Study

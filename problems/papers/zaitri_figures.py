@@ -5,7 +5,7 @@ from __future__ import annotations
 import ocp
 from ocp.model.compiling.compiler import compile_problem
 from ocp.numerics.arrays import evaluate
-from ocp.report.analysis_figures import time_axis
+from ocp.report.analysis.figures import time_axis
 from ocp.report.style import panels
 from problems.papers.drawing import Drawn, compare, legend, observed
 from problems.papers.zaitri import Study

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 import fitting
 import ocp
-from ocp.report.analysis_figures import caption
+from ocp.report.analysis.figures import caption
 from ocp.report.style import COLOURS, panels
 from problems.papers.drawing import Drawn, compare, legend, line, observed, together
 from problems.papers.zakary import Study

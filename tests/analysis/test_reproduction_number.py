@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import ocp
-from ocp.analysis import formula
+from ocp.analysis.algebra import formula
 from ocp.model.language.expressions import parse
 
 KNOWN = {

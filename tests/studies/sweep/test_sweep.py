@@ -57,7 +57,7 @@ def test_runs_without_a_solution_do_not_lose_the_others(steering, cli):
 
 
 def test_an_interrupted_sweep_resumes(steering, tmp_path, monkeypatch):
-    monkeypatch.setattr("ocp.studies.sweep.result.Sweep.write", lambda *_: None)
+    monkeypatch.setattr("ocp.api.sweeping.Sweep.write", lambda *_: None)
 
     def press_ctrl_c(message):
         if message.startswith("2 of"):

@@ -11,9 +11,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ocp.analysis.outbreak import Outbreak
+from ocp.analysis.network.outbreak import Outbreak
 from ocp.model.model import Model
-from ocp.report.analysis_figures import time_axis
+from ocp.report.analysis.figures import time_axis
 from ocp.report.style import COLOURS, GREY, panels
 
 _MOST_DRAWN = 1500

@@ -52,8 +52,8 @@ def troubles(sweep: SweepRecord) -> list[str]:
 
 def write_sweep(sweep: SweepRecord, folder: str | os.PathLike[str]) -> None:
     from ocp.report.page import Page
+    from ocp.report.studies.sweep_figures import drawings, overview
     from ocp.report.style import panels, save_figure
-    from ocp.report.sweep_figures import drawings, overview
 
     target, model = make_folder(folder), sweep._model
     write_csv(target / "runs.csv", *sweep._rows())

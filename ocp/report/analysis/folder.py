@@ -9,25 +9,26 @@ from matplotlib.figure import Figure
 
 from ocp.errors import InputError
 from ocp.model.simulation.integration import IntegrationError
-from ocp.report import analysis_wording as words
-from ocp.report.analysis_figures import effective_figure
-from ocp.report.flow_diagram import flow_table
+from ocp.report.analysis import wording as words
+from ocp.report.analysis.figures import bifurcation_figure, effective_figure, portrait_figure, sensitivity_figure
+from ocp.report.analysis.flow_diagram import flow_diagram, flow_table
+from ocp.report.analysis.outbreak_figures import outbreak_figure
 from ocp.report.page import Page
 from ocp.report.style import save_figure
 from ocp.report.tables import number, write_csv
 
 if TYPE_CHECKING:
     from ocp.analysis.bifurcation import Bifurcation
-    from ocp.analysis.outbreak import Outbreak
+    from ocp.analysis.network.outbreak import Outbreak
+    from ocp.analysis.record import AnalysisRecord
     from ocp.analysis.threshold import Threshold
-    from ocp.api.analysis import Analysis
-    from ocp.api.solution import Solution
+    from ocp.numerics.trajectory import Trajectory
 
 
 class AnalysisReport:
     """Each method adds a section to the page, and writes that section's files."""
 
-    def __init__(self, analysis: Analysis, folder: Path) -> None:
+    def __init__(self, analysis: AnalysisRecord, folder: Path) -> None:
         self.analysis, self.model, self.folder = analysis, analysis._model, folder
         self.page = Page(f"Analysis of {self.model.name}", self.model.description)
 
@@ -52,7 +53,7 @@ class AnalysisReport:
         except InputError:
             return
         self.page.section("Flows")
-        self._figure(self.analysis.plot_flows(), "flows", "Infected states and infections are in orange.")
+        self._figure(flow_diagram(self.model), "flows", "Infected states and infections are in orange.")
         rows = [(k, a or "outside", b or "outside", rate) for k, (a, b, _, rate) in enumerate(flows, 1)]
         self.page.table(["Flow", "From", "To", "Rate"], rows, numeric_from=4)
 
@@ -66,20 +67,21 @@ class AnalysisReport:
         rows = [[e.kind, e.stability, *map(e.state.get, names)] for e in equilibria]
         write_csv(self.folder / "equilibria.csv", ["kind", "stability", *names], rows)
         if phase or 2 <= len(names) <= 20:
-            self._figure(self.analysis.plot_phase(*phase or ()), "phase", "Trajectories from several initial states.")
+            figure = portrait_figure(self.model, self.analysis._portrait(*phase or ()), equilibria)
+            self._figure(figure, "phase", "Trajectories from several initial states.")
 
     def sensitivities(self) -> None:
         if indices := self.analysis.sensitivities:
             self.page.section("What the reproduction number depends on")
-            self._figure(self.analysis.plot_sensitivities(), "sensitivities", "Normalised sensitivity indices.")
+            self._figure(sensitivity_figure(self.model, indices), "sensitivities", "Normalised sensitivity indices.")
             write_csv(self.folder / "sensitivities.csv", ["name", "index"], indices.items())
 
-    def effective(self, solution: Solution | None) -> None:
+    def effective(self, plan: Trajectory | None) -> None:
         try:
             simulated = self.analysis._effective()
         except IntegrationError:
             return
-        planned = None if solution is None else self.analysis._effective(solution)
+        planned = None if plan is None else self.analysis._effective(plan)
         self.page.section("The effective reproduction number")
         figure = effective_figure(self.model, simulated, planned)
         self._figure(figure, "effective", "Infections per case if all stayed as it is at each time.")
@@ -88,7 +90,7 @@ class AnalysisReport:
     def bifurcation(self, bifurcation: Bifurcation) -> None:
         self.page.section(f"Equilibria as {bifurcation.parameter} varies")
         self.page.text(f"Bifurcations: {words.bifurcation_sentence(bifurcation)}.")
-        self._figure(self.analysis.plot_bifurcation(bifurcation), "bifurcation", "Bifurcation diagram.")
+        self._figure(bifurcation_figure(self.model, bifurcation), "bifurcation", "Bifurcation diagram.")
         names = self.model.state_names
         rows = [
             [k, value, e.kind, e.stability, *map(e.state.get, names)]
@@ -100,7 +102,7 @@ class AnalysisReport:
     def outbreak(self, outbreak: Outbreak) -> None:
         self.page.section("Outbreaks on a contact network")
         self.page.text(f"{words.outbreak_sentence(outbreak)}.")
-        self._figure(self.analysis.plot_outbreak(outbreak), "outbreak", "Seeded stochastic runs.")
+        self._figure(outbreak_figure(self.model, outbreak), "outbreak", "Seeded stochastic runs.")
         rows = (
             [run, t, *counts]
             for run, table in enumerate(outbreak.counts.tolist(), 1)

@@ -12,14 +12,14 @@ from ocp.report.tables import number
 if TYPE_CHECKING:
     from ocp.analysis.bifurcation import Bifurcation
     from ocp.analysis.equilibrium import Equilibrium
-    from ocp.analysis.outbreak import Outbreak
+    from ocp.analysis.network.outbreak import Outbreak
+    from ocp.analysis.record import AnalysisRecord
     from ocp.analysis.threshold import Threshold
-    from ocp.api.analysis import Analysis
 
 NO_FORMULA = "no formula short enough to read was found"
 
 
-def meaning(analysis: Analysis) -> str:
+def meaning(analysis: AnalysisRecord) -> str:
     if abs(analysis.reproduction_number - 1) < 1e-9:
         return "the disease is on its threshold"
     if analysis.reproduction_number > 1:
@@ -29,7 +29,7 @@ def meaning(analysis: Analysis) -> str:
     return "a few cases die out" + (" as things stand at the start" if analysis._free.reason else "")
 
 
-def held_controls(analysis: Analysis) -> str:
+def held_controls(analysis: AnalysisRecord) -> str:
     model = analysis._model
     held = [f"{name} = {value:g}" for name, value in zip(model.control_names, model.u_default, strict=True)]
     return ", ".join(held if len(held) <= 6 else [*held[:5], "..."])

@@ -17,7 +17,7 @@ from sympy.polys.matrices import DomainMatrix
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import DiseaseFree
 from ocp.analysis.graphs import cycles, downstream, on_cycles_of_infection
-from ocp.analysis.system import System
+from ocp.analysis.system import EpidemicSystem
 from ocp.model.formulas.notation import text
 from ocp.model.formulas.symbolic import Converter
 from ocp.numerics.arrays import pattern
@@ -35,7 +35,7 @@ class _GiveUp(BaseException):
 
 
 def reproduction_formula(
-    system: System, compartments: Compartments, free: DiseaseFree, number: float
+    system: EpidemicSystem, compartments: Compartments, free: DiseaseFree, number: float
 ) -> sp.Expr | None:
     """In the parameters and controls; a state appears only if its disease-free value has no formula."""
     too_large = system.infected.sum() > _MOST_INFECTED or compartments.infects.any(axis=1).sum() > _MOST_ENTERED
@@ -47,7 +47,9 @@ def reproduction_formula(
     return formula if math.isclose(_value(formula, _values(system, free)), number, rel_tol=1e-6) else None
 
 
-def threshold_formula(system: System, free: DiseaseFree, formula: sp.Expr, name: str, value: float) -> sp.Expr | None:
+def threshold_formula(
+    system: EpidemicSystem, free: DiseaseFree, formula: sp.Expr, name: str, value: float
+) -> sp.Expr | None:
     """Where the formula is 1, if that is a linear equation in the parameter with a short solution."""
     symbol, values = sp.Symbol(name), _values(system, free)
 
@@ -92,7 +94,7 @@ def _deadline() -> Iterator[None]:
         sys.setprofile(None)
 
 
-def _values(system: System, free: DiseaseFree) -> _Values:
+def _values(system: EpidemicSystem, free: DiseaseFree) -> _Values:
     pairs = [*zip(system.names, system.q, strict=True), *zip(system.model.state_names, free.state, strict=True)]
     # A model's own `tf` comes before the built-in one.
     return {sp.Symbol(name): sp.Float(value) for name, value in reversed(pairs)}
@@ -103,7 +105,7 @@ def _value(formula: sp.Expr, values: _Values) -> float:
     return float(number) if number.is_extended_real else math.nan
 
 
-def _derive(system: System, compartments: Compartments, free: DiseaseFree) -> sp.Expr | None:
+def _derive(system: EpidemicSystem, compartments: Compartments, free: DiseaseFree) -> sp.Expr | None:
     equations, convert, values = system.equations, Converter(use_pi=False), _values(system, free)
     infected = np.flatnonzero(system.infected).tolist()
     x, healthy = equations.x, equations.x * ca.DM(1.0 * ~system.infected)
@@ -172,7 +174,7 @@ def _radius(K: sp.Matrix, values: _Values) -> sp.Expr | None:
 
 
 def _disease_free(
-    system: System, compartments: Compartments, free: DiseaseFree, moving: list[int], values: _Values
+    system: EpidemicSystem, compartments: Compartments, free: DiseaseFree, moving: list[int], values: _Values
 ) -> dict[sp.Symbol, sp.Expr]:
     """Formulas for these entries of the disease-free state that agree with its numbers, or nothing."""
     equations, convert = system.equations, Converter(use_pi=False)

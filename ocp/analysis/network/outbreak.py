@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from ocp.analysis.compartments import Compartments
-from ocp.analysis.contacts import Network
 from ocp.analysis.graphs import downstream
-from ocp.analysis.system import System
+from ocp.analysis.network.contacts import Network
+from ocp.analysis.system import EpidemicSystem
 from ocp.errors import InputError
 from ocp.numerics.arrays import Array
 
@@ -64,7 +64,7 @@ class _Rules:
 
 
 def simulate_outbreaks(
-    system: System, compartments: Compartments, x: Array, network: Network, cases: int, runs: int, seed: int
+    system: EpidemicSystem, compartments: Compartments, x: Array, network: Network, cases: int, runs: int, seed: int
 ) -> Outbreak:
     """`x` is the disease-free state, from which the individuals' first states are drawn."""
     model = system.model
@@ -95,7 +95,7 @@ def simulate_outbreaks(
     return Outbreak(network, names, t, counts, sizes, typical, play(typical)[1], seed)
 
 
-def _rules(system: System, compartments: Compartments, x: Array, states: Array, contacts: float) -> _Rules:
+def _rules(system: EpidemicSystem, compartments: Compartments, x: Array, states: Array, contacts: float) -> _Rules:
     n, counted = system.model.nx, np.isin(np.arange(system.model.nx), states)
     if not compartments.infects.any() or not x[compartments.susceptible].any():
         raise InputError("an outbreak on a network needs the susceptible as a state that loses the newly infected")
@@ -117,7 +117,7 @@ def _rules(system: System, compartments: Compartments, x: Array, states: Array, 
     return _Rules(moves, catches, pressure, downstream(earlier, np.append(compartments.susceptible, False)).tolist())
 
 
-def _moves(system: System, compartments: Compartments, x: Array) -> list[list[tuple[int, float]]]:
+def _moves(system: EpidemicSystem, compartments: Compartments, x: Array) -> list[list[tuple[int, float]]]:
     n, rates = system.model.nx, np.nan_to_num(system.per_capita(0 * x, x)[1])
     transfers, losses = compartments.transfers * rates.clip(min=0), -np.diag(rates)
     births = system.changes(x)[0] - transfers @ x + losses * x

@@ -1,0 +1,1 @@
+"""Stochastic outbreaks among individuals on a contact network."""
