@@ -6,8 +6,10 @@ import datetime
 import io
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -26,6 +28,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)))
 GREY = "#6b6b6b"
 _SETTINGS: Any = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "epiocp", "svg.fonttype": "path"}
+# Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
+_SETTINGS["pdf.fonttype"] = 42
 
 
 class Plot(Figure):
@@ -57,12 +61,21 @@ class Plot(Figure):
 
 
 def panels(
-    count: int = 1, columns: int = 2, size: tuple[float, float] = (4.8, 3.0), fit: bool = True
+    count: int = 1, columns: int = 2, size: tuple[float, float] = (4.8, 3.0), fit: bool = True, ax: Any = None
 ) -> tuple[Figure, list[Axes]]:
     """A figure with `count` panels, each of `size` inches, in reading order.
 
     Without `fit` the margins suit one line of title and labels, and drawing takes a third of the time.
+    `ax` is the user's own Axes, or one for each panel, to be drawn on in place of a new figure.
     """
+    if ax is not None:
+        given = listed_axes(ax)
+        if len(given) != count:
+            raise InputError(f"this figure has {count} panel{'s' * (count > 1)}, but ax holds {len(given)}")
+        for axes in given:
+            if not axes.has_data():
+                axes.set_prop_cycle(color=COLOURS, linestyle=DASHES)
+        return cast(Figure, given[0].figure), given
     columns = min(columns, count)
     rows = -(-count // columns)
     width, height = size[0] * columns, size[1] * rows
@@ -81,6 +94,29 @@ def panels(
         axes.ticklabel_format(useOffset=False, useMathText=False)
         axes.yaxis.set_major_formatter(_Compact())
     return figure, made
+
+
+def listed_axes(ax: Any) -> list[Axes]:
+    """What a user gave as `ax`: nothing, one Axes, or a list or array of them."""
+    given = [] if ax is None else list(np.ravel(ax))
+    if not all(isinstance(axes, Axes) for axes in given):
+        raise InputError(f"ax: expected Matplotlib axes, as from pyplot.subplots, not {type(ax).__name__}")
+    return given
+
+
+@contextmanager
+def literal_text(ax: Any) -> Iterator[None]:
+    """Dollar signs in what is written meanwhile on the user's own axes do not start formulas."""
+
+    def with_dollars() -> set[tuple[Text, str]]:
+        texts = (text for axes in listed_axes(ax) for text in axes.findobj(Text))
+        return {(text, text.get_text()) for text in texts if "$" in text.get_text()}
+
+    before = with_dollars()
+    yield
+    for text, words in with_dollars() - before:
+        if "\\mathdefault" not in words:
+            text.set_parse_math(False)
 
 
 class _Compact(ticker.Formatter):
