@@ -15,9 +15,11 @@ from fitting.cli.options import (
     EncodingOption,
     FromOption,
     MissingOption,
+    RefreshOption,
     SheetOption,
     TimeOption,
     ToOption,
+    WeeksOption,
     WhereOption,
     parse_where,
     print_warnings,
@@ -42,6 +44,8 @@ def data(
     encoding: EncodingOption = None,
     sheet: SheetOption = None,
     missing: MissingOption = None,
+    weeks: WeeksOption = None,
+    refresh: RefreshOption = False,
     out: Annotated[Path | None, text_option("--out", "DIR", "Download into this folder, not the cache.")] = None,
     mirror: Annotated[str | None, text_option("--mirror", "URL", "Download from a copy at this address.")] = None,
     json: JsonOption = False,
@@ -66,6 +70,8 @@ def data(
         encoding=encoding,
         sheet=sheet,
         missing=missing or (),
+        weeks=weeks,
+        refresh=refresh,
     )
     header, rows = list(table.frame.columns), plain_rows(table.frame)
     if json:

@@ -14,9 +14,11 @@ from fitting.cli.options import (
     EncodingOption,
     FromOption,
     MissingOption,
+    RefreshOption,
     SheetOption,
     TimeOption,
     ToOption,
+    WeeksOption,
     WhereOption,
     parse_where,
     print_warnings,
@@ -73,6 +75,8 @@ def fit(
     encoding: EncodingOption = None,
     sheet: SheetOption = None,
     missing: MissingOption = None,
+    weeks: WeeksOption = None,
+    refresh: RefreshOption = False,
     out: common.OutOption = None,
     json: common.JsonOption = False,
 ) -> None:
@@ -93,6 +97,8 @@ def fit(
         encoding=encoding,
         sheet=sheet,
         missing=missing or (),
+        weeks=weeks,
+        refresh=refresh,
     )
     if out:
         make_folder(out)

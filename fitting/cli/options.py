@@ -28,6 +28,8 @@ SheetOption = Annotated[str | None, text_option("--sheet", "NAME", "The sheet of
 MissingOption = Annotated[
     list[str] | None, text_option("--missing", "TEXT", "A cell text that means no value. Repeatable.")
 ]
+WeeksOption = Annotated[str | None, text_option("--weeks", "iso|mmwr", "How weeks are numbered.")]
+RefreshOption = Annotated[bool, typer.Option("--refresh", help="Download a public data set again first.")]
 _SHOWN_WARNINGS = 20
 
 

@@ -14,6 +14,7 @@ from ocp.tables.layout import listing
 _SURELY_CUMULATIVE = re.compile(r"cum")
 _OFTEN_CUMULATIVE = re.compile(r"total|confirmed|death|dead|recovered|cases|deceduti|guariti|tamponi|casi")
 _NOT_CUMULATIVE = re.compile(r"(^|_)(new|daily|weekly|active|nuovi|variazione|positivi$|ospedalizzati|incidence)")
+_SHORT = 20  # steps
 
 
 def is_cumulative(name: str, values: np.ndarray) -> bool:
@@ -26,7 +27,10 @@ def is_cumulative(name: str, values: np.ndarray) -> bool:
         return False
     if _OFTEN_CUMULATIVE.search(name):
         seldom = falls.sum() <= max(1, 0.05 * rises.sum())
-        return bool(seldom and (falls.sum() <= 1 or -steps[falls].sum() < 0.5 * steps[rises].sum()))
+        # A short series that turns down at its end is an outbreak past its peak, unless the fall is slight.
+        turns_down = falls[-1] and len(steps) < _SHORT and -steps[-1] > 0.02 * np.nanmax(values)
+        slight = falls.sum() <= 1 or -steps[falls].sum() < 0.5 * steps[rises].sum()
+        return bool(seldom and slight and not turns_down)
     return bool(falls.sum() <= 0.1 * rises.sum() and not falls[-1] and not (falls[1:] & falls[:-1]).any())
 
 

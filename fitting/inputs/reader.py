@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -20,6 +21,7 @@ from ocp.tables.dates import ORDERS, is_date, read_dates
 from ocp.tables.grid import frame_grid, read_grids
 from ocp.tables.layout import Where, find_table
 from ocp.tables.numerals import to_number
+from ocp.tables.periods import WEEK_SYSTEMS
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any]
 Moment = str | float | date
@@ -38,25 +40,35 @@ def read_data(
     encoding: str | None = None,
     sheet: str | None = None,
     missing: Iterable[str] = (),
+    weeks: str | None = None,
+    refresh: bool = False,
 ) -> Data:
     """Read a CSV, TSV or xlsx file, a JHU folder, a named data set or a DataFrame.
 
     `where` keeps the rows with the given values, and `start` and `end` those of a period, both days included.
     The other arguments settle what a file leaves open: the `time` column, the order of `dates` ("dmy", "mdy" or
-    "ymd"), the `decimal` mark ("point" or "comma"), and further cell texts that mean `missing`.
+    "ymd"), the `decimal` mark ("point" or "comma"), further cell texts that mean `missing`, and whether `weeks` are
+    "iso" or "mmwr". `refresh` downloads a named data set again first.
     """
     if dates is not None and dates not in ORDERS:
         raise InputError(f"--dates {dates}: expected dmy, mdy or ymd")
     if decimal not in _DECIMALS:
         raise InputError(f"--decimal {decimal}: expected point or comma")
+    if weeks is not None and weeks not in WEEK_SYSTEMS:
+        raise InputError(f"--weeks {weeks}: expected iso or mmwr")
     markers = (missing,) if isinstance(missing, str) else tuple(map(str, missing))
-    data = checked(_read(source, where or {}, Spellings(time, dates, _DECIMALS[decimal], encoding, sheet, markers)))
-    return _within(replace(data, _where=dict(where or {})), start, end, dates)
+    spellings = Spellings(time, dates, _DECIMALS[decimal], encoding, sheet, markers, weeks)
+    remarks: list[str] = []
+    if isinstance(source, str | os.PathLike):
+        source, remarks = locate(source, refresh)
+    data = checked(_read(source, where or {}, spellings))
+    data = replace(data, _where=dict(where or {}), _notes=(*map(Note, remarks), *data._notes))
+    return _within(data, start, end, dates)
 
 
 def _read(source: Source, where: Where, spellings: Spellings) -> Data:
     if isinstance(source, str | os.PathLike):
-        path = locate(source)
+        path = Path(source)
         if os.path.isdir(path):
             return read_folder(path, where, spellings)
         grids = read_grids(path, spellings.encoding, spellings.sheet)

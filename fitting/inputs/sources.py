@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import tempfile
+import time
+from datetime import datetime
 from pathlib import Path
 
 from ocp.errors import InputError, OcpError, suggestion
@@ -30,6 +32,7 @@ CREDITS = {
 }
 _PLACES = {"italy": f"dpc/{_NATIONAL}", "italy-regions": f"dpc/{_REGIONAL}", "jhu": "jhu"}
 _TIMEOUT_SECONDS = 20
+_PAUSES_SECONDS = (0.5, 1.0, 2.0)  # before each further try
 
 
 def cache_folder() -> Path:
@@ -50,19 +53,28 @@ def find_data(name: str) -> Path | None:
     return path if os.path.exists(path := cache_folder() / _PLACES[name]) else None
 
 
-def locate(source: str | os.PathLike[str]) -> Path:
-    """A path that exists stands for itself; otherwise it may name a data set."""
+def locate(source: str | os.PathLike[str], refresh: bool = False) -> tuple[Path, list[str]]:
+    """A path that exists stands for itself; otherwise it may name a data set. A remark tells of an old cached copy."""
     name = os.fspath(source)
-    if os.path.exists(name):
-        return Path(name)
-    if name in _PLACES:
-        if found := find_data(name):
-            return found
+    if os.path.exists(name) or name not in _PLACES:
+        if refresh:
+            raise InputError(f"--refresh goes with the name of a public data set: {', '.join(_PLACES)}")
+        return Path(name).expanduser() if name.startswith("~/") else Path(name), []
+    bundle = name.partition("-")[0]
+    if refresh:
+        download(bundle)
+    found = cache_folder() / _PLACES[name] if refresh else find_data(name)
+    if found is None:
         raise InputError(
-            f"the data set {name!r} is not here: run `ocp data download {name.partition('-')[0]}`, "
+            f"the data set {name!r} is not here: run `ocp data download {bundle}`, "
             f"or set OCP_DATA_DIR to a folder that holds {_PLACES[name]}"
         )
-    return Path(name).expanduser() if name.startswith("~/") else Path(name)
+    if found != cache_folder() / _PLACES[name]:
+        return found, []
+    fetched = datetime.fromtimestamp(min(file.stat().st_mtime for file in [*found.glob("*.csv")] or [found]))
+    age = (datetime.now() - fetched).days
+    remark = f"this copy of {name} was downloaded on {fetched.date()}, {age} day{'s' * (age > 1)} ago"
+    return found, [f"{remark}; --refresh fetches it again"] if age >= 1 else []
 
 
 def download(name: str, folder: str | os.PathLike[str] | None = None, *, mirror: str | None = None) -> list[Path]:
@@ -90,24 +102,15 @@ def download(name: str, folder: str | os.PathLike[str] | None = None, *, mirror:
 
 
 def _fetch(address: str, draft: Path) -> None:
-    import pooch
-    import requests
-
     from ocp.tables.grid import read_grids
     from ocp.tables.layout import find_table
 
-    try:
-        pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(address, str(draft), None)
-    except requests.HTTPError as error:
-        status = error.response.status_code if error.response is not None else "an error"
-        raise OcpError(f"cannot download {address}: the server answered {status}") from None
-    except (requests.ConnectionError, requests.Timeout):
-        raise OcpError(
-            f"cannot reach {address}: this computer is offline, or the server is down. "
-            "To work offline, set OCP_DATA_DIR to a folder with copies of the files"
-        ) from None
-    except requests.RequestException as error:
-        raise OcpError(f"the download of {address} broke off ({type(error).__name__}); try again") from None
+    for pause in (0, *_PAUSES_SECONDS):
+        time.sleep(pause)
+        if (fault := _try_once(address, draft)) is None:
+            break
+    else:
+        raise OcpError(f"{fault} (tried {1 + len(_PAUSES_SECONDS)} times)")
     try:
         # A hotel's login page also arrives with status 200.
         is_table = not draft.read_bytes().lstrip().startswith(b"<") and find_table(read_grids(draft))
@@ -115,3 +118,26 @@ def _fetch(address: str, draft: Path) -> None:
         is_table = False
     if not is_table:
         raise OcpError(f"{address} did not send a table; a proxy or a login page may be in the way")
+
+
+def _try_once(address: str, draft: Path) -> str | None:
+    """What went wrong, if another try may mend it."""
+    import pooch
+    import requests
+
+    try:
+        pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(address, str(draft), None)
+    except requests.HTTPError as error:
+        status = error.response.status_code if error.response is not None else 500
+        fault = f"cannot download {address}: the server answered {status}"
+        if status < 500 and status not in (408, 429):
+            raise OcpError(fault) from None
+        return fault
+    except (requests.ConnectionError, requests.Timeout):
+        return (
+            f"cannot reach {address}: this computer is offline, or the server is down. "
+            "To work offline, set OCP_DATA_DIR to a folder with copies of the files"
+        )
+    except requests.RequestException as error:
+        return f"the download of {address} broke off ({type(error).__name__})"
+    return None

@@ -20,6 +20,7 @@ class Spellings:
     encoding: str | None = None
     sheet: str | None = None
     missing: tuple[str, ...] = ()
+    weeks: str | None = None
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from fitting.inputs.checks import stop_of
-from fitting.inputs.long import decimal_marks, read_numbers, without_clock
+from fitting.inputs.numbers import decimal_marks, read_numbers
 from fitting.inputs.table import Data, Note, Spellings, time_text
+from fitting.inputs.times import without_clock
 from ocp.errors import InputError
 from ocp.tables.dates import is_date, read_dates
 from ocp.tables.grid import Row, read_grids

@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from ocp.cli.streams import tolerate_narrow_encodings
 from ocp.errors import InputError, OcpError, suggestion
 
 
@@ -59,4 +60,5 @@ def main() -> None:
     # Must precede NumPy's import: on matrices this small, more threads only add waiting.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    tolerate_narrow_encodings()
     sys.exit(run(sys.argv[1:]))

@@ -50,16 +50,24 @@ def is_date(cell: Cell) -> bool:
     return isinstance(cell, str) and spell(cell) is not None
 
 
-def is_week(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(_WEEK.fullmatch(cell.casefold()))
+def month_named(word: str) -> int | None:
+    """The number of a month, from its name or at least three letters of it."""
+    start = _unaccented(word)
+    found = [n for n, names in enumerate(_MONTHS, 1) if any(name.startswith(start) for name in names.split())]
+    return found[0] if len(start) >= 3 and len(found) == 1 else None
+
+
+def _unaccented(text: str) -> str:
+    if text.isascii():
+        return text.lower()
+    return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
 
 
 @lru_cache(maxsize=8192)
 def spell(cell: str) -> Spelling | None:
     if not 6 <= len(cell) <= 60:
         return None
-    text = "".join(c for c in unicodedata.normalize("NFKD", cell.casefold()) if not unicodedata.combining(c))
-    text = re.sub("[‐-―−年月]", "-", text).rstrip("日").lstrip("'")
+    text = re.sub("[‐-―−年月]", "-", _unaccented(cell)).rstrip("日").lstrip("'")
     try:
         if week := _WEEK.fullmatch(text):
             return Spelling("", {"": datetime.fromisocalendar(int(week[1]), int(week[2]), int(week[3] or 7))})
@@ -82,9 +90,8 @@ def _arrangements(text: str) -> tuple[str, dict[str, tuple[str, str, str]]]:
     digits = re.findall(r"\d+", text)
     month = None
     for word in re.findall(r"[^\W\d_]+", text):
-        found = [n for n, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names.split())]
-        if len(word) >= 3 and len(found) == 1:
-            month = str(found[0])  # The last one counts: in "mar 3 nov 2020" the first is a Tuesday.
+        if found := month_named(word):
+            month = str(found)  # The last one counts: in "mar 3 nov 2020" the first is a Tuesday.
         elif word not in _FILLERS and not (len(word) > 1 and any(day.startswith(word) for day in _WEEKDAYS.split())):
             return "", {}
     if month and len(digits) == 2:

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import datetime
 import io
 import math
 import numbers
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -18,23 +15,16 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ocp.errors import InputError, suggestion
+from ocp.errors import InputError
 from ocp.files import read_bytes
+from ocp.tables.decoding import decode
+from ocp.tables.workbook import read_sheets
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SIZE_LIMIT = 50_000_000
-UNPACKED_LIMIT = 4 * SIZE_LIMIT
-CELL_LIMIT = 25_000_000
 DELIMITERS = "\t;|,"  # Ties go to the first: a file split by semicolons may hold as many decimal commas.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\x1a"))
 
 # A float was stored as a number; text still has to be read in the file's own conventions.
@@ -65,7 +55,7 @@ def read_grids(path: Path, encoding: str | None = None, sheet: str | None = None
         raise InputError(f"{path} is an old or password-protected Excel file; save it as xlsx or CSV")
     if sheet is not None:
         raise InputError(f"--sheet {sheet}: {path} is not a workbook")
-    text, remarks = _decode(raw, str(path), encoding)
+    text, remarks = decode(raw, str(path), encoding)
     text = re.sub(r"\r+\n?", "\n", text.translate(_INVISIBLE))
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     delimiter = declared[1] if declared else _find_delimiter(text)
@@ -83,33 +73,6 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
     values = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
     rows = enumerate([tuple(frame.columns), *values])
     return Grid("the DataFrame", _tidy(Row(line, [_cell(value) for value in row]) for line, row in rows))
-
-
-def _decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    head = raw[:2000]
-    if not marked and 4 * head.count(0) > len(head):
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    chosen = encoding or marked or "utf-8"
-    remarks = []
-    try:
-        text = raw.decode(chosen)
-    except LookupError:
-        raise InputError(f"--encoding {encoding}: no such text encoding; try utf-8, cp1252 or cp1250") from None
-    except UnicodeError:
-        if encoding or marked:
-            raise InputError(f"{source} is not {chosen} text; name its encoding with --encoding") from None
-        # A file joined from two sources can hold both encodings.
-        text = raw.decode("utf-8", errors="surrogateescape")
-        strays = len(_STRAY_BYTE.findall(text))
-        if sum(not character.isascii() for character in text) > 2 * strays:
-            text = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
-        else:
-            text = raw.decode("cp1252", errors="replace")
-        remarks.append("text that is not UTF-8 was read as Windows-1252; if names look wrong, use --encoding")
-    if re.search(r"[\x00-\x08]", text):
-        raise InputError(f"{source} is not a table: expected CSV, TSV or xlsx")
-    return text, remarks
 
 
 def _find_delimiter(text: str) -> str:
@@ -163,31 +126,8 @@ def _cell(value: Any) -> Cell:
 
 
 def _workbook_grids(raw: bytes, source: str, sheet: str | None) -> list[Grid]:
-    import openpyxl
-
-    try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > UNPACKED_LIMIT:
-            raise InputError(f"{source} unpacks to more than the limit of {UNPACKED_LIMIT / 1e6:g} MB")
-        with warnings.catch_warnings(action="ignore"):
-            sheets = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets
-            names = [each.title for each in sheets]
-            if sheet is not None and sheet not in names:
-                hint = suggestion(sheet, names)
-                raise InputError(f"{source} has no sheet {sheet!r}{hint}; its sheets are {', '.join(names)}")
-            wanted = [each for each in sheets if each.title == sheet or (not sheet and each.sheet_state == "visible")]
-            grids = [Grid(f"{source}, sheet {each.title!r}", _tidy(_sheet_rows(each, source))) for each in wanted]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise.
-        raise InputError(f"{source} is not a readable xlsx workbook ({error})") from None
+    grids = [
+        Grid(f"{source}, sheet {title!r}", _tidy(Row(line, list(map(_cell, values))) for line, values in rows))
+        for title, rows in read_sheets(raw, source, sheet).items()
+    ]
     return [grid for grid in grids if grid.rows] or [Grid(source, [])]
-
-
-def _sheet_rows(sheet: Any, source: str) -> Iterable[Row]:
-    sheet.reset_dimensions()  # Some programs record a wrong size, which would cut the table short.
-    count = 0
-    for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        count += len(values) + 1
-        if count > CELL_LIMIT:
-            raise InputError(f"{source} has more than the limit of {CELL_LIMIT:,} cells")
-        yield Row(line, [_cell(value) for value in values])

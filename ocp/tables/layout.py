@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ocp.errors import InputError, suggestion
 from ocp.tables.dates import is_date
 from ocp.tables.grid import Cell, Grid, Row
 from ocp.tables.numerals import is_missing, is_number, to_number
+from ocp.tables.periods import read_period
 
 DATE_NAMES = ("date", "data", "datum", "fecha", "dates", "datetime", "timestamp")
 _DAY_NAMES = ("day", "days", "giorno", "jour", "tag", "dia", "día")
@@ -74,6 +75,13 @@ def listing(items: Iterable[str], most: int = 5) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
 
+def mostly(cells: Sequence[Cell], test: Callable[[Cell], object]) -> bool:
+    """Whether at least half of the cells that are not missing pass the test, judged by a sample."""
+    sample = [cell for cell in cells if not is_missing(cell)]
+    sample = sample[:: 1 + len(sample) // 200]
+    return bool(sample) and 2 * sum(bool(test(cell)) for cell in sample) >= len(sample)
+
+
 def find_table(grids: Sequence[Grid]) -> Table:
     """Take the table from the first grid that has one."""
     found = [(grid, place) for grid in grids if (place := _find_header(grid.rows)) is not None]
@@ -107,6 +115,10 @@ def _is_wide(row: Row) -> bool:
     return all(is_date(cell) or not is_number(cell) for cell in row.cells) and sum(map(is_date, row.cells)) >= 2
 
 
+def _marks_missing(row: Row) -> bool:
+    return len(row.cells) > 1 and is_missing(row.cells[-1])
+
+
 def _names_time(row: Row) -> bool:
     return any(time_rank(column_key(as_text(cell))) < len(TIME_NAMES) for cell in row.cells)
 
@@ -122,11 +134,14 @@ def time_rank(name: str) -> int:
 def _find_header(rows: Sequence[Row]) -> int | None:
     """The header is a full row of names with values close under it. A title is shorter, or has no such rows."""
     head = rows[:_SEARCHED_ROWS]
-    values = [any(is_number(cell) or is_date(cell) for cell in row.cells) for row in head]
+    values = [any(is_number(cell) or is_date(cell) or read_period(str(cell)) for cell in row.cells) for row in head]
+    # A series may begin with rows that only say that its values are missing.
+    lacking = [not (has or _names_time(row)) and _marks_missing(row) for row, has in zip(head, values, strict=True)]
     filled = [sum(cell != "" for cell in row.cells) for row in head]
     scores: dict[int, tuple[int, ...]] = {}
     for place, row in enumerate(head):
-        if len(row.cells) < 2 or not any(values[place + 1 : place + 4]):
+        following = [values[later] for later in range(place + 1, len(head)) if not lacking[later]]
+        if len(row.cells) < 2 or lacking[place] or not any(following[:3]):
             continue
         if _is_wide(row):
             # A title may give a period by two dates; the table's own header or dates then follow.

@@ -1,5 +1,7 @@
+import os
 import socket
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -11,7 +13,8 @@ TABLE = b"Province/State,Country/Region,Lat,Long,1/22/20,1/23/20\n,Mu,0,0,5,8\n"
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        status, body, promised = self.server.last if "recovered" in self.path else self.server.others
+        usual = self.server.last if "recovered" in self.path else self.server.others
+        status, body, promised = self.server.first.pop() if self.server.first else usual
         self.send_response(status)
         self.send_header("Content-Length", str(promised or len(body)))
         self.end_headers()
@@ -26,6 +29,8 @@ def server(tmp_path, monkeypatch):
     """Every download in this file goes to this server on loopback."""
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.others = server.last = (200, TABLE, None)
+        server.first = []
+        monkeypatch.setattr("fitting.inputs.sources._PAUSES_SECONDS", (0, 0, 0))
         monkeypatch.setenv("OCP_DATA_URL", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("OCP_CACHE_DIR", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -54,6 +59,7 @@ def test_the_data_folder_comes_before_the_cache(tmp_path, monkeypatch):
     ("answer", "message"),
     [
         ((404, b"", None), "answered 404"),
+        ((503, b"", None), "answered 503 (tried 4 times)"),
         ((200, TABLE, 9999), "broke off"),
         ((200, b"<html>Please log in</html>", None), "did not send a table"),
     ],
@@ -77,3 +83,17 @@ def test_being_offline_is_said_plainly(cli):
 def test_an_unknown_data_set(cli):
     outcome = cli("data", "download", "itali")
     assert outcome.status == 2 and "did you mean 'italy'" in outcome.err
+
+
+def test_a_passing_fault_is_tried_again(server):
+    server.first = [(503, b"", None), (200, TABLE, 9999), (429, b"", None)]
+    assert [file.read_bytes() for file in fitting.download("jhu")] == [TABLE] * 3
+
+
+def test_an_old_copy_says_its_age_and_can_be_refreshed(cli, server):
+    for file in fitting.download("jhu"):
+        os.utime(file, (time.time() - 9.5 * 86_400,) * 2)
+    assert "9 days ago; --refresh" in cli("data", "jhu").err
+    server.others = server.last = (200, TABLE.replace(b"8", b"9"), None)
+    fresh = cli("data", "jhu", "--refresh")
+    assert fresh.out.endswith("9,9,9,-9\n") and "ago" not in fresh.err
