@@ -2,18 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from heat.shipment import Layer, Material, Shipment
+from heat.inputs.shipment import Layer, Material, Shipment
 from ocp.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from heat.ambient import Ambient
-    from heat.cooling import least_cooling
-    from heat.holding import hold_time
-    from heat.insulation import least_insulation
-    from heat.inverse import starting_field
-    from heat.logger import read_logger
-    from heat.precooling import precool
-    from heat.simulation import simulate
+    from heat.api.asking import hold_time, least_cooling, least_insulation, precool, simulate, starting_field
+    from heat.inputs.ambient import Ambient
+    from heat.inputs.logger import read_logger
 
 __all__ = [
     "Ambient",
@@ -30,14 +25,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Ambient": "ambient",
-    "hold_time": "holding",
-    "least_cooling": "cooling",
-    "least_insulation": "insulation",
-    "precool": "precooling",
-    "read_logger": "logger",
-    "simulate": "simulation",
-    "starting_field": "inverse",
+    "Ambient": "inputs.ambient",
+    "hold_time": "api.asking",
+    "least_cooling": "api.asking",
+    "least_insulation": "api.asking",
+    "precool": "api.asking",
+    "read_logger": "inputs.logger",
+    "simulate": "api.asking",
+    "starting_field": "api.asking",
 }
 __getattr__ = lazy_exports(__name__, _HOMES)
 

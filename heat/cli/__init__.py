@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import heat
+from heat.api.results import HeatResult
 from heat.cli.options import (
     Duration,
     Initial,
@@ -17,9 +18,17 @@ from heat.cli.options import (
     parse_material,
     with_shared_options,
 )
-from heat.result import Result
-from heat.shipment import INITIAL, LIMIT, LIQUID_NITROGEN, MARGIN, MAX_THICKNESS, REGULARISATION, TOLERANCE, Shipment
-from heat.units import parse_seconds
+from heat.inputs.shipment import (
+    INITIAL,
+    LIMIT,
+    LIQUID_NITROGEN,
+    MARGIN,
+    MAX_THICKNESS,
+    REGULARISATION,
+    TOLERANCE,
+    Shipment,
+)
+from heat.inputs.units import parse_seconds
 from ocp.cli.common import progress
 
 app = typer.Typer(
@@ -29,7 +38,7 @@ app = typer.Typer(
 )
 
 
-def _command(name: str) -> Callable[[Callable[..., Result]], Callable[..., None]]:
+def _command(name: str) -> Callable[[Callable[..., HeatResult]], Callable[..., None]]:
     return lambda question: app.command(name)(with_shared_options(question))
 
 
@@ -40,7 +49,7 @@ def _seconds(duration: str | None) -> float | None:
 @_command("precool")
 def precool(
     shipment: Shipment, ambient: Any, duration: Duration = None, limit: Limit = LIMIT, tol: Tolerance = TOLERANCE
-) -> Result:
+) -> HeatResult:
     """Find the starting temperature needed to arrive at the limit."""
     return heat.precool(shipment, duration=_seconds(duration), ambient=ambient, limit=limit, tol=tol)
 
@@ -48,7 +57,7 @@ def precool(
 @_command("hold-time")
 def hold_time(
     shipment: Shipment, ambient: Any, initial: Initial = INITIAL, limit: Limit = LIMIT, tol: Tolerance = TOLERANCE
-) -> Result:
+) -> HeatResult:
     """Find how long the contents stay at or under the limit."""
     return heat.hold_time(shipment, initial=initial, ambient=ambient, limit=limit, tol=tol)
 
@@ -62,7 +71,7 @@ def simulate(
     limit: Limit = LIMIT,
     at: Annotated[str | None, option("T1,T2", "Report at these times only, such as 600,1h.")] = None,
     tol: Tolerance = TOLERANCE,
-) -> Result:
+) -> HeatResult:
     """Compute temperature histories and, with --out, maps."""
     times = None if at is None else [parse_seconds("each time of --at", text) for text in at.split(",")]
     seconds = _seconds(duration)
@@ -79,7 +88,7 @@ def backward(
     warmest: Annotated[float | None, option("CELSIUS", "No point starts above this.  [default: the target]")] = None,
     regularisation: Annotated[float, option("X", "The weight on starting far from the target.")] = REGULARISATION,
     tol: Tolerance = TOLERANCE,
-) -> Result:
+) -> HeatResult:
     """Find the starting field that arrives nearest to a target."""
     return heat.starting_field(
         shipment,
@@ -103,7 +112,7 @@ def insulation(
     limit: Limit = LIMIT,
     max_thickness: Annotated[float, option("METRES", "Give up beyond this thickness.")] = MAX_THICKNESS,
     tol: Tolerance = TOLERANCE,
-) -> Result:
+) -> HeatResult:
     """Find the thinnest outer layer that holds the limit."""
     return heat.least_insulation(
         shipment,
@@ -128,7 +137,7 @@ def cool(
     max_power: Annotated[float, option("WATTS", "The most heat that the cooler can draw.")] = math.inf,
     margin: Annotated[float, option("KELVIN", "Aim this far under the limit.")] = MARGIN,
     method: Annotated[str, option("NAME", "As in `ocp solve`.")] = "auto",
-) -> Result:
+) -> HeatResult:
     """Find the least active cooling that holds the limit."""
     with progress() as show:
         return heat.least_cooling(

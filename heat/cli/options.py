@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from heat.result import Result
-from heat.shipment import AMBIENT, Layer, Material, Shipment, as_material, number
+from heat.api.results import HeatResult
+from heat.inputs.shipment import AMBIENT, Layer, Material, Shipment, as_material, number
 from ocp.cli.common import JsonOption, OutOption, print_json
 from ocp.errors import InputError
 from ocp.files import make_folder
@@ -85,7 +85,7 @@ def _ambient(
     try:
         celsius = float(ambient.replace("−", "-"))
     except ValueError:
-        from heat.logger import read_logger
+        from heat.inputs.logger import read_logger
 
         return read_logger(ambient, column=column, dates=dates)
     if column or dates:
@@ -93,11 +93,11 @@ def _ambient(
     return celsius
 
 
-def _output(as_json: JsonOption = False, out: OutOption = None) -> Callable[[Result], None]:
+def _output(as_json: JsonOption = False, out: OutOption = None) -> Callable[[HeatResult], None]:
     folder = make_folder(out) if out else None
 
-    def deliver(result: Result) -> None:
-        from heat.summaries import summarise
+    def deliver(result: HeatResult) -> None:
+        from heat.report.summaries import summarise
 
         if folder:
             result.write(folder)
@@ -111,7 +111,7 @@ def _output(as_json: JsonOption = False, out: OutOption = None) -> Callable[[Res
     return deliver
 
 
-def with_shared_options(question: Callable[..., Result]) -> Callable[..., None]:
+def with_shared_options(question: Callable[..., HeatResult]) -> Callable[..., None]:
     """Turn `question(shipment, ambient, its own options)` into a command that has the shared options too."""
     groups = [inspect.signature(function).parameters for function in (_shipment, _ambient, _output)]
     own = list(inspect.signature(question).parameters.values())[2:]

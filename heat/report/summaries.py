@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from heat.ambient import Ambient
-from heat.result import HISTORIES, MEASURES, Result
-from heat.shipment import ABSOLUTE_ZERO, HOTTEST, Material, Shipment
-from heat.units import readable
+from heat.inputs.ambient import Ambient
+from heat.inputs.shipment import ABSOLUTE_ZERO, HOTTEST, Material, Shipment
+from heat.inputs.units import readable
+from heat.questions.record import HISTORIES, MEASURES, Answer
 
 LABELS = {"centre": "Centre", "mean": "Volume mean", "warmest": "Warmest point", "coldest": "Coldest point"}
 _PROTECTS = (
@@ -20,7 +20,7 @@ _PROTECTS = (
 
 
 @dataclass
-class Summary:
+class Wording:
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -41,7 +41,7 @@ def _error(value: float | None, unit: str) -> str:
     return "" if value is None else f"{value:.2g} {unit}"
 
 
-def _precooling(result: Any) -> Summary:
+def _precooling(result: Any) -> Wording:
     starts = {LABELS[name]: (result.initial_temperature[name], result.error[name]) for name in MEASURES}
     if not result.ambient.constant or result.whole_journey != result.initial_temperature["warmest"]:
         starts["Warmest point, all the way"] = result.whole_journey, result.error["whole_journey"]
@@ -56,10 +56,10 @@ def _precooling(result: Any) -> Summary:
     if math.inf in result.shipment.faces and not result.shipment.layers and result.whole_journey is None:
         notes.append("The wall is held at the ambient temperature, so it passes the limit whatever the start.")
     title = f"Starting temperature needed to arrive at {result.limit:g} °C after {readable(result.duration)}"
-    return Summary(title, ["At the limit", "Start", "Estimated error"], rows, [*notes, _PROTECTS])
+    return Wording(title, ["At the limit", "Start", "Estimated error"], rows, [*notes, _PROTECTS])
 
 
-def _hold_time(result: Any) -> Summary:
+def _hold_time(result: Any) -> Wording:
     never = (
         "never passes the limit" if math.isinf(result.horizon) else f"holds for all {readable(result.horizon)} logged"
     )
@@ -70,10 +70,10 @@ def _hold_time(result: Any) -> Summary:
         rows.append([LABELS[name], *shown, _error(result.error[name], "s")])
     notes = ["The contents start above the limit."] if result.initial > result.limit else []
     title = f"Time at or under {result.limit:g} °C, from {result.initial:g} °C"
-    return Summary(title, ["Measure", "Hold time", "Seconds", "Estimated error"], rows, [*notes, _PROTECTS])
+    return Wording(title, ["Measure", "Hold time", "Seconds", "Estimated error"], rows, [*notes, _PROTECTS])
 
 
-def _simulation(result: Any) -> Summary:
+def _simulation(result: Any) -> Wording:
     t = result.t
     shown = range(t.size) if t.size <= 24 else np.unique(np.searchsorted(t, np.linspace(t.min(), t.max(), 9)))
     rows = [[readable(t[row]), *(_celsius(result.temperature[name][row]) for name in HISTORIES)] for row in shown]
@@ -86,10 +86,10 @@ def _simulation(result: Any) -> Summary:
         f"Estimated error of the temperatures: {_error(result.error, 'K')}.",
     ]
     title = f"Temperatures of the contents over {readable(result.duration)}, from {result.initial:g} °C"
-    return Summary(title, ["Time", *LABELS.values()], rows, notes)
+    return Wording(title, ["Time", *LABELS.values()], rows, notes)
 
 
-def _starting_field(result: Any) -> Summary:
+def _starting_field(result: Any) -> Wording:
     rows = [[LABELS[name], _celsius(result.start[name]), _celsius(result.arrival[name])] for name in HISTORIES]
     notes = [
         f"Misfit that remains: {result.misfit_rms:.4g} K root mean square, {result.misfit_max:.4g} K at worst "
@@ -100,10 +100,10 @@ def _starting_field(result: Any) -> Summary:
     if math.inf in result.shipment.faces and not result.shipment.layers and result.misfit_max > result.error:
         notes.append("The wall arrives at the ambient temperature whatever the start, so no exact answer exists.")
     title = f"Starting field that arrives nearest to a uniform {result.target:g} °C after {readable(result.duration)}"
-    return Summary(title, ["Measure", "Start", "Arrival"], rows, notes)
+    return Wording(title, ["Measure", "Start", "Arrival"], rows, notes)
 
 
-def _insulation(result: Any) -> Summary:
+def _insulation(result: Any) -> Wording:
     material = result.material
     name = f"{material.name}, {material.conductivity:g} W/(m K)"
     rows = [[name, f"{1e3 * result.thickness:.5g} mm", _error(1e3 * result.error, "mm")]]
@@ -112,14 +112,14 @@ def _insulation(result: Any) -> Summary:
         f"Least insulation that keeps the warmest point at or under {result.limit:g} °C "
         f"for {readable(result.duration)}, from {result.initial:g} °C"
     )
-    return Summary(title, ["Material", "Thickness", "Estimated error"], rows, [note])
+    return Wording(title, ["Material", "Thickness", "Estimated error"], rows, [note])
 
 
-def _cooling(result: Any) -> Summary:
+def _cooling(result: Any) -> Wording:
     solution = result.solution
     title = f"Least cooling that keeps the contents at or under {result.limit:g} °C for {readable(result.duration)}"
     if solution.status == "simulated":
-        return Summary(title, ["Quantity", "Value"], [["Warmest", _celsius(result.peak)]], ["No cooling is needed."])
+        return Wording(title, ["Quantity", "Value"], [["Warmest", _celsius(result.peak)]], ["No cooling is needed."])
     rows = [
         ["Heat removed", f"{result.energy:z.5g} J"],
         ["Largest power", f"{result.power.max():z.4g} W"],
@@ -134,22 +134,22 @@ def _cooling(result: Any) -> Summary:
         f"(states: {len(solution.states)}) is within {_error(result.model_error, 'K')} of the full grid.",
         f"Estimated error of the temperatures: {_error(result.error, 'K')}.",
     ]
-    return Summary(title, ["Quantity", "Value"], rows, notes)
+    return Wording(title, ["Quantity", "Value"], rows, notes)
 
 
 # By name, so that one question does not load the solvers of the others.
 _WRITERS = {
-    "Precooling": _precooling,
-    "HoldTime": _hold_time,
-    "Simulation": _simulation,
-    "StartingField": _starting_field,
-    "Insulation": _insulation,
-    "Cooling": _cooling,
+    "PrecoolingRecord": _precooling,
+    "HoldTimeRecord": _hold_time,
+    "SimulationRecord": _simulation,
+    "StartingFieldRecord": _starting_field,
+    "InsulationRecord": _insulation,
+    "CoolingRecord": _cooling,
 }
 
 
-def summarise(result: Any) -> Summary:
-    summary = _WRITERS[type(result).__name__](result)
+def summarise(result: Any) -> Wording:
+    summary = next(_WRITERS[kind.__name__] for kind in type(result).__mro__ if kind.__name__ in _WRITERS)(result)
     summary.notes.append(f"Ambient: {result.ambient.description}.")
     if accuracy := result.accuracy:
         summary.notes.append(
@@ -187,9 +187,9 @@ def _exported(value: Any) -> Any:
     return "inf" if value == math.inf else value
 
 
-def as_dict(result: Result) -> dict[str, Any]:
+def as_dict(result: Answer) -> dict[str, Any]:
     """Every field but the maps, which go to CSV. JSON has no infinity, and null has other meanings: it is "inf"."""
-    names = [field.name for field in fields(result) if field.name not in ("maps", "problem", "solution")]  # type: ignore[arg-type]
+    names = [field.name for field in fields(result) if field.name not in ("maps", "problem", "solution")]
     data = {name: _exported(getattr(result, name)) for name in names}
     if solution := getattr(result, "solution", None):
         data |= {key: getattr(solution, key) for key in ("status", "verdict", "reasons", "objective")}

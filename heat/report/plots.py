@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from heat.ambient import Ambient
-from heat.result import Maps
-from heat.shipment import Shipment
-from heat.summaries import LABELS
-from heat.units import SECONDS, readable, time_unit
+from heat.inputs.ambient import Ambient
+from heat.inputs.shipment import Shipment
+from heat.inputs.units import SECONDS, readable, time_unit
+from heat.questions.record import Maps
+from heat.report.summaries import LABELS
 from ocp.report.style import GREY, panels
 
 

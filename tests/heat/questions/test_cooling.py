@@ -5,8 +5,8 @@ import pytest
 
 import heat
 import ocp
-from heat.ambient import Signal
-from heat.reduction import thinned
+from heat.engine.reduction import thinned
+from heat.inputs.ambient import Signal
 from tests.heat.exact import Series
 
 AREA = 2 * math.pi * 0.03 * (0.03 + 0.04)

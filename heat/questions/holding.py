@@ -7,21 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heat.ambient import Ambient, AmbientLike, as_ambient, journey
-from heat.grid import make_grid
-from heat.refinement import Accuracy, Refined, checked_tolerance, refine
-from heat.response import Response, ambient_response
-from heat.result import MEASURES, Result
-from heat.scanning import first_above, scan_times, shortest_time
-from heat.shipment import AMBIENT, INITIAL, LIMIT, TOLERANCE, Shipment, as_shipment, temperature
-from heat.stepping import steady
-from heat.volumes import Volumes
+from heat.engine.grid import make_grid
+from heat.engine.refinement import Accuracy, Extrapolation, checked_tolerance, refine
+from heat.engine.response import Response, ambient_response
+from heat.engine.scanning import first_above, scan_times, shortest_time
+from heat.engine.stepping import steady
+from heat.engine.volumes import Volumes
+from heat.inputs.ambient import Ambient
+from heat.inputs.journey import AmbientLike, as_ambient, journey
+from heat.inputs.shipment import AMBIENT, INITIAL, LIMIT, TOLERANCE, Shipment, as_shipment, temperature
+from heat.questions.record import MEASURES, Answer
 
 _ALL = list(range(len(MEASURES)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HoldTime(Result):
+class HoldTimeRecord(Answer):
     """Seconds until the centre, the mean and the warmest point of the contents first pass the limit, with errors.
 
     None means that the limit is not passed within `horizon`: the length of the log, or inf for a constant ambient.
@@ -82,16 +83,16 @@ def hold_time(
     ambient: AmbientLike = AMBIENT,
     limit: float = LIMIT,
     tol: float = TOLERANCE,
-) -> HoldTime:
+) -> HoldTimeRecord:
     """Find the hold times from a uniform start. `tol` is relative to each time, or to a second if that is longer."""
     vial, outside, tol = as_shipment(shipment), as_ambient(ambient), checked_tolerance(tol)
     initial, limit = temperature("the initial temperature", initial), temperature("the limit", limit)
     horizon, first = outside.end, float(outside.values[0])
     endless = math.isinf(horizon)
 
-    def plainly(time: float | None) -> HoldTime:
+    def plainly(time: float | None) -> HoldTimeRecord:
         times: dict[str, float | None] = dict.fromkeys(MEASURES, time)
-        return HoldTime(times, dict(times), horizon, None, vial, outside, initial, limit)
+        return HoldTimeRecord(times, dict(times), horizon, None, vial, outside, initial, limit)
 
     if initial > limit or (initial == limit < first and any(vial.faces)):
         return plainly(0.0)
@@ -104,7 +105,7 @@ def hold_time(
     pilot = ambient_response(vial, shortest, end, 0)
     rough = _crossings(pilot, scan_times(outside, shortest, end), outside, initial, limit, _ALL)
 
-    def refined(columns: list[int], shortest: float, end: float) -> Refined:
+    def refined(columns: list[int], shortest: float, end: float) -> Extrapolation:
         times = scan_times(outside, shortest, end)
 
         def answer(level: int) -> tuple[np.ndarray, Response]:
@@ -126,4 +127,4 @@ def hold_time(
             if time < latest:
                 seconds[MEASURES[column]], errors[MEASURES[column]] = float(time), float(error)
     worst = max(accuracies, key=lambda accuracy: accuracy.relative_error)
-    return HoldTime(seconds, errors, horizon, worst, vial, outside, initial, limit)
+    return HoldTimeRecord(seconds, errors, horizon, worst, vial, outside, initial, limit)

@@ -10,12 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from heat.ambient import Signal
-from heat.grid import make_grid
-from heat.refinement import TooFine
-from heat.shipment import Shipment
-from heat.stepping import Schedule, march, schedule
-from heat.volumes import Volumes
+from heat.engine.grid import make_grid
+from heat.engine.refinement import TooFine
+from heat.engine.stepping import StepBlocks, march, schedule
+from heat.engine.volumes import Volumes
+from heat.inputs.ambient import Signal
+from heat.inputs.shipment import Shipment
 
 # Node values kept for one run (8 bytes each), and handled at once when a long log is scanned.
 _MOST_VALUES = 4e7
@@ -25,7 +25,7 @@ _CHUNK_VALUES = 2e6
 class Response:
     """How `field`, given at every node, dies away once the input that kept it up is removed."""
 
-    def __init__(self, volumes: Volumes, blocks: Schedule, field: np.ndarray) -> None:
+    def __init__(self, volumes: Volumes, blocks: StepBlocks, field: np.ndarray) -> None:
         self.volumes, self.field = volumes, field
         steps = sum(count for _, count in blocks)
         self.times, self.lost = np.zeros((2, steps + 1))
@@ -85,7 +85,7 @@ class Response:
 
 def discretise(
     shipment: Shipment, shortest: float, end: float, level: int, like: Shipment | None = None
-) -> tuple[Volumes, Schedule]:
+) -> tuple[Volumes, StepBlocks]:
     """The volumes and time steps of one level, accurate between the times `shortest` and `end`."""
     grid, blocks = make_grid(shipment, shortest, level, like), schedule(shortest, end, level)
     if np.prod(grid.shape) * sum(count for _, count in blocks) > _MOST_VALUES:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from heat.ambient import Signal
+from heat.inputs.ambient import Signal
 
 History = Callable[[np.ndarray], np.ndarray]
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import heat
-from heat.grid import make_grid
-from heat.reduction import input_responses
-from heat.response import ambient_response
-from heat.stepping import march
-from heat.volumes import Volumes
+from heat.engine.grid import make_grid
+from heat.engine.reduction import input_responses
+from heat.engine.response import ambient_response
+from heat.engine.stepping import march
+from heat.engine.volumes import Volumes
 from tests.heat.exact import Series, layered_kept
 
 WATER = {"conductivity": 0.6, "density": 1000, "specific_heat": 4180}

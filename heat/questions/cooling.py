@@ -1,7 +1,7 @@
 """Active cooling as an ordinary optimal control problem, checked on the full grid.
 
 A cooler draws heat evenly from the exposed faces of the contents, under any layers. The problem is posed on a few modes
-(see `heat.reduction`), with the limit imposed at the points of the wall that turn out to be warmest.
+(see `heat.engine.reduction`), with the limit imposed at the points of the wall that turn out to be warmest.
 """
 
 from __future__ import annotations
@@ -16,14 +16,14 @@ import casadi as ca
 import numpy as np
 
 import ocp
-from heat.ambient import Ambient, AmbientLike, Signal, journey
-from heat.grid import make_grid
-from heat.reduction import Modes, input_responses, slow_modes, thinned
-from heat.refinement import Accuracy, Refined, refine
-from heat.response import Response
-from heat.result import HISTORIES, Result
-from heat.scanning import peak, scan_times, shortest_time
-from heat.shipment import (
+from heat.engine.grid import make_grid
+from heat.engine.reduction import Modes, input_responses, slow_modes, thinned
+from heat.engine.refinement import Accuracy, Extrapolation, refine
+from heat.engine.response import Response
+from heat.engine.scanning import peak, scan_times, shortest_time
+from heat.inputs.ambient import Ambient, Signal
+from heat.inputs.journey import AmbientLike, journey
+from heat.inputs.shipment import (
     ABSOLUTE_ZERO,
     AMBIENT,
     INITIAL,
@@ -35,6 +35,7 @@ from heat.shipment import (
     positive,
     temperature,
 )
+from heat.questions.record import HISTORIES, Answer
 from ocp.errors import InputError, SolveError
 from ocp.solving.run import METHODS
 
@@ -46,7 +47,7 @@ _ATTEMPTS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Cooling(Result):
+class CoolingRecord(Answer):
     """The plan is `power` in watts at the times `t` in seconds, joined by straight lines. It removes `energy` joules.
 
     `temperature` (centre, mean, warmest, coldest) and `peak`, in °C, are what that plan does on the full grid, to
@@ -124,7 +125,7 @@ class _Planner:
         states, rise = np.column_stack(list(solution.states.values())), self.readings(solution.t) - self.initial
         return self.initial + self.modes.warming(states, rise, solution.controls["power"])[:, self.wall]
 
-    def check(self, solution: ocp.Solution) -> Refined:
+    def check(self, solution: ocp.Solution) -> Extrapolation:
         """The histories (t, measure) on the full grid, flattened, and then the peak."""
         t, power = solution.t, Signal(solution.t, solution.controls["power"])
         scanned = np.union1d(scan_times(self.ambient, self.shortest, self.duration), t)
@@ -173,7 +174,7 @@ def least_cooling(
     margin: float = MARGIN,
     method: str = "auto",
     progress: Callable[[str], None] | None = None,
-) -> Cooling:
+) -> CoolingRecord:
     """Find the least cooling that keeps all the contents at or under the limit.
 
     `effort` is "squared", the integral of the squared power, or "energy", the heat removed. The plan aims `margin`
@@ -229,15 +230,15 @@ def _solve(problem: ocp.Problem, max_power: float, **options: Any) -> ocp.Soluti
 
 
 def _result(
-    planner: _Planner, problem: ocp.Problem, solution: ocp.Solution, checked: Refined, effort: str, limit: float
-) -> Cooling:
+    planner: _Planner, problem: ocp.Problem, solution: ocp.Solution, checked: Extrapolation, effort: str, limit: float
+) -> CoolingRecord:
     t, power = solution.t, solution.controls["power"]
     histories = dict(zip(HISTORIES, checked.values[:-1].reshape(t.size, -1).T, strict=True))
     if histories["coldest"].min() < ABSOLUTE_ZERO:
         raise SolveError("infeasible", ["the plan would cool part of the contents below absolute zero"], solution)
     expected = planner.predicted(solution).max(axis=1)
     near = (expected > limit - 2 * planner.margin) & (histories["warmest"] > planner.initial + planner.margin)
-    return Cooling(
+    return CoolingRecord(
         t=t,
         power=power,
         energy=float(np.trapezoid(power, t)),

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from heat.ambient import Ambient
-from heat.shipment import ABSOLUTE_ZERO, temperature
-from heat.units import SECONDS, readable
+from heat.inputs.ambient import Ambient
+from heat.inputs.shipment import ABSOLUTE_ZERO, temperature
+from heat.inputs.units import SECONDS, readable
 from ocp.errors import InputError, suggestion
 from ocp.tables.dates import ORDERS, is_date, read_dates
 from ocp.tables.grid import Cell, Grid, Row, read_grids

@@ -10,8 +10,8 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from heat.grid import Grid
-from heat.shipment import Shipment
+from heat.engine.grid import NodeGrid
+from heat.inputs.shipment import Shipment
 
 
 def _halves(inner: np.ndarray, outer: np.ndarray) -> sparse.csr_array:
@@ -30,7 +30,7 @@ class Volumes:
     enters from outside, in watts. `power` is drawn evenly from the exposed faces of the contents.
     """
 
-    def __init__(self, shipment: Shipment, grid: Grid) -> None:
+    def __init__(self, shipment: Shipment, grid: NodeGrid) -> None:
         self.grid = grid
         r, z = grid.r.nodes, grid.z.nodes
         middle, copies = (r[1:] + r[:-1]) / 2, 2 if grid.mirrored else 1

@@ -7,19 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heat.ambient import Ambient, AmbientLike, journey
-from heat.refinement import Accuracy, checked_tolerance, refine
-from heat.response import Response, ambient_response
-from heat.result import HISTORIES, Maps, Result
-from heat.scanning import peak, scan_times, shortest_time
-from heat.shipment import AMBIENT, INITIAL, LIMIT, TOLERANCE, Shipment, as_shipment, temperature
+from heat.engine.refinement import Accuracy, checked_tolerance, refine
+from heat.engine.response import Response, ambient_response
+from heat.engine.scanning import peak, scan_times, shortest_time
+from heat.inputs.ambient import Ambient
+from heat.inputs.journey import AmbientLike, journey
+from heat.inputs.shipment import AMBIENT, INITIAL, LIMIT, TOLERANCE, Shipment, as_shipment, temperature
+from heat.questions.record import HISTORIES, Answer, Maps
 from ocp.errors import InputError
 
 _MOST_MAPS = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation(Result):
+class SimulationRecord(Answer):
     """`temperature` holds the centre, mean, warmest and coldest of the contents in °C, at the times `t` in seconds.
 
     `peak` is the highest temperature in the contents at any time, not only at `t`. `error`, in K, covers it and the
@@ -72,7 +73,7 @@ def simulate(
     limit: float = LIMIT,
     at: ArrayLike | None = None,
     tol: float = TOLERANCE,
-) -> Simulation:
+) -> SimulationRecord:
     """Follow a journey from a uniform start. `tol` is relative to the range of the start and the ambient.
 
     `at` gives the times of the histories and, if they are at most 12, of the maps.
@@ -103,7 +104,7 @@ def simulate(
     fields = np.where(map_times[:, None] > 0, response.everywhere(map_times, outside, initial), initial)
     maps = Maps(map_times, volumes.grid.r.nodes, *volumes.grid.unfold(np.clip(fields, lowest, highest)))
     arrival = np.array([seconds])
-    return Simulation(
+    return SimulationRecord(
         t=t,
         temperature=dict(zip(HISTORIES, found.values[:-1].reshape(t.size, -1).T, strict=True)),
         peak=float(found.values[-1]),

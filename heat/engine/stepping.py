@@ -14,14 +14,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from heat.volumes import Volumes
+from heat.engine.volumes import Volumes
 
 _GAMMA = 1 - math.sqrt(0.5)
 
-Schedule = list[tuple[float, int]]
+StepBlocks = list[tuple[float, int]]
 
 
-def schedule(shortest: float, end: float, level: int) -> Schedule:
+def schedule(shortest: float, end: float, level: int) -> StepBlocks:
     """Blocks of (step, count) that reach `end`, and are accurate from the time `shortest` on."""
     blocks = max(math.ceil(math.log(end / shortest, 4) - 1e-9), 0) + 1
     start, count = end / 4**blocks, 6 * 2**level
@@ -34,7 +34,7 @@ def factorise(matrix: sparse.sparray) -> Callable[[np.ndarray], np.ndarray]:
     return splu(sparse.csc_matrix(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
 
 
-def march(volumes: Volumes, fields: np.ndarray, blocks: Schedule) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+def march(volumes: Volumes, fields: np.ndarray, blocks: StepBlocks) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
     """Yield the time, the `fields` (free node, k) and the heat (k) that each has lost, after every step."""
     capacity = volumes.capacity[volumes.free, None]
     time, lost = 0.0, np.zeros(fields.shape[1])

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from heat import plots
-from heat.holding import HoldTime
-from heat.precooling import Precooling
-from heat.result import HISTORIES, MEASURES, Maps
-from heat.shipment import DURATION, HOTTEST
-from heat.simulation import Simulation, simulate
-from heat.summaries import LABELS, describe, summarise
+from heat.inputs.shipment import DURATION, HOTTEST
+from heat.questions.holding import HoldTimeRecord
+from heat.questions.precooling import PrecoolingRecord
+from heat.questions.record import HISTORIES, MEASURES, Maps
+from heat.questions.simulation import SimulationRecord, simulate
+from heat.report import plots
+from heat.report.summaries import LABELS, as_dict, describe, summarise
 from ocp.errors import InputError
 from ocp.files import make_folder, write_atomically
 from ocp.report.page import Page
@@ -42,7 +42,7 @@ class _Illustration:
         if hasattr(run, "temperature"):
             figure = plots.histories(run.t, run.temperature, run.limit, run.ambient, getattr(run, "power", None))
             yield "histories", figure, self.caption
-        if isinstance(run, Simulation):
+        if isinstance(run, SimulationRecord):
             caption = "Cuts through the axis. A dashed line, where there is one, marks the limit."
             yield "maps", plots.sections(run.maps, run.shipment, run.limit), caption
         elif hasattr(run, "maps"):
@@ -54,13 +54,13 @@ def _illustrate(result: Any) -> _Illustration:
         return _Illustration(result, "The journey.")
     if hasattr(result, "maps"):
         return _Illustration(result, "The starting field that was found, and the field in which it ends.")
-    if isinstance(result, Precooling):
+    if isinstance(result, PrecoolingRecord):
         starts = result.initial_temperature
         measure = next((name for name in MEASURES[::-1] if starts[name] not in (None, HOTTEST)), None)
         initial, duration = starts[measure] if measure else result.limit, result.duration
         purpose = f"which brings the {LABELS[measure].lower()} to the limit" if measure else "the limit itself"
         caption = f"The journey from {initial:.5g} °C, {purpose}."
-    elif isinstance(result, HoldTime):
+    elif isinstance(result, HoldTimeRecord):
         longest = max((time for time in result.hold_time.values() if time), default=DURATION / 1.2)
         initial, duration = result.initial, max(1.2 * longest, 1.0) if math.isinf(result.horizon) else result.horizon
         caption = f"The journey from {initial:g} °C."
@@ -93,7 +93,7 @@ def _write_histories(path: Path, run: Any) -> None:
 
 def write(result: Any, path: str | os.PathLike[str]) -> Path:
     folder, summary = make_folder(path), summarise(result)
-    write_atomically(folder / "result.json", json.dumps(result.to_dict(), indent=1) + "\n")
+    write_atomically(folder / "result.json", json.dumps(as_dict(result), indent=1) + "\n")
     illustration = _illustrate(result)
     if hasattr(illustration.journey, "temperature"):
         _write_histories(folder / "histories.csv", illustration.journey)

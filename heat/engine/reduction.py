@@ -16,10 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
-from heat.ambient import Signal
-from heat.response import Response, discretise
-from heat.shipment import Shipment
-from heat.stepping import steady
+from heat.engine.response import Response, discretise
+from heat.engine.stepping import steady
+from heat.inputs.ambient import Signal
+from heat.inputs.shipment import Shipment
 
 _SETTLED_MODES = 2
 

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heat.ambient import Ambient, AmbientLike, journey
-from heat.refinement import Accuracy, checked_tolerance, refine
-from heat.response import Response, ambient_response
-from heat.result import MEASURES, Result
-from heat.scanning import peak, scan_times, shortest_time
-from heat.shipment import ABSOLUTE_ZERO, AMBIENT, HOTTEST, LIMIT, TOLERANCE, Shipment, as_shipment, temperature
+from heat.engine.refinement import Accuracy, checked_tolerance, refine
+from heat.engine.response import Response, ambient_response
+from heat.engine.scanning import peak, scan_times, shortest_time
+from heat.inputs.ambient import Ambient
+from heat.inputs.journey import AmbientLike, journey
+from heat.inputs.shipment import ABSOLUTE_ZERO, AMBIENT, HOTTEST, LIMIT, TOLERANCE, Shipment, as_shipment, temperature
+from heat.questions.record import MEASURES, Answer
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Precooling(Result):
+class PrecoolingRecord(Answer):
     """Uniform starting temperatures in °C, and their estimated errors in K. None: not even absolute zero would do.
 
     `initial_temperature` puts the centre, the mean or the warmest point of the contents at the limit on arrival.
@@ -53,7 +54,7 @@ def precool(
     ambient: AmbientLike = AMBIENT,
     limit: float = LIMIT,
     tol: float = TOLERANCE,
-) -> Precooling:
+) -> PrecoolingRecord:
     """Find the starting temperatures. `tol` is relative to the largest gap between start and ambient."""
     vial = as_shipment(shipment)
     outside, seconds = journey(ambient, duration)
@@ -80,4 +81,4 @@ def precool(
     starts = {name: float(x) if x > ABSOLUTE_ZERO else None for name, x in zip(names, found.values, strict=True)}
     errors = {name: None if starts[name] is None else float(x) for name, x in zip(names, found.errors, strict=True)}
     whole_journey = starts.pop("whole_journey")
-    return Precooling(starts, whole_journey, errors, found.accuracy, vial, outside, seconds, limit)
+    return PrecoolingRecord(starts, whole_journey, errors, found.accuracy, vial, outside, seconds, limit)

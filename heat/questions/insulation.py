@@ -8,13 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from heat.ambient import Ambient, AmbientLike, journey
-from heat.holding import hold_time
-from heat.refinement import Accuracy, checked_tolerance, refine
-from heat.response import Response, ambient_response
-from heat.result import Result
-from heat.scanning import shortest_time
-from heat.shipment import (
+from heat.engine.refinement import Accuracy, checked_tolerance, refine
+from heat.engine.response import Response, ambient_response
+from heat.engine.scanning import shortest_time
+from heat.inputs.ambient import Ambient
+from heat.inputs.journey import AmbientLike, journey
+from heat.inputs.shipment import (
     AMBIENT,
     INITIAL,
     LIMIT,
@@ -28,14 +27,16 @@ from heat.shipment import (
     length,
     temperature,
 )
-from heat.simulation import warmest_peak
+from heat.questions.holding import hold_time
+from heat.questions.record import Answer
+from heat.questions.simulation import warmest_peak
 from ocp.errors import SolveError
 
 _THINNEST = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Insulation(Result):
+class InsulationRecord(Answer):
     """The least `thickness` of `material` and its estimated `error`, in metres. `shipment` includes the new layer."""
 
     thickness: float
@@ -81,7 +82,7 @@ def least_insulation(
     limit: float = LIMIT,
     max_thickness: float = MAX_THICKNESS,
     tol: float = TOLERANCE,
-) -> Insulation:
+) -> InsulationRecord:
     """Find the thinnest outer layer that keeps the warmest point at or under the limit for `duration`.
 
     The layer starts as cold as the contents. `tol` is relative to the thickness, or to 1 mm if that is more.
@@ -95,7 +96,7 @@ def least_insulation(
 
     bare = hold_time(vial, initial=initial, ambient=outside, limit=limit, tol=max(tol, TOLERANCE)).hold_time["warmest"]
     if bare is None or bare >= seconds:
-        return Insulation(0.0, 0.0, stuff, None, vial, outside, seconds, initial, limit)
+        return InsulationRecord(0.0, 0.0, stuff, None, vial, outside, seconds, initial, limit)
     if bare == 0 and initial >= limit:
         raise SolveError("infeasible", [f"the contents start at {initial:g} °C, which is not under the limit"])
 
@@ -137,4 +138,6 @@ def least_insulation(
     thickness, error = float(found.values[0]), float(found.errors[0])
     if thickness > most:
         raise too_thin
-    return Insulation(thickness, error, stuff, found.accuracy, wrapped(thickness), outside, seconds, initial, limit)
+    return InsulationRecord(
+        thickness, error, stuff, found.accuracy, wrapped(thickness), outside, seconds, initial, limit
+    )

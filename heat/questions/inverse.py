@@ -17,13 +17,15 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from heat.ambient import Ambient, AmbientLike, journey
-from heat.grid import Grid, make_grid
-from heat.refinement import Accuracy, checked_tolerance, refine
-from heat.response import Response, ambient_response
-from heat.result import HISTORIES, Maps, Result
-from heat.scanning import shortest_time
-from heat.shipment import (
+from heat.engine.grid import NodeGrid, make_grid
+from heat.engine.refinement import Accuracy, checked_tolerance, refine
+from heat.engine.response import Response, ambient_response
+from heat.engine.scanning import shortest_time
+from heat.engine.stepping import march, schedule
+from heat.engine.volumes import Volumes
+from heat.inputs.ambient import Ambient
+from heat.inputs.journey import AmbientLike, journey
+from heat.inputs.shipment import (
     AMBIENT,
     LIMIT,
     LIQUID_NITROGEN,
@@ -34,8 +36,7 @@ from heat.shipment import (
     positive,
     temperature,
 )
-from heat.stepping import march, schedule
-from heat.volumes import Volumes
+from heat.questions.record import HISTORIES, Answer, Maps
 from ocp.errors import InputError, SolveError
 
 # The least-squares problem is dense in the unknowns; this many keep it under a second.
@@ -43,7 +44,7 @@ _MOST_UNKNOWNS = 300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StartingField(Result):
+class StartingFieldRecord(Answer):
     """`maps` holds the field found and the field in which it ends. Misfits to the target, and `error`, are in K.
 
     `start` and `arrival` give the centre, mean, warmest and coldest of the contents in °C. `share_on_bounds` is the
@@ -64,7 +65,7 @@ class StartingField(Result):
     target: float
 
 
-def _prolongation(coarse: Grid, fine: Grid) -> sparse.csr_array:
+def _prolongation(coarse: NodeGrid, fine: NodeGrid) -> sparse.csr_array:
     """Bilinear interpolation (fine node, coarse node)."""
 
     def along(known: np.ndarray, wanted: np.ndarray) -> sparse.csr_array:
@@ -98,7 +99,7 @@ def starting_field(
     warmest: float | None = None,
     regularisation: float = REGULARISATION,
     tol: float = TOLERANCE,
-) -> StartingField:
+) -> StartingFieldRecord:
     """Find the start, between `coldest` and `warmest`, that brings the contents nearest to a uniform `target`.
 
     By default no part starts above the target. `tol` is relative to the range of the start and the ambient, and
@@ -114,7 +115,7 @@ def starting_field(
     weight = positive("the regularisation", regularisation, "", 1e-10, 1e10)
     shortest, arrival_time = shortest_time(outside, seconds), np.array([seconds])
 
-    def grid(level: int) -> Grid:
+    def grid(level: int) -> NodeGrid:
         return make_grid(vial, shortest, level)
 
     base = max(level for level in range(3) if level == 0 or np.prod(grid(level).shape) <= _MOST_UNKNOWNS)
@@ -151,7 +152,7 @@ def starting_field(
     start, arrival = (dict(zip(HISTORIES, row.tolist(), strict=True)) for row in found.values[:-1].reshape(2, -1))
     on_bounds = np.minimum(target + departure - coldest, warmest - target - departure) < 1e-6
     finest = found.finest.volumes.grid
-    return StartingField(
+    return StartingFieldRecord(
         misfit_rms=max(float(found.values[-1]), 0.0),
         misfit_max=max(arrival["warmest"] - target, target - arrival["coldest"]),
         start=start,

@@ -5,15 +5,12 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from heat.shipment import positive
+from heat.inputs.shipment import positive
 from ocp.errors import SolveError
-
-if TYPE_CHECKING:
-    from heat.response import Response
 
 
 class TooFine(SolveError):
@@ -32,11 +29,11 @@ class Accuracy:
 
 
 @dataclass(frozen=True)
-class Refined:
+class Extrapolation:
     values: np.ndarray
     errors: np.ndarray
     accuracy: Accuracy
-    finest: Response
+    finest: Any
 
 
 def checked_tolerance(tol: float) -> float:
@@ -44,11 +41,11 @@ def checked_tolerance(tol: float) -> float:
 
 
 def refine(
-    answer: Callable[[int], tuple[np.ndarray, Response]],
+    answer: Callable[[int], tuple[np.ndarray, Any]],
     scale: Callable[[np.ndarray], np.ndarray | float],
     tol: float,
     bounds: tuple[float, float] = (-np.inf, np.inf),
-) -> Refined:
+) -> Extrapolation:
     """Extrapolate `answer(level)`, of second order, until its estimated error is within `tol * scale(values)`.
 
     The estimate is the change between the last two Richardson extrapolations. That is the error of the earlier one, so
@@ -74,7 +71,7 @@ def refine(
             error = float(np.max(errors / np.maximum(scale(best), 1e-300)))
             if error <= tol:
                 accuracy = Accuracy(tol, error, response.volumes.grid.shape, response.times.size - 1, level + 1)
-                return Refined(best, errors, accuracy, response)
+                return Extrapolation(best, errors, accuracy, response)
             reached = min(reached, error)
     reason = f"the finest grid leaves a relative error of about {reached:.1e}, above the tolerance of {tol:g}"
     raise SolveError("failed", [f"{reason}; a larger tolerance (--tol) gives the answer to that accuracy"])

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heat.shipment import Shipment
+from heat.inputs.shipment import Shipment
 
 # Cells of level 0 for each factor of e in the distance from a wall, and cells spread evenly across the contents.
 _PER_FOLD = 1.5
@@ -21,7 +21,7 @@ _ISOTHERMAL = 3e3
 
 
 @dataclass(frozen=True)
-class Axis:
+class NodeLine:
     """`regions` has an entry for each cell between `nodes`: 0 in the contents, k in the k-th layer."""
 
     nodes: np.ndarray
@@ -29,11 +29,11 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Grid:
+class NodeGrid:
     """With `mirrored`, top and bottom are alike and only z ≥ 0 is kept."""
 
-    r: Axis
-    z: Axis
+    r: NodeLine
+    z: NodeLine
     mirrored: bool
 
     @property
@@ -95,29 +95,29 @@ def _spans(shipment: Shipment, half: float, exposed: bool, time: float) -> list[
     return spans
 
 
-def make_grid(shipment: Shipment, time: float, level: int, like: Shipment | None = None) -> Grid:
+def make_grid(shipment: Shipment, time: float, level: int, like: Shipment | None = None) -> NodeGrid:
     """A grid that resolves how far heat travels in `time`.
 
     With `like`, that shipment's grid is stretched to fit, so that an answer varies smoothly with a thickness.
     """
 
-    def outward(half: float, exposed: bool) -> Axis:
+    def outward(half: float, exposed: bool) -> NodeLine:
         widths = [half, *(layer.thickness for layer in shipment.layers)]
         nodes, regions = [0.0], []
         for region, span in enumerate(_spans(like or shipment, half, exposed, time)):
             added = nodes[-1] + widths[region] * span.fractions(level)
             nodes.extend(added)
             regions.extend([region] * added.size)
-        return Axis(np.array(nodes), np.array(regions))
+        return NodeLine(np.array(nodes), np.array(regions))
 
-    def one_cell(half: float) -> Axis:
-        return Axis(np.array([0.0, half]), np.array([0]))
+    def one_cell(half: float) -> NodeLine:
+        return NodeLine(np.array([0.0, half]), np.array([0]))
 
     side, bottom, top = shipment.faces
     half = shipment.height / 2
     r = outward(shipment.radius, True) if side else one_cell(shipment.radius)
     if bottom == top:
-        return Grid(r, outward(half, True) if top else one_cell(half), mirrored=True)
+        return NodeGrid(r, outward(half, True) if top else one_cell(half), mirrored=True)
     down, up = outward(half, bottom > 0), outward(half, top > 0)
-    z = Axis(np.append(-down.nodes[:0:-1], up.nodes), np.append(down.regions[::-1], up.regions))
-    return Grid(r, z, mirrored=False)
+    z = NodeLine(np.append(-down.nodes[:0:-1], up.nodes), np.append(down.regions[::-1], up.regions))
+    return NodeGrid(r, z, mirrored=False)

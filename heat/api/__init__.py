@@ -1,0 +1,1 @@
+"""The exported questions, whose answers can show, plot and write themselves."""

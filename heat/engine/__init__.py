@@ -1,0 +1,1 @@
+"""Finite volumes, time steps and grid refinement. They know no question."""

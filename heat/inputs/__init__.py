@@ -1,0 +1,1 @@
+"""What the user describes: the shipment, its materials, and the temperature outside."""

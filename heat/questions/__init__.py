@@ -1,0 +1,1 @@
+"""One file for each question. Each answer is a plain record."""

@@ -1,0 +1,1 @@
+"""Records as text, JSON, figures and a page."""
