@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 
+from ocp.model.model import Model
 from ocp.numerics.arrays import Array, evaluate, pattern, quiet, vector
 from ocp.numerics.piecewise import gauss, merge_edges, spread
 from ocp.numerics.trajectory import Trajectory
@@ -19,6 +20,7 @@ from ocp.pontryagin.conditions import conditions_of
 from ocp.pontryagin.extremal import from_trajectory
 from ocp.pontryagin.scales import measure
 from ocp.transforms.standard import StandardForm
+from ocp.transforms.transform import LimitKey
 
 # Within this share of its size, a variable is on its bound. An interior-point method never quite gets there.
 _NEAR = 1e-4
@@ -34,21 +36,38 @@ class Margins:
 
 def margins(form: StandardForm, solved: Trajectory) -> Margins:
     with quiet():
-        lagrangian = _Lagrangian(form, solved)
+        lagrangian = _Lagrangian(form.model, solved)
         prices: dict[str, float] = {}
         worth = _NEGLIGIBLE * max(abs(solved.objective), _NEGLIGIBLE * lagrangian.scales.cost)
-        for label, price, size in lagrangian.prices():
-            if abs(price) * size > worth:
-                prices[label] = prices.get(label, 0.0) + float(price)
+        for limit, price, size in lagrangian.prices():
+            if abs(price) * size > worth and (declared := form.original_limit(limit)):
+                label = _label(form.original, declared[0])
+                prices[label] = prices.get(label, 0.0) + float(price * declared[1])
         slopes = lagrangian.slopes() * (-1 if form.original.maximize else 1) + 0.0
     names = form.original.parameter_names
     return Margins(prices, {name: float(slopes[k]) for k, name in enumerate(names) if k not in form.original.free})
 
 
+def _label(model: Model, limit: LimitKey) -> str:
+    kind, k, side = limit
+    if side:
+        free = [(*model.parameter_names, "tf")[index] for index in model.free]
+        names = {"state": model.state_names, "control": model.control_names, "decision": free}[kind]
+        return f"{'max' if side > 0 else 'min'} of {names[k]}"
+    opening, names = {
+        "path": ("", model.path.labels),
+        "terminal": ("at the end, ", model.terminal.labels),
+        "integral": ("in total, ", model.integral.labels),
+        "final": ("final value of ", model.state_names),
+        "rate": ("max_rate of ", model.control_names),
+    }[kind]
+    return opening + names[k]
+
+
 class _Lagrangian:
-    def __init__(self, form: StandardForm, solved: Trajectory) -> None:
-        self.form, self.model = form, form.model
-        self.c = c = conditions_of(form.model)
+    def __init__(self, model: Model, solved: Trajectory) -> None:
+        self.model = model
+        self.c = c = conditions_of(model)
         self.path = path = from_trajectory(c, solved)
         self.scales = measure(c, path)
         self.edges = merge_edges(path.edges, path.controls.edges, path.multipliers.edges)
@@ -59,7 +78,7 @@ class _Lagrangian:
             self.points = replace(self.points, costates=path.costates(self.edges[1:]))
         self.density = c.hamiltonian + ca.dot(c.multipliers, c.rows)
         self.end_multipliers, self.slope = self._by_parameters()
-        self.rate_prices: dict[str, float] = {}
+        self.rate_prices: dict[int, float] = {}
         self.control_multipliers = self._control_multipliers()
         self.free_multipliers = self._on_bounds(path.p[c.free], self.slope[c.free], self.model.z_bounds, self.scales.z)
 
@@ -100,7 +119,7 @@ class _Lagrangian:
         slopes = self.weights[:, None] * c.at("slope by u", lambda: [ca.gradient(self.density, c.u)], self.points)[0]
         totals = self._on_bounds(self.points.u, slopes, model.u_bounds, self.scales.u).sum(axis=1)
         for j in np.flatnonzero(np.isfinite(model.max_rate)).tolist():
-            *totals[:, j], self.rate_prices[model.control_names[j]] = self._shared_with_rate(j, slopes[:, j])
+            *totals[:, j], self.rate_prices[j] = self._shared_with_rate(j, slopes[:, j])
         return np.maximum(totals, 0)
 
     def _shared_with_rate(self, j: int, slopes: Array) -> tuple[float, float, float]:
@@ -138,44 +157,28 @@ class _Lagrangian:
         slopes[[model.parameter_names.index(name) for name in model.structural]] = np.nan
         return slopes
 
-    def prices(self) -> Iterator[tuple[str, float, float]]:
-        """For each limit its name, the gain from easing it by one unit, and the size of what it limits."""
+    def prices(self) -> Iterator[tuple[LimitKey, float, float]]:
+        """Each limit, the gain from easing it by one unit, and the size of what it limits."""
         yield from self._row_prices()
-        model, form, scales = self.model, self.form, self.scales
-        rates = {f"rate of {name}": name for name in form.original.control_names}
-        free = [(*model.parameter_names, "tf")[index] for index in model.free]
-        for names, multipliers, sizes in (
-            (model.control_names, self.control_multipliers, scales.u),
-            (free, self.free_multipliers, scales.z),
-        ):
-            for k, name in enumerate(names):
-                for side, word in enumerate(("min", "max")):
-                    label = f"max_rate of {rates[name]}" if name in rates else f"{word} of {name}"
-                    yield label, max(multipliers[side, k], 0), sizes[k]
-        for name, price in self.rate_prices.items():
-            yield f"max_rate of {name}", price, model.max_rate[model.control_names.index(name)]
-        labels = [f"at the end, {label}" for label in model.terminal.labels]
-        labels += [f"final value of {model.state_names[i]}" for i in np.flatnonzero(model.has_final)]
-        own = np.append(form.terminal_origins >= 0, np.ones(model.has_final.sum(), dtype=bool))
-        yield from (
-            row
-            for row, keep in zip(zip(labels, self.end_multipliers, scales.ends, strict=True), own, strict=True)
-            if keep
-        )
-        labels = [f"in total, {label}" for label in model.integral.labels]
-        yield from zip(labels, self.path.prices, scales.integrals, strict=True)
+        model, scales = self.model, self.scales
+        for k, size in enumerate(scales.u):
+            yield LimitKey("control", k, -1), self.control_multipliers[0, k], size
+            yield LimitKey("control", k, 1), self.control_multipliers[1, k], size
+        for k, size in enumerate(scales.z):
+            yield LimitKey("decision", k, -1), max(self.free_multipliers[0, k], 0), size
+            yield LimitKey("decision", k, 1), max(self.free_multipliers[1, k], 0), size
+        for j, price in self.rate_prices.items():
+            yield LimitKey("rate", j), price, model.max_rate[j]
+        ends = [LimitKey("terminal", k) for k in range(len(model.terminal))]
+        ends += [LimitKey("final", i) for i in np.flatnonzero(model.has_final).tolist()]
+        yield from zip(ends, self.end_multipliers, scales.ends, strict=True)
+        totals = [LimitKey("integral", k) for k in range(len(model.integral))]
+        yield from zip(totals, self.path.prices, scales.integrals, strict=True)
 
-    def _row_prices(self) -> Iterator[tuple[str, float, float]]:
-        c, original = self.c, self.form.original
+    def _row_prices(self) -> Iterator[tuple[LimitKey, float, float]]:
+        c = self.c
         masses = self.weights @ self.points.multipliers
         closest = np.vstack([c.row_values(points) for points in (self.points, self.path.points(self.edges))]).max(0)
-        steps = {
-            f"max_rate of {name}": max(hold, 1)
-            for name, hold in zip(original.control_names, original.hold, strict=True)
-        }
         for limit, mass, value, size in zip(c.limits, masses, closest, self.scales.rows, strict=True):
-            stand_in = limit.label in steps or limit.label.startswith(("min of ", "max of "))
-            declared = limit.side or self.form.path_origins[limit.index] >= 0 or stand_in
-            if declared and (limit.equality or (value > -10 * _NEAR * size and mass > 0)):
-                name = limit.side and f"{'max' if limit.side > 0 else 'min'} of {self.model.state_names[limit.index]}"
-                yield name or limit.label, mass * steps.get(limit.label, 1), size
+            if limit.equality or (value > -10 * _NEAR * size and mass > 0):
+                yield LimitKey("state" if limit.side else "path", limit.index, limit.side), mass, size

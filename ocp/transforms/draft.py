@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from ocp.model.model import Constraints, Model
 from ocp.numerics.arrays import column
+from ocp.transforms.transform import LimitKey
 
 
 @dataclass
@@ -27,8 +29,9 @@ class Variable:
     default: Any = 0
     hold: float = 0
     max_rate: float = np.inf
-    # For a variable without an origin: its value in terms of the others, if that is known.
+    # For a new or changed variable: its value in terms of the original model's, if that is known.
     meaning: ca.SX | None = None
+    bounds_stand_for: LimitKey | None = None
 
 
 @dataclass
@@ -37,6 +40,8 @@ class Row:
     equality: bool
     label: str
     origin: int | None
+    # For a row without an origin: a limit of the original model, and how far this eases when that eases by one unit.
+    stands_for: tuple[LimitKey, float] | None = None
 
 
 class Draft:
@@ -77,7 +82,28 @@ class Draft:
         self.path = _rows(model.path, t, x, u, p)
         self.terminal = _rows(model.terminal, x, p)
         self.integral = _rows(model.integral, t, x, u, p)
-        self.fixed: list[tuple[ca.SX, ca.SX]] = []
+
+    def rewrite(self, change: Callable[[ca.SX], ca.SX]) -> None:
+        """Apply a function to the column of all rates, costs and rows, which keeps what they share shared."""
+        rows = [*self.path, *self.terminal, *self.integral]
+        parts = [self.running, self.terminal_cost, *(v.rate for v in self.states), *(row.expression for row in rows)]
+        self.running, self.terminal_cost, *changed = ca.vertsplit(change(column(parts)))
+        for state, rate in zip(self.states, changed, strict=False):
+            state.rate = rate
+        for row, expression in zip(rows, changed[len(self.states) :], strict=True):
+            row.expression = expression
+
+    def substitute(self, symbols: ca.SX, values: ca.SX) -> None:
+        self.rewrite(lambda expressions: ca.substitute(expressions, symbols, values))
+
+    def bounds_to_rows(self, i: int, sides: Iterable[int]) -> None:
+        """Free state `i` of its bounds, and keep those on the given sides, -1 or 1, as path constraints."""
+        state = self.states[i]
+        for side in sides:
+            word, bound = ("min", state.lower) if side < 0 else ("max", state.upper)
+            label, limit = f"{word} of {state.symbol.name()}", LimitKey("state", i, side)
+            self.path.append(Row(side * (state.symbol - bound), False, label, None, (limit, 1.0)))
+        state.lower, state.upper = -np.inf, np.inf
 
     def close(self) -> Model:
         """The draft as a Model. New decisions stand in p just before the final time."""
@@ -85,12 +111,10 @@ class Draft:
         count = len(model.parameter_names)
         x, u = (column(variable.symbol for variable in group) for group in (self.states, self.controls))
         wide_p = column([*ca.vertsplit(p)[:-1], *(v.symbol for v in added), p[-1]])
-        fixed, values = (column(pair[side] for pair in self.fixed) for side in (0, 1))
 
         def function(name: str, arguments: str, *outputs: Any) -> ca.Function:
             symbols = [{"t": self.t, "x": x, "u": u, "p": wide_p}[letter] for letter in arguments]
-            columns = [column(output) for output in outputs]
-            return ca.Function(name, symbols, ca.substitute(columns, [fixed], [values]) if self.fixed else columns)
+            return ca.Function(name, symbols, [column(output) for output in outputs])
 
         def each(name: str, group: list[Variable], *keys: str) -> ca.Function:
             entries = ([0 if getattr(v, key) is None else getattr(v, key) for v in group] for key in keys)
@@ -109,7 +133,6 @@ class Draft:
             state_names=tuple(v.symbol.name() for v in self.states),
             control_names=tuple(v.symbol.name() for v in self.controls),
             parameter_names=(*model.parameter_names, *(v.symbol.name() for v in added)),
-            maximize=False,
             p=np.insert(model.p, count, [0.0] * len(added)),
             free=(*kept, *range(count, count + len(added) + model.free_end)),
             free_bounds=function("free_bounds", "p", low, high),

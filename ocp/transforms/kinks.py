@@ -15,6 +15,7 @@ import numpy as np
 from ocp.model.model import Model
 from ocp.numerics.graph import Range, enclosure, has_operation, nodes, replace_node
 from ocp.transforms.draft import Draft, Row, Variable
+from ocp.transforms.redraft import Redraft
 
 KINKS = (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN)
 # A sum of n kinks splits into 2**n rows.
@@ -27,15 +28,23 @@ def has_kinks(model: Model) -> bool:
     return any(has_operation(function, KINKS) for function in costs)
 
 
-def remove_kinks(draft: Draft) -> None:
-    remover = _Remover(draft)
-    draft.running = remover.lift(draft.running, draft.controls, draft.path)
-    draft.terminal_cost = remover.lift(draft.terminal_cost, draft.new_decisions, draft.terminal)
-    for row in draft.integral:
-        if not row.equality:
-            row.expression = remover.lift(row.expression, draft.controls, draft.path)
-    draft.path = [part for row in draft.path for part in remover.split(row)]
-    draft.terminal = [part for row in draft.terminal for part in remover.split(row)]
+class Kinks(Redraft):
+    # The proofs use the values of the parameters.
+    suits_any_parameters = False
+
+    @staticmethod
+    def applies(model: Model) -> bool:
+        return has_kinks(model)
+
+    def edit(self, draft: Draft) -> None:
+        remover = _Remover(draft)
+        draft.running = remover.lift(draft.running, draft.controls, draft.path)
+        draft.terminal_cost = remover.lift(draft.terminal_cost, draft.new_decisions, draft.terminal)
+        for row in draft.integral:
+            if not row.equality:
+                row.expression = remover.lift(row.expression, draft.controls, draft.path)
+        draft.path = [part for row in draft.path for part in remover.split(row)]
+        draft.terminal = [part for row in draft.terminal for part in remover.split(row)]
 
 
 def _branches(kink: ca.SX) -> tuple[int, ca.SX, ca.SX]:
