@@ -6,11 +6,11 @@ from ocp.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from ocp.api.analysis import analyze
+    from ocp.api.derivation import derive
     from ocp.api.simulation import simulate
     from ocp.api.solution import Solution, load_solution
     from ocp.api.solving import Solver, solve
     from ocp.api.sweeping import sweep
-    from ocp.derivation.result import derive
     from ocp.errors import InputError, ModelError, OcpError, SolveError
     from ocp.model.files.catalogue import load
     from ocp.model.problem import Problem
@@ -45,7 +45,7 @@ _HOMES = {
     "solve": "api.solving",
     "Solver": "api.solving",
     "sweep": "api.sweeping",
-    "derive": "derivation.result",
+    "derive": "api.derivation",
     "load_solution": "api.solution",
 }
 __getattr__ = lazy_exports(__name__, _HOMES)

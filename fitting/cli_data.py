@@ -1,3 +1,0 @@
-from fitting.cli.data import data
-
-__all__ = ["data"]

@@ -1,3 +1,0 @@
-from fitting.cli.fit import fit
-
-__all__ = ["fit"]
