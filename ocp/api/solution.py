@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ocp.errors import SolveError
 from ocp.solving.record import SolutionRecord
@@ -37,11 +37,15 @@ class Solution(SolutionRecord):
         header, rows = all_outcomes(self, self._baselines)
         return pd.DataFrame(rows, columns=header)
 
-    def plot(self, *names: str) -> Figure:
-        """A matplotlib figure of the controls and states, or of those named. Call its `savefig` or `show`."""
+    def plot(self, *names: str, ax: Any = None) -> Figure:
+        """A matplotlib figure of the controls and states, or of those named. Call its `savefig` or `show`.
+
+        A name may also be a definition, or a costate such as `lambda_S`. `ax` is your own axes to draw on: one for
+        each name, or one for them all.
+        """
         from ocp.report.plots import overview
 
-        return overview(self, names)
+        return overview(self, names, ax)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write tables, figures, the saved solution and report.html, as `--out` does."""

@@ -35,7 +35,7 @@ def prepare(model: str, settings: list[str] | None, fit: Path | None, at: str | 
     from ocp.cli.fitted import apply_fit
     from ocp.model.compiling.compiler import compile_problem
     from ocp.model.files.catalogue import load
-    from ocp.solving.record import read_times
+    from ocp.solving.sampling import read_times
 
     problem = load(model)
     problem = (apply_fit(problem, fit) if fit else problem).with_values(parse_settings(settings))
@@ -62,7 +62,7 @@ def present(solution: Solution, at: str | None, out: Path | None, as_json: bool)
     print_summary(solution)
     if times:
         sample = solution.to_dict(times)
-        series = sample["states"] | sample["controls"]
+        series = sample["states"] | sample["controls"] | sample["definitions"]
         print()
         print_table(
             ["t", *(f"{t:g}" for t in sample["t"])], ([name, *(f"{v:.6g}" for v in series[name])] for name in series)

@@ -4,40 +4,49 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Callable
 from typing import Any
 
 from ocp.files import make_folder, plain, write_atomically
 from ocp.report import schedule, summary
+from ocp.report.manuscript import remove_written, write_figure, write_table
+from ocp.report.page import Page
 from ocp.report.plots import overview
 from ocp.report.solution_page import report
-from ocp.report.style import save_figure
 from ocp.report.tables import write_csv
 from ocp.solving.record import SolutionRecord
 from ocp.solving.saving import FILE_NAME, save_solution
 
 
-def write_folder(solution: SolutionRecord, path: str | os.PathLike[str]) -> None:
+def write_folder(
+    solution: SolutionRecord, path: str | os.PathLike[str], opening: Callable[[Page], None] | None = None
+) -> None:
     folder = make_folder(path)
     # The numbers go first, so that stopping during the slower figures loses nothing.
     save_solution(solution, folder / FILE_NAME)
     write_atomically(folder / "result.json", json.dumps(plain(solution.to_dict())) + "\n")
+    # These two have hundreds of rows, and so no place in a manuscript.
+    write_csv(folder / "trajectory.csv", *_trajectory(solution))
+    if solution.status == "optimal" and solution._model.nu:
+        write_csv(folder / "schedule.csv", *_schedule(solution))
+    else:
+        remove_written(folder / "schedule.csv")
     margins = solution._margins
     tables: dict[str, Any] = {
-        "trajectory.csv": _trajectory(solution),
-        "schedule.csv": _schedule(solution) if solution.status == "optimal" and solution._model.nu else None,
         "prices.csv": margins and (["limit", "price"], margins.prices.items()),
         "sensitivities.csv": margins
         and (["parameter", "value", "derivative", "elasticity"], summary.sensitivity_rows(solution)),
+        "violations.csv": solution.violations
+        and (list(solution.violations[0]), [list(one.values()) for one in solution.violations]),
         "outcomes.csv": summary.all_outcomes(solution, solution._baselines),
     }
     for name, table in tables.items():
         if table:
-            write_csv(folder / name, *table)
-        elif (folder / name).is_file():
-            # Left by an earlier run, it would pass for a result of this one.
-            (folder / name).unlink()
-    save_figure(overview(solution), folder / "trajectory.png")
-    report(solution).write(folder / "report.html")
+            write_table(folder / name, *table)
+        else:
+            remove_written(folder / name)
+    write_figure(overview(solution), folder / "trajectory.png")
+    report(solution, opening).write(folder / "report.html")
 
 
 def _trajectory(solution: SolutionRecord) -> summary.Table:

@@ -12,7 +12,7 @@ from ocp.model.model import Outline
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise, spread
 from ocp.numerics.trajectory import Trajectory
-from ocp.solving.record import without_rounding
+from ocp.solving.sampling import without_rounding
 
 # Up to this many states or controls are shown one by one.
 FEW = 12

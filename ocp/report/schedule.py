@@ -12,8 +12,8 @@ import numpy as np
 from ocp.model.model import Outline
 from ocp.numerics.arrays import Array
 from ocp.report.tables import number
-from ocp.solving.baselines import mean_controls
 from ocp.solving.record import SolutionRecord
+from ocp.solving.sampling import means, own_controls
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,10 @@ def date_of(model: Outline, t: float) -> datetime.date | None:
     return model.start_date + datetime.timedelta(days=t - model.start + 1e-6)
 
 
-def when(model: Outline, t: float) -> str:
+def when(model: Outline, t: float, digits: int = 6) -> str:
     date = date_of(model, t)
-    return f"{t:.6g} ({date.day} {date:%b %Y})" if date else f"{t:.6g}"
+    time = f"{t:.{max(digits, len(f'{t:.0f}'))}g}"
+    return f"{time} ({date.day} {date:%b %Y})" if date else time
 
 
 def phases(solution: SolutionRecord, control: int) -> list[tuple[float, float, str]]:
@@ -92,8 +93,9 @@ def period_means(solution: SolutionRecord, length: float) -> tuple[Array, Array]
     edges = np.append(
         plan.start + length * np.arange(max(1, np.ceil((plan.end - plan.start) / length - 1e-6))), plan.end
     )
-    means = np.clip(mean_controls(plan, edges), *solution._control_bounds)
-    return edges, np.where(np.abs(means) < 1e-9 * plan.controls.magnitude(), 0.0, means)
+    controls = own_controls(solution._model, plan)
+    levels = np.clip(means(controls, edges), *solution._control_bounds)
+    return edges, np.where(np.abs(levels) < 1e-9 * controls.magnitude(), 0.0, levels)
 
 
 def calendar_factor(daily: Array) -> float:

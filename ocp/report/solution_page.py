@@ -9,6 +9,7 @@ from typing import Any, Literal
 from ocp.errors import InputError
 from ocp.model.model import Model
 from ocp.report import schedule, summary
+from ocp.report.alternatives import add_alternatives
 from ocp.report.margin_sections import add_prices, add_sensitivities
 from ocp.report.outcomes import FEW, each, leading_states
 from ocp.report.page import Page
@@ -38,18 +39,22 @@ def notebook_view(solution: SolutionRecord) -> str:
     page.subsection(solution._model.name)
     _opening(page, solution)
     page.table(["", "Value"], summary.headline(solution).items())
-    _outcome_table(page, solution, [solution._without_control] if solution._without_control else [])
+    _outcome_table(page, solution, solution._quick_baselines)
     return page.fragment()
 
 
-def report(solution: SolutionRecord) -> Page:
+def report(solution: SolutionRecord, opening: Callable[[Page], None] | None = None) -> Page:
+    """`opening` adds what should come first after the key figures."""
     model = solution._model
     page = Page(model.name, model.description)
     _opening(page, solution)
     page.facts(_key_figures(solution))
+    if opening:
+        opening(page)
     if model.nu and solution.status != "simulated":
         _plan(page, solution)
     _outcomes(page, solution)
+    add_alternatives(page, solution)
     if solution._margins:
         add_prices(page, solution)
         add_sensitivities(page, solution)
@@ -70,6 +75,8 @@ def _opening(page: Page, solution: SolutionRecord) -> None:
     else:
         page.banner(f"No solution: {solution.status}.", "What follows is the solver's last iterate, not a plan.", "bad")
     page.bullets(solution.reasons)
+    if breaches := summary.breaches(solution):
+        page.banner("A limit is broken.", " ".join(breaches), "bad")
 
 
 def _key_figures(solution: SolutionRecord) -> dict[str, str]:
@@ -80,27 +87,19 @@ def _key_figures(solution: SolutionRecord) -> dict[str, str]:
         facts = {f"Objective{aim}": f"{solution.objective:.6g}"} | facts
     for baseline in solution._baselines:
         facts.pop(f"With {baseline.title}", None)
-        facts[f"With {baseline.title}" + " (breaks a constraint)" * bool(baseline.breaks)] = (
+        facts[f"With {baseline.title}" + " (breaks a constraint)" * bool(baseline.violations)] = (
             f"{baseline.trajectory.objective:.6g}"
         )
     return facts
 
 
-def _panel(page: Page, caption: str, draw: Callable[..., None], *arguments: Any) -> None:
-    from ocp.report.style import panels
-
-    figure, (axes,) = panels(size=(4.4, 2.8), fit=False)
-    draw(axes, *arguments)
-    page.figure(figure, caption, captioned=False)
-
-
 def _plan(page: Page, solution: SolutionRecord) -> None:
-    from ocp.report.plots import control_series, draw_control
+    from ocp.report.plots import control_series, draw_control, page_panel
 
     model = solution._model
     page.section("The plan" if solution.status == "optimal" else "The last iterate")
     for series in control_series(model):
-        _panel(page, f"{series.title} over time", draw_control, solution, series, solution._baselines)
+        page_panel(page, f"{series.title} over time", draw_control, solution, series, solution._baselines)
     if solution.status != "optimal":
         return
     controls = each(model, model.control_names)
@@ -134,7 +133,7 @@ def _outcome_table(page: Page, solution: SolutionRecord, baselines: Sequence[Bas
 
 
 def _outcomes(page: Page, solution: SolutionRecord) -> None:
-    from ocp.report.plots import draw_state
+    from ocp.report.plots import draw_state, page_panel
 
     model, baselines = solution._model, solution._baselines
     page.section("Outcomes")
@@ -145,17 +144,17 @@ def _outcomes(page: Page, solution: SolutionRecord) -> None:
         page.text("The model cannot be simulated to the end with its controls at their defaults.")
     _outcome_table(page, solution, baselines)
     for series in leading_states(model, solution._trajectory, baselines[0].trajectory if baselines else None):
-        _panel(page, f"{series.summed} over time", draw_state, solution, series, baselines)
+        page_panel(page, f"{series.summed} over time", draw_state, solution, series, baselines)
 
 
 def _comparison(solution: SolutionRecord, baseline: Baseline) -> str:
     model, other = solution._model, baseline.trajectory
-    levels = [f"{n} = {number(v)}" for n, v in zip(model.control_names, other.controls(other.start)[0], strict=True)]
+    levels = [f"{n} = {number(v)}" for n, v in zip(model.control_names, other.controls(other.start)[0], strict=False)]
     levels += [f"{(*model.parameter_names, 'tf')[k]} = {number(other.parameters[k])}" for k in model.free]
     setting = ", ".join(levels[:FEW]) + ", ..." * (len(levels) > FEW)
-    sentence = f"With {baseline.title} ({setting}) the objective is {summary.objective_of(baseline)}."
+    sentence = f"With {baseline.title} ({setting}) the objective is {summary.objective_of(model, baseline)}."
     gain = (solution.objective - other.objective) * (1 if model.maximize else -1)
-    if baseline.breaks:
+    if baseline.violations:
         return sentence
     size = max(abs(other.objective), *(1e-3 * abs(b.trajectory.objective) for b in solution._baselines))
     if abs(gain) <= 1e-4 * size:
@@ -167,7 +166,7 @@ def _comparison(solution: SolutionRecord, baseline: Baseline) -> str:
 
 
 def _evidence(page: Page, solution: SolutionRecord) -> None:
-    from ocp.report.plots import control_series, draw_methods
+    from ocp.report.plots import control_series, draw_methods, page_panel
 
     page.section("Evidence for the verdict")
     page.text(
@@ -182,8 +181,10 @@ def _evidence(page: Page, solution: SolutionRecord) -> None:
     if solution.methods:
         methods = [(name, f"{m['objective']:.10g}", f"{m['seconds']:.2f}") for name, m in solution.methods.items()]
         page.table(["Method", "Objective", "Seconds"], methods)
+    if solution.steps:
+        page.text(f"The steps of the solve: {'; '.join(solution.steps)}.")
     for series in control_series(solution._model) if len(solution._candidates) > 1 else ():
-        _panel(page, f"{series.title}: the direct solution over the indirect one", draw_methods, solution, series)
+        page_panel(page, f"{series.title}: the direct solution over the indirect one", draw_methods, solution, series)
 
 
 def _mathematics(page: Page, model: Model, conditions: bool) -> None:
@@ -193,11 +194,11 @@ def _mathematics(page: Page, model: Model, conditions: bool) -> None:
     if model.nx > _MAX_TYPESET_STATES or written_size(model) > _MAX_TYPESET_SIZE:
         page.text("The equations are too long for this page; the command ocp derive prints them.")
         return
-    from ocp.derivation.result import Derivation
+    from ocp.derivation.result import DerivationRecord
     from ocp.report.typeset import add_formulas
 
     try:
-        add_formulas(page, Derivation(model if conditions else replace(model, has_objective=False)))
+        add_formulas(page, DerivationRecord(model if conditions else replace(model, has_objective=False)))
     except InputError as error:
         page.text(f"The equations cannot be shown: {error}.")
 

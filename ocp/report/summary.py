@@ -6,11 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ocp.model.model import Outline
 from ocp.report.outcomes import FEW, each, leading_states, peaks_and_finals, shown
 from ocp.report.schedule import when
 from ocp.report.tables import number
 from ocp.solving.baselines import Baseline
 from ocp.solving.record import SolutionRecord
+from ocp.solving.violations import Violation
 
 Table = tuple[list[str], list[list[object]]]
 
@@ -23,8 +25,8 @@ def headline(solution: SolutionRecord) -> dict[str, str]:
     model, facts = solution._model, {}
     if getattr(model, "has_objective", solution.status != "simulated" or solution.objective != 0):
         facts["Objective"] = f"{solution.objective:.9g}"
-    if baseline := solution._without_control:
-        facts[f"With {baseline.title}"] = objective_of(baseline)
+    for baseline in solution._quick_baselines:
+        facts[f"With {baseline.title}"] = objective_of(model, baseline)
     if model.free_end:
         facts["Final time"] = when(model, solution.final_time)
     decisions = list(solution.decisions.items())
@@ -36,8 +38,34 @@ def headline(solution: SolutionRecord) -> dict[str, str]:
     return facts
 
 
-def objective_of(baseline: Baseline) -> str:
-    return f"{baseline.trajectory.objective:.6g}" + (f", but it breaks {baseline.breaks}" if baseline.breaks else "")
+def objective_of(model: Outline, baseline: Baseline) -> str:
+    objective, broken = f"{baseline.trajectory.objective:.6g}", baseline.violations
+    others = f", and {len(broken) - 1} more limit{'s' * (len(broken) > 2)}" * (len(broken) > 1)
+    return f"{objective}, but it breaks {breach(model, broken[0])}{others}" if broken else objective
+
+
+def breach(model: Outline, violation: Violation) -> str:
+    """A broken limit, in words that can follow "it breaks"."""
+    first, worst_time, excess = violation["first"], violation["worst_time"], number(violation["worst"])
+    limit = limit_in_words(violation["constraint"])
+    if first == worst_time:
+        return f"{limit} at t = {when(model, first, 4)}, by {excess}"
+    return f"{limit} from t = {when(model, first, 4)}, at worst by {excess} at t = {when(model, worst_time, 4)}"
+
+
+def limit_in_words(name: str) -> str:
+    for prefix, words in (("in total, ", "the limit on the total of "), ("at the end, ", "the final limit ")):
+        if name.startswith(prefix):
+            return words + name.removeprefix(prefix)
+    own = name.startswith(("max of ", "min of ", "max_rate of ", "final value of "))
+    return f"the {name}" if own else f"the limit {name}"
+
+
+def breaches(solution: SolutionRecord) -> list[str]:
+    """A sentence for each of the first few limits that the run breaks."""
+    broken, most = solution.violations, FEW // 2
+    lines = [f"The {own_title(solution)} breaks {breach(solution._model, one)}." for one in broken[:most]]
+    return lines + [f"It breaks {len(broken) - most} more limits; --json lists them all."] * (len(broken) > most)
 
 
 def outcome_table(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ocp.report import summary
+from ocp.report.alternatives import described
 from ocp.report.outcomes import FEW
 from ocp.report.schedule import when
 from ocp.report.tables import print_table
@@ -17,10 +18,9 @@ def print_summary(solution: SolutionRecord) -> None:
     lines += [f"  {label}: {value}" for label, value in summary.headline(solution).items()]
     if solution.status != "simulated":
         lines += [f"  Verdict: {solution.verdict}", *(f"    - {reason}" for reason in solution.reasons)]
-    lines += [f"  {line}" for line in _switches(solution)]
+    lines += [f"  {line}" for line in (*summary.breaches(solution), *_switches(solution), *described(solution))]
     print(*map(_printable, lines), "", sep="\n")
-    baselines = [solution._without_control] if solution._without_control else []
-    header, rows, remarks = summary.outcome_table(solution, baselines)
+    header, rows, remarks = summary.outcome_table(solution, solution._quick_baselines)
     print_table(header, ([_printable(cell) for cell in row] for row in rows))
     for remark in remarks:
         print(_printable(remark))

@@ -11,11 +11,11 @@ import numpy as np
 
 from ocp.errors import InputError
 from ocp.files import versions
-from ocp.model.calendar import model_time
 from ocp.model.model import Model, Outline
 from ocp.numerics.arrays import Array
-from ocp.numerics.piecewise import Piecewise, merge_edges, spread
 from ocp.numerics.trajectory import Trajectory
+from ocp.solving.sampling import controls_within, definitions_along, read_times, reported_times, without_rounding
+from ocp.solving.violations import Limits, Violation
 from ocp.verify.check import Check
 
 if TYPE_CHECKING:
@@ -38,8 +38,8 @@ class SolutionRecord:
     reasons: list[str] = field(default_factory=list)
     # Control -> the times inside the horizon at which it meets or leaves a bound.
     switches: Mapping[str, list[float]] = field(default_factory=dict)
-    # Method -> its objective, seconds and iterations.
-    methods: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    # Method -> its objective, seconds and iterations, and for a direct method the name of its solver.
+    methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     checks: tuple[Check, ...] = ()
     # The objectives of the distinct local optima that a multistart found, best first.
     local_optima: tuple[float, ...] = ()
@@ -49,7 +49,13 @@ class SolutionRecord:
     _solved: tuple[StandardForm, Trajectory] | None = None
     # The options of the solve, for the report.
     _options: Mapping[str, Any] = field(default_factory=dict)
-    # What a solution read from a file cannot work out again.
+    # The attempts that the solve made, in order.
+    steps: tuple[str, ...] = ()
+    # The other local optima in the model's own terms, best first.
+    _alternatives: tuple[Trajectory, ...] = ()
+    # What a solution read from a file cannot work out again. The definitions are their values along `t`.
+    _saved_definitions: Mapping[str, Array] = field(default_factory=dict)
+    _saved_findings: Mapping[str, Any] | None = None
     _saved_margins: Margins | None = None
     _saved_versions: Mapping[str, str] | None = None
 
@@ -76,17 +82,7 @@ class SolutionRecord:
     @cached_property
     def t(self) -> Array:
         """Every step; or in continuous time round times, switches, and more points where the plan changes fast."""
-        trajectory = self._trajectory
-        if self._model.discrete:
-            return trajectory.states.edges
-        start, end = trajectory.start, trajectory.end
-        step = 10 ** np.floor(np.log10((end - start) / 200))
-        step *= max(factor for factor in (1, 2, 5) if factor * step <= (end - start) / 200 * (1 + 1e-9))
-        regular = np.round(start + step * np.arange(np.ceil((end - start) / step)), 12 - int(np.log10(step)))
-        edges = merge_edges(trajectory.states.edges, trajectory.controls.edges)
-        short = np.diff(edges) < 4 * step
-        extra = spread(edges, np.arange(4) / 4)[short]
-        return merge_edges([start, end], regular[regular < end], extra, *self.switches.values())
+        return reported_times(self._model, self._trajectory, self.switches.values())
 
     @property
     def states(self) -> dict[str, Array]:
@@ -99,6 +95,20 @@ class SolutionRecord:
     @property
     def costates(self) -> dict[str, Array]:
         return self._sample(self.t)["costates"]
+
+    @property
+    def definitions(self) -> dict[str, Array]:
+        return self._definitions(self.t)
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        """The broken limits, the earliest first: `constraint`, `first`, `worst_time`, and the `worst` excess."""
+        if self._saved_findings is not None:
+            return list(self._saved_findings["violations"])
+        # Such a verdict rests on a check of the limits along a separate simulation.
+        if self.verdict in ("verified", "checked"):
+            return []
+        return Limits(cast(Model, self._model)).violations(self._trajectory)
 
     @property
     def prices(self) -> dict[str, float]:
@@ -114,7 +124,7 @@ class SolutionRecord:
         return dict(self._known_margins().sensitivities)
 
     def at(self, times: Any = None) -> pd.DataFrame:
-        """States, controls and costates (`lambda_NAME`) at times or dates; by default at `t`."""
+        """States, controls, costates (`lambda_NAME`) and definitions at times or dates; by default at `t`."""
         import pandas as pd
 
         t = self._times(times)
@@ -128,14 +138,11 @@ class SolutionRecord:
     def to_dict(self, times: Any = None) -> dict[str, Any]:
         """What `--json` prints."""
         t = self._times(times)
-        sample = {key: {name: v.tolist() for name, v in group.items()} for key, group in self._sample(t).items()}
+        series = self._sample(t) | {"definitions": self._definitions(t)}
+        sample = {key: {name: v.tolist() for name, v in group.items()} for key, group in series.items()}
         if self.status == "simulated":
-            return {
-                "objective": self.objective,
-                "t": t.tolist(),
-                "states": sample["states"],
-                "controls": sample["controls"],
-            }
+            del sample["costates"]
+            return {"objective": self.objective, "t": t.tolist(), **sample, **self._findings()}
         return {
             "status": self.status,
             "verdict": self.verdict,
@@ -147,9 +154,21 @@ class SolutionRecord:
             "methods": dict(self.methods),
             "checks": [vars(check) | {"passed": check.passed} for check in self.checks],
             "local_optima": list(self.local_optima),
+            "steps": list(self.steps),
             "t": t.tolist(),
             **sample,
+            **self._findings(),
         }
+
+    def _findings(self) -> dict[str, Any]:
+        """The entries of the JSON that take the model's equations to work out, other than series."""
+        if self._saved_findings is not None:
+            return dict(self._saved_findings)
+        baselines = {
+            one.title: {"objective": one.trajectory.objective, "violations": one.violations}
+            for one in self._quick_baselines
+        }
+        return {"violations": self.violations} | ({"baselines": baselines} if baselines else {})
 
     @cached_property
     def _margins(self) -> Margins | None:
@@ -183,8 +202,13 @@ class SolutionRecord:
         return best_constant(cast(Model, self._model), self._trajectory) if self._comparable else None
 
     @property
+    def _quick_baselines(self) -> list[Baseline]:
+        """Those that take no more than a simulation."""
+        return [self._without_control] if self._without_control else []
+
+    @property
     def _baselines(self) -> list[Baseline]:
-        return [baseline for baseline in (self._without_control, self._best_constant) if baseline]
+        return [*self._quick_baselines, *filter(None, [self._best_constant])]
 
     def _computed_with(self) -> Mapping[str, str]:
         return self._saved_versions or versions()
@@ -192,9 +216,16 @@ class SolutionRecord:
     def _columns(self, t: Array) -> dict[str, Array]:
         sample = self._sample(t)
         columns = sample["states"] | sample["controls"]
+        definitions = self._definitions(t)
         for name, values in sample["costates"].items():
-            columns[f"costate_{name}" if f"lambda_{name}" in columns else f"lambda_{name}"] = values
-        return columns
+            taken = f"lambda_{name}" in columns or f"lambda_{name}" in definitions
+            columns[f"costate_{name}" if taken else f"lambda_{name}"] = values
+        return columns | definitions
+
+    def _definitions(self, t: Array) -> dict[str, Array]:
+        if isinstance(self._model, Model):
+            return definitions_along(self._model, self._trajectory, t, self._control_bounds)
+        return {name: np.interp(t, self.t, values) for name, values in self._saved_definitions.items()}
 
     def _times(self, times: Any) -> Array:
         if times is None:
@@ -208,32 +239,10 @@ class SolutionRecord:
 
     def _sample(self, t: Array) -> dict[str, dict[str, Array]]:
         model, trajectory = self._model, self._trajectory
-        controls = np.clip(without_rounding(trajectory.controls, t), *self._control_bounds)
-        for bound in self._control_bounds:
-            controls = np.where(np.isclose(controls, bound, rtol=1e-13, atol=0), bound, controls)
+        controls = controls_within(self._control_bounds, trajectory.controls, t)[:, : model.nu]
         costates = without_rounding(trajectory.costates, t).T if trajectory.costates else ()
         return {
             "states": dict(zip(model.state_names, without_rounding(trajectory.states, t).T, strict=True)),
             "controls": dict(zip(model.control_names, controls.T, strict=True)),
             "costates": dict(zip(model.state_names, costates, strict=False)),
         }
-
-
-def without_rounding(function: Piecewise, t: Array) -> Array:
-    """The values, with 0 for those that are only what rounding leaves of the terms of their polynomial."""
-    values = function(t)
-    sizes = Piecewise.steps(function.edges, np.abs(function.coefficients).sum(axis=1))(t)
-    return np.where(np.abs(values) < 1e-13 * sizes, 0.0, values)
-
-
-def read_times(model: Outline, times: Any) -> Array:
-    """Model times from one or several numbers or dates."""
-    try:
-        given = times if np.iterable(times) and not isinstance(times, str) else [times]
-        t = np.array([model_time(time, model.start, model.start_date) for time in given], dtype=float)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    if model.discrete:
-        for time in t[np.abs(t - model.start - np.round(t - model.start)) > 1e-9]:
-            raise InputError(f"the time {time:g} is between the steps of a discrete-time model")
-    return t

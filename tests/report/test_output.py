@@ -1,10 +1,13 @@
 import csv
 import datetime
 import math
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import ocp
 from ocp.report.schedule import calendar_factor, months, phases
@@ -68,7 +71,7 @@ def test_a_simulation_leaves_no_prices_of_an_earlier_run(regulator, tmp_path, ca
     (tmp_path / "prices.csv").write_text("limit,price\n")
     ocp.simulate(regulator).write(tmp_path)
     names = {"report.html", "result.json", "solution.json", "trajectory.csv", "trajectory.png", "outcomes.csv"}
-    assert {path.name for path in tmp_path.iterdir()} == names
+    assert {path.name for path in tmp_path.iterdir()} == names | {"trajectory.pdf", "outcomes.tex"}
     assert capfd.readouterr() == ("", "")
 
 
@@ -125,3 +128,49 @@ def test_a_notebook_shows_tables(lockdown, regulator):
     view = lockdown._repr_html_()
     assert "<table>" in view and "<script>" not in view and "<style>" not in view
     assert "<math" in ocp.derive(regulator)._repr_html_()
+
+
+@pytest.fixture(scope="module")
+def defined():
+    """The regulator, whose costate is -2u."""
+    problem = ocp.Problem(end=1)
+    problem.parameter("half", "1 / weight")
+    problem.parameter("weight", 2)
+    problem.dynamics({problem.state("x", 1): problem.control("u")})
+    problem.minimize(problem.define("cost", "x^2 + u^2"))
+    return ocp.solve(problem)
+
+
+def test_definitions_are_reported_and_saved(defined, tmp_path):
+    cost = np.cosh(2 * (1 - defined.t)) / math.cosh(1) ** 2
+    assert defined.to_dict()["definitions"]["cost"] == pytest.approx(cost, rel=1e-5)
+    defined.save(tmp_path / "saved.json")
+    for solution in (defined, ocp.load_solution(tmp_path / "saved.json")):
+        assert solution.at(0.5012)["cost"].item() == pytest.approx(math.cosh(0.9976) / math.cosh(1) ** 2, rel=1e-4)
+
+
+def test_costates_and_definitions_are_drawn_by_name_on_given_axes(defined, regulator):
+    figure = Figure()
+    left, right, both = figure.subplots(1, 3)
+    assert defined.plot("lambda_x", "cost", ax=[left, right]) is figure
+    assert left.lines[0].get_ydata()[0] == pytest.approx(2 * math.tanh(1))
+    assert [line.get_ydata()[0] for line in right.lines] == pytest.approx([1 + math.tanh(1) ** 2, 1])
+    defined.plot("x", "u", ax=both)
+    assert [line.get_label() for line in both.lines] == ["x", "u"]
+    with pytest.raises(ocp.InputError, match="a simulation has no costates"):
+        ocp.simulate(regulator).plot("lambda_x")
+
+
+def test_a_solution_survives_pickling(lockdown, folder):
+    twin = pickle.loads(pickle.dumps(lockdown))
+    assert twin.to_dict() == lockdown.to_dict() and twin.prices == lockdown.prices
+
+
+def test_alternative_plans_are_shown_and_saved(defined, tmp_path, capsys):
+    other = replace(defined._without_control.trajectory, costates=None)
+    methods = {"collocation": {"objective": 1.0, "seconds": 1.0, "solver": "ipopt"}}
+    replace(defined, _alternatives=(other,), steps=("first try",), methods=methods).save(tmp_path / "saved.json")
+    loaded = ocp.load_solution(tmp_path / "saved.json")
+    print_summary(loaded)
+    assert "Alternative 1: objective 1 (31% worse); from t = 0 to 0.45, u averages 0 in" in capsys.readouterr().out
+    assert (loaded.to_dict()["steps"], loaded.methods) == (["first try"], methods)

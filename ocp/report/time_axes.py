@@ -1,0 +1,51 @@
+"""Curves against a model's time or calendar, and the labels of their panel."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ocp.model.model import Outline
+from ocp.numerics.arrays import Array
+from ocp.numerics.piecewise import Piecewise, spread
+from ocp.report.schedule import date_of
+from ocp.report.style import as_dates, date_axis
+
+
+def clock(model: Outline, t: Array) -> Array:
+    """Times as the horizontal axis shows them: dates, if the model has a calendar."""
+    return as_dates(t - model.start, model.start_date) if model.start_date and date_of(model, t[-1]) else t
+
+
+def curve(model: Outline, function: Piecewise) -> tuple[Array, Array]:
+    """Both ends of every piece are drawn, so that a jump is vertical."""
+    count = 2 if function.degree <= 1 else max(4, min(40 * function.degree, 800 // len(function.edges)))
+    nodes = np.linspace(0, 1, count)
+    t, values = spread(function.edges, nodes).ravel(), function.on(nodes).reshape(-1, function.width)
+    return clock(model, t), np.where(np.abs(values) < 1e300, values, np.nan)
+
+
+def finish(axes: Axes, model: Outline, title: str, unit: str) -> None:
+    axes.set_title(short(title, 44), loc="left", fontsize=10.5)
+    axes.set_ylabel(short(unit, 28), fontsize=9)
+    axes.margins(x=0)
+    low, high = axes.get_ylim()
+    # A flat line would otherwise be magnified until its rounding errors fill the panel.
+    if high - low < 1e-3 * abs(high):
+        axes.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
+    label_time(axes, model, np.asarray(axes.lines[0].get_xdata()))
+    if len(axes.get_legend_handles_labels()[1]) > 1:
+        axes.legend(fontsize=8, framealpha=0.8, edgecolor="none")
+
+
+def label_time(axes: Axes, model: Outline, shown: Array) -> None:
+    """`shown` is what `clock` gave."""
+    if np.issubdtype(shown.dtype, np.datetime64):
+        date_axis(axes)
+    else:
+        axes.set_xlabel(f"time ({short(model.time_unit, 32)})" if model.time_unit else "time", fontsize=9)
+
+
+def short(text: str, limit: int) -> str:
+    text = " ".join("".join(mark if mark.isprintable() else " " for mark in text).split())
+    return text if len(text) <= limit else f"{text[: limit - 16]}…{text[-15:]}"
