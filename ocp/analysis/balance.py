@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ocp.analysis.compartments import Compartments, find_compartments
 from ocp.analysis.system import EpidemicSystem
 from ocp.model.model import Model
-from ocp.numerics.arrays import Array, evaluate, quiet
+from ocp.numerics.arrays import Array, evaluate, finite, quiet
 from ocp.numerics.trajectory import Trajectory
 
 _SAMPLES = 12
 _MOST_WARNINGS = 6
+
+
+class _Path(NamedTuple):
+    """A trajectory at a few hundred times."""
+
+    t: Array
+    x: Array
+    driven_below_zero: Array  # mask like x
 
 
 def population_warnings(model: Model, trajectory: Trajectory | None = None) -> list[str]:
@@ -36,9 +46,19 @@ def check_populations(system: EpidemicSystem, compartments: Compartments, trajec
     return warnings
 
 
-def _sampled(model: Model, trajectory: Trajectory) -> tuple[Array, Array]:
-    times = trajectory.states.edges if model.discrete else np.linspace(trajectory.start, trajectory.end, 401)
-    return times, trajectory.states(times)
+def _sampled(model: Model, trajectory: Trajectory) -> _Path:
+    times = trajectory.states.edges
+    if not model.discrete:
+        times = np.union1d(np.linspace(trajectory.start, trajectory.end, 401), (times[1:] + times[:-1]) / 2)
+    x = trajectory.states(times)
+    below = x < -1e-9 * np.abs(x).max(axis=0)
+    if not model.discrete and below.any():
+        # An equation that takes nothing from an empty state cannot make it negative: that is the integrator's error.
+        emptied = np.where(x[0] < 0, x, np.maximum(x, 0))
+        rates = evaluate(model.dynamics, times, emptied, trajectory.controls(times), trajectory.parameters)[0]
+        pushed = (x < 0) & (rates < -1e-9 * np.abs(np.nan_to_num(rates)).max(axis=0))
+        below &= pushed.any(axis=0) | (x[0] < 0)
+    return _Path(times, x, below)
 
 
 def _counted(system: EpidemicSystem, compartments: Compartments) -> list[int]:
@@ -51,13 +71,13 @@ def _counted(system: EpidemicSystem, compartments: Compartments) -> list[int]:
 
 
 def _negative(
-    system: EpidemicSystem, compartments: Compartments, k: int, sizes: Array, path: tuple[Array, Array] | None
+    system: EpidemicSystem, compartments: Compartments, k: int, sizes: Array, path: _Path | None
 ) -> str | None:
     model = system.model
     name, cause = model.state_names[k], _overdraft(system, compartments, k, sizes)
-    if path is not None and (below := path[1][:, k] < -1e-9 * sizes[k]).any():
-        when = model.moment(path[0][np.argmax(below)])
-        return f"{name} is negative by {when}, and falls to {path[1][:, k].min():.4g}" + (f": {cause}" if cause else "")
+    if path is not None and (below := path.driven_below_zero[:, k]).any():
+        when = model.moment(path.t[np.argmax(below)])
+        return f"{name} is negative by {when}, and falls to {path.x[:, k].min():.4g}" + (f": {cause}" if cause else "")
     return f"{name} can go negative: {cause}" if cause else None
 
 
@@ -78,7 +98,7 @@ def _overdraft(system: EpidemicSystem, compartments: Compartments, k: int, sizes
         for rows, bound in zip((slice(4, 7), slice(7, None)), model.u_bounds, strict=True):
             u[rows] = np.where(np.isfinite(bound), bound, model.u_default)
     outcome = evaluate(model.dynamics, t, x, u, model.p)[0]
-    overdrawn = np.flatnonzero(outcome[:, k] < -1e-13 * np.abs(np.nan_to_num(outcome)).max(axis=1))
+    overdrawn = np.flatnonzero(outcome[:, k] < -1e-13 * (np.abs(finite(outcome)) / sizes).max(axis=1) * sizes[k])
     if not overdrawn.size:
         return None
     row, name = overdrawn[0], model.state_names[k]
@@ -97,11 +117,11 @@ def _overdraft(system: EpidemicSystem, compartments: Compartments, k: int, sizes
     return f"its equation still takes from it when it is 0{setting}"
 
 
-def _leak(
-    system: EpidemicSystem, compartments: Compartments, population: int, path: tuple[Array, Array] | None
-) -> str | None:
+def _leak(system: EpidemicSystem, compartments: Compartments, population: int, path: _Path | None) -> str | None:
     """A population that is steady before the disease should not grow, and should lose members only by design."""
     model, members = system.model, compartments.populations[population]
+    if len({model.units.get(model.state_names[k]) for k in members} - {None}) > 1:
+        return None
     start = compartments.before_disease(system)
     # Row j: a tenth of the population has moved into member j. The last row is the start itself.
     trials = np.tile(start, (len(members) + 1, 1))
@@ -126,7 +146,7 @@ def _leak(
         return None
     leaving = f"individuals leave {system.named(members[losing])} for no compartment"
     if population in compartments.totals and path is not None:
-        fall = 1 - path[1][-1, members].sum() / path[1][0, members].sum()
+        fall = 1 - path.x[-1, members].sum() / path.x[0, members].sum()
         if fall > 0.01:
             total = system.names[compartments.totals[population]]
             return f"{subject}: {leaving}, and it falls by {fall:.1%}, while the infections take it to stay at {total}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -77,17 +78,17 @@ def follow_equilibria(
 
     # A backward branch may be short, but it always lies next to the threshold.
     nearby = [value + side * 1e-3 * (high - low) for value in critical_values for side in (-1, 1)]
-    traced: list[tuple[_Tracer, list[Array]]] = []
+    roots: list[tuple[float, EndemicEquations, Array]] = []
     for value in [*grid[1 :: 7 if small else 5], *(v for v in nearby if low < v < high)]:
         varied = system.with_value(name, value)
-        try:
-            roots = find_endemic(varied, find_disease_free(varied, compartments))
-        except OcpError:
-            continue
-        for equations, x in roots:
-            if not any(tracer.passes(curve, value, x) for tracer, curve in traced):
-                tracer = _Tracer(system, name, low, high, equations, x)
-                traced.append((tracer, tracer.trace(value)))
+        with suppress(OcpError):
+            roots += [(value, *root) for root in find_endemic(varied, find_disease_free(varied, compartments))]
+    reach = np.abs([x for _, _, x in roots]).max(axis=0, initial=0)
+    traced: list[tuple[_Tracer, list[Array]]] = []
+    for value, equations, x in roots:
+        if not any(tracer.passes(curve, value, x) for tracer, curve in traced):
+            tracer = _Tracer(system, name, (low, high), equations, x, np.where(reach > 0, reach, equations.sizes))
+            traced.append((tracer, tracer.trace(value)))
     for tracer, curve in traced:
         equilibria = [tracer.equilibrium(point) for point in curve]
         branches.append(Branch(np.array([tracer.unpack(point)[0] for point in curve]), equilibria))
@@ -99,14 +100,20 @@ def follow_equilibria(
 
 
 class _Tracer:
-    """A point is (unknown states / their sizes, the parameter as a share of its range)."""
+    """A point is (unknown states / the largest values that they reach, the parameter as a share of its range)."""
 
     def __init__(
-        self, system: EpidemicSystem, name: str, low: float, high: float, equations: EndemicEquations, seed: Array
-    ):
-        self.system, self.name, self.low, self.span = system, name, low, high - low
+        self,
+        system: EpidemicSystem,
+        name: str,
+        ends: tuple[float, float],
+        equations: EndemicEquations,
+        seed: Array,
+        reach: Array,
+    ) -> None:
+        self.system, self.name, self.low, self.span = system, name, ends[0], ends[1] - ends[0]
         self.equations, self.seed = equations, seed
-        self.sizes = equations.sizes[equations.unknown]
+        self.sizes = reach[equations.unknown]
 
     def unpack(self, point: Array) -> tuple[float, Array]:
         x = self.seed.copy()
@@ -164,6 +171,7 @@ class _Tracer:
         value, x = self.unpack(point)
         residual, jacobian = self.equations(self.system.with_value(self.name, value), x)
         nudged = self.equations(self.system.with_value(self.name, value + 1e-7 * self.span), x)[0]
+        jacobian = jacobian * self.sizes / self.equations.sizes[self.equations.unknown]
         return residual, np.column_stack([jacobian, (nudged - residual) / 1e-7])
 
     def _bordered(self, point: Array, tangent: Array) -> Array:

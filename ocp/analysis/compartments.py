@@ -12,8 +12,12 @@ import casadi as ca
 import numpy as np
 
 from ocp.analysis.graphs import cycles, downstream
+from ocp.analysis.magnitudes import conserved_totals, typical_sizes
 from ocp.analysis.system import EpidemicSystem
 from ocp.numerics.arrays import Array, finite
+
+# If a case costs this many times more or less than one susceptible, the two are counted in different units.
+_OTHER_UNIT = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,8 @@ class Compartments:
     transfers: Array  # [k, j]: individuals move from j to k in another way
     populations: list[Array]  # the states among which individuals move: hosts, vectors, a closed region
     home: Array  # the state in which each state's individuals were before the disease; -1 for none
+    worth: Array  # one unit of each state in the unit of its home
+    typical: Array  # each state in a large outbreak
     totals: dict[int, int]  # population -> the entry of q that the model uses as its size
 
     @property
@@ -30,10 +36,13 @@ class Compartments:
 
     def sizes(self, *states: Array) -> Array:
         """A scale for each state: the size of its population in the largest of these states, or its own."""
-        sizes = np.abs(np.nan_to_num(states)).max(axis=0)
+        given = np.abs(np.nan_to_num(states))
+        sizes = np.maximum(given.max(axis=0), self.typical)
         for members in self.populations:
-            sizes[members] = np.abs(np.nan_to_num(states))[:, members].sum(axis=1).max()
-        return np.where(sizes > 0, sizes, 1.0)
+            whole = (given * self.worth)[:, members].sum(axis=1).max() / self.worth[members]
+            # A member far smaller than its population is a side product, or has a unit of its own.
+            sizes[members] = np.where((whole > 0) & (whole < 1e4 * sizes[members]), whole, sizes[members])
+        return sizes
 
     def before_disease(self, system: EpidemicSystem) -> Array:
         """The initial state, with all who are or have been infected back among the susceptible."""
@@ -58,14 +67,15 @@ class Compartments:
 
     def _gather(self, values: Array) -> Array:
         gathered = np.zeros_like(values)
-        np.add.at(gathered, self.home[self.home >= 0], values[self.home >= 0])
+        np.add.at(gathered, self.home[self.home >= 0], (values.T * self.worth).T[self.home >= 0])
         return gathered
 
 
 def find_compartments(system: EpidemicSystem) -> Compartments:
     model, infected = system.model, system.infected
     x0 = np.abs(model.x0)
-    x = np.where(x0 > 0, x0, 0.01 * (x0[x0 > 0].min() if x0.any() else 1.0))
+    typical = typical_sizes(system, model.x0)
+    x = np.where((x0 > 0) & ~infected, x0, 1e-3 * typical)
     # A rate of 0 or an efficacy of 1 switches a flow off, but it is still part of the structure.
     q = np.where(system.q == 0, 1e-3, np.where(system.q == 1, 0.999, system.q))
     gains, with_disease, _ = system.per_capita(x, x, q)
@@ -80,16 +90,35 @@ def find_compartments(system: EpidemicSystem) -> Compartments:
         if source and target:
             (infects if infection and not infected[index[source]] else transfers)[index[target], index[source]] = True
     susceptible = np.any(infects, axis=0)
+    units = np.ones(model.nx) if in_flows[infected].all() else _units(system, typical)
     for j in np.flatnonzero(~in_flows).tolist():
-        transfers[_destinations(rates[:, j], j, infected, susceptible), j] = True
+        transfers[_destinations(rates[:, j] * units, j, infected, susceptible), j] = True
 
     links = infects | transfers
     counted = downstream(links, susceptible | infects.any(axis=1) | in_flows | infected)
     transfers &= counted
     links &= counted
     populations = [group for group in cycles(links | links.T) if len(group) > 1]
-    home = _homes(infects, transfers, infected, x0)
-    return Compartments(infects, transfers, populations, home, _totals(system, populations, x))
+    # Per individual of each state: how many infection takes from it, and how many it adds to the others.
+    taken, added = np.diag(without_disease - with_disease) * units, units @ gains
+    home, worth = _homes(infects, transfers, infected, x0 * units, taken / added)
+    worth *= units / units[home]
+    return Compartments(infects, transfers, populations, home, worth, typical, _totals(system, populations, x))
+
+
+def _units(system: EpidemicSystem, typical: Array) -> Array:
+    """The weight of each state in a closed population, such as 1e6 for one counted in millions; otherwise 1."""
+    units = np.ones(len(typical))
+    # Counters give further totals that overlap with a population's, so it is also sought without them.
+    for among in (np.ones(len(typical), dtype=bool), ~system.passive(typical)):
+        totals = conserved_totals(system, typical, among)
+        projector = totals.T @ totals
+        for members in cycles(np.abs(projector) > 1e-12):
+            weights = projector[members[np.argmax(np.diag(projector)[members])], members] / typical[members]
+            if round(projector[members, members].sum()) == 1 and (weights > 0).all():
+                ratios = weights / weights[0]
+                units[members] = np.where(np.isclose(ratios, 1, rtol=1e-7), 1, ratios)
+    return units
 
 
 def _destinations(rates: Array, j: int, infected: Array, susceptible: Array) -> list[int]:
@@ -107,16 +136,21 @@ def _destinations(rates: Array, j: int, infected: Array, susceptible: Array) -> 
     return chosen
 
 
-def _homes(infects: Array, transfers: Array, infected: Array, x0: Array) -> Array:
+def _homes(infects: Array, transfers: Array, infected: Array, x0: Array, cost: Array) -> tuple[Array, Array]:
+    """The home of each state and its worth there. `cost` is what a susceptible state loses for each new case."""
     home = {int(k): int(np.argmax(np.where(infects[k], x0, -1))) for k in np.flatnonzero(infects.any(axis=1))}
+    worth = np.ones(len(x0))
+    for k, j in home.items():
+        if 0 < cost[j] < np.inf and abs(np.log(cost[j])) > np.log(_OTHER_UNIT):
+            worth[k] = cost[j]
     kept, queue = set(home.values()), deque(home)
     while queue:
         j = queue.popleft()
         for k in map(int, np.flatnonzero(transfers[:, j])):
             if k not in home and k not in kept:
-                home[k] = home[j]
+                home[k], worth[k] = home[j], worth[j]
                 queue.append(k)
-    return np.array([home.get(k, -1 if infected[k] else k) for k in range(len(x0))])
+    return np.array([home.get(k, -1 if infected[k] else k) for k in range(len(x0))]), worth
 
 
 def _totals(system: EpidemicSystem, populations: list[Array], x: Array) -> dict[int, int]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
+from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import DiseaseFree
 from ocp.analysis.reproduction import NextGeneration
 from ocp.analysis.system import EpidemicSystem
@@ -17,14 +18,12 @@ def check_declaration(system: EpidemicSystem) -> None:
         raise ModelError(
             'epidemic.infected: missing; an analysis needs an [epidemic] section with infected = ["E", "I"] or the like'
         )
-    infections = system.equations.timed_infections
-    entered = np.array([not infections[k].is_zero() for k in range(system.model.nx)])
-    if not entered.any():
+    if not system.entered.any():
         raise ModelError(
             "epidemic: no new infections are named; mark their flows with infection = true, "
             'or give infections = { I = "beta * S * I / N" } or the like under [epidemic]'
         )
-    if (unlisted := entered & ~system.infected).any():
+    if (unlisted := system.entered & ~system.infected).any():
         raise ModelError(f"epidemic.infected: new infections enter {system.named(unlisted)}, which is not listed")
 
 
@@ -36,6 +35,22 @@ def check_infected_are_complete(system: EpidemicSystem, free: DiseaseFree) -> No
             f"epidemic.infected: cases arise from {system.named(feeding)} even when all the listed states are 0; "
             "list every infected state, also the latent and the infectious"
         )
+
+
+def missing_endemic(system: EpidemicSystem, compartments: Compartments, free: DiseaseFree) -> list[str]:
+    """For a reproduction number above 1. Where nothing renews the susceptible, an outbreak burns out, as expected."""
+    susceptible = compartments.susceptible
+    renewal = system.changes(0.1 * free.sizes * np.where(susceptible, 1e-9, 1))[0, susceptible]
+    if (
+        susceptible.any()
+        and not (renewal > 0).any()
+        and not (system.changes(0.1 * free.start)[0, susceptible] > 0).any()
+    ):
+        return []
+    return [
+        "the reproduction number is above 1, but no endemic equilibrium was found; the infected may grow without "
+        "limit or wipe out their hosts, or the search may have missed it: see where a long simulation goes"
+    ]
 
 
 def caveats(system: EpidemicSystem, free: DiseaseFree, generation: NextGeneration) -> list[str]:

@@ -71,6 +71,8 @@ def find_disease_free(system: EpidemicSystem, compartments: Compartments) -> Dis
         limit = _relax(system, start, moving, sizes)
         jacobian = np.nan_to_num(system.linearise(limit)[1])
         settling = _settling(jacobian[block], sizes[moving], system.model.discrete)
+    # From a start far above the limit, the first step loses digits.
+    for _ in range(0 if at_rest else 2):
         limit[moving] -= settling.inverse @ system.changes(limit)[0, moving]
     fastest = np.abs(np.diag(jacobian[block])).max(initial=0)
     unstable = not at_rest and _growth(jacobian[block]) > NEGLIGIBLE * fastest
@@ -91,6 +93,10 @@ def find_disease_free(system: EpidemicSystem, compartments: Compartments) -> Dis
 
 
 def _settling(jacobian: Array, sizes: Array, discrete: bool) -> Settling:
+    # No link may dwarf the rates themselves, or slow ones would pass for zero beside it.
+    fastest = np.abs(np.diag(jacobian)).max(initial=0)
+    for _ in range(5 if fastest else 0):
+        sizes = np.maximum(sizes, (np.abs(jacobian) * sizes).max(axis=1) / fastest)
     scaled = jacobian * sizes / sizes[:, None]
     if not scaled.any():
         return Settling(0 * scaled, np.eye(len(sizes)), len(sizes))

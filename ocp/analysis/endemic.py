@@ -11,12 +11,15 @@ import numpy as np
 from ocp.analysis.disease_free import DiseaseFree
 from ocp.analysis.equilibrium import Equilibrium, classify
 from ocp.analysis.graphs import cycles
+from ocp.analysis.long_run import run_on
+from ocp.analysis.magnitudes import conserved_totals, term_sizes, typical_sizes
 from ocp.analysis.reproduction import NextGeneration
 from ocp.analysis.system import EpidemicSystem
 from ocp.numerics.arrays import Array
 
-_PREVALENCES = (0.03, 1e-3, 0.3, 1e-5, 0.1, 0.01, 1e-4, 0.6, 0.03, 3e-3, 0.2, 1e-6)
-# A share of the population below which a state is empty.
+_PREVALENCES = (0.03, 1e-3, 0.3, 1e-5, 0.1, 0.01, 1e-4, 0.6, 0.03, 3e-3, 0.2, 1e-6, 2, 10, 300)
+_SMALL = 60
+# A share of its typical size below which a state is empty.
 EMPTY = 1e-13
 
 
@@ -61,30 +64,35 @@ class EndemicEquations:
             x[unknown] = np.where(signed, x[unknown] + step, np.maximum(x[unknown] + step, 0.05 * x[unknown]))
             if (np.abs(step) <= 1e-9 * np.abs(x[unknown]) + floor).all():
                 x[np.abs(x) < EMPTY * self.sizes] = 0
-                return x if np.abs(residual).max() < 1e-7 and x[system.infected].any() else None
+                return x if np.abs(residual).max() < 1e-7 and self.holds(system, x) else None
         return None
+
+    def holds(self, system: EpidemicSystem, x: Array) -> bool:
+        """Whether the disease is present, and each equation of the model vanishes beside the size of its own terms."""
+        change, jacobian = system.linearise(x)
+        allowed = term_sizes(system, jacobian, 1e-8 * np.abs(x) + EMPTY * self.sizes)
+        return bool(x[system.infected].any() and (np.abs(change) <= allowed)[~self.passive].all())
 
     def classify(self, system: EpidemicSystem, x: Array) -> Equilibrium:
         return classify(system, x, self.passive, self.sizes, len(self.conserved))
 
 
 def find_endemic(system: EpidemicSystem, free: DiseaseFree) -> list[tuple[EndemicEquations, Array]]:
-    """Newton's method from seeded starts, for each combination of strains. It is a search, and proves no absence."""
-    random = np.random.default_rng(0)
-    sizes, passive, infected = free.sizes, free.passive, system.infected
-    conserved = _conserved(system, sizes, passive, random)
-    typical = sizes * random.uniform(0.1, 0.3, len(sizes))
+    """Newton's method from many starts, for each combination of strains. It is a search, and proves no absence."""
+    sizes, passive, infected = typical_sizes(system, free.state), free.passive, system.infected
+    conserved = conserved_totals(system, sizes, ~passive)
+    typical = sizes * np.random.default_rng(0).uniform(0.1, 0.3, len(sizes))
     rate = np.nan_to_num(np.abs(np.diag(system.linearise(free.state)[1])), posinf=0).max() or 1.0
-    # Keeps the search within seconds for hundreds of states.
-    tries = len(_PREVALENCES) if len(sizes) <= 60 else 3 if len(sizes) <= 400 else 1
     found: list[tuple[EndemicEquations, Array]] = []
     for sustained in _strain_combinations(system, free.state, typical):
         present = _present(system, sustained, typical)
         equations = EndemicEquations(present & ~passive, sustained, passive, sizes, conserved, rate)
-        for prevalence in _PREVALENCES[:tries]:
-            mix = random.uniform(0.2, 1, len(sizes))
-            start = np.where(infected, prevalence * sizes * mix * present, free.state * mix + 0.1 * sizes * (1 - mix))
-            x = equations.solve(system, np.where(passive, system.model.x0, start))
+        known = len(found)
+        for simulated, start in _starts(system, free.state, sizes, present):
+            if simulated and len(sizes) > _SMALL and len(found) > known:
+                break
+            start = np.where(passive, system.model.x0, start)
+            x = equations.solve(system, run_on(system, start, equations.unknown, sizes) if simulated else start)
             if x is None or any(np.allclose(x, other, rtol=1e-6, atol=0) for _, other in found):
                 continue
             found.append((equations, x))
@@ -94,17 +102,15 @@ def find_endemic(system: EpidemicSystem, free: DiseaseFree) -> list[tuple[Endemi
     return sorted(found, key=lambda root: -(root[1] / sizes)[infected].sum())
 
 
-def _conserved(system: EpidemicSystem, sizes: Array, passive: Array, random: np.random.Generator) -> Array:
-    """The linear combinations of the states that never change."""
-    changes = system.changes(sizes * random.uniform(0.05, 0.5, (len(sizes) + 10, len(sizes)))) / sizes
-    changes = changes[np.isfinite(changes).all(axis=1)][:, ~passive]
-    if len(changes) < changes.shape[1]:
-        return np.zeros((0, len(sizes)))
-    _, singular, directions = np.linalg.svd(changes, full_matrices=False)
-    directions = directions[singular <= 1e-12 * singular[0] + 1e-14 * system.model.discrete]
-    conserved = np.zeros((len(directions), len(sizes)))
-    conserved[:, ~passive] = directions
-    return conserved
+def _starts(system: EpidemicSystem, healthy: Array, sizes: Array, present: Array) -> Iterator[tuple[bool, Array]]:
+    """Outbreaks of many sizes, and then the states from which to simulate first."""
+    random, infected = np.random.default_rng(0), system.infected
+    # Keeps the search within seconds for hundreds of states.
+    for prevalence in _PREVALENCES[: None if len(sizes) <= _SMALL else 3 if len(sizes) <= 400 else 1]:
+        mix = random.uniform(0.2, 1, len(sizes))
+        yield False, np.where(infected, prevalence * sizes * mix * present, healthy * mix + 0.1 * sizes * (1 - mix))
+    yield True, np.where(infected, np.maximum(system.model.x0, 1e-6 * sizes) * present, system.model.x0)
+    yield True, np.where(infected, 0.3 * sizes * present, healthy)
 
 
 def _strain_combinations(system: EpidemicSystem, disease_free: Array, typical: Array) -> Iterator[Array]:

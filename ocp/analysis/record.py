@@ -14,7 +14,7 @@ import numpy as np
 from ocp.analysis.balance import check_populations
 from ocp.analysis.bifurcation import Bifurcation, follow_equilibria
 from ocp.analysis.compartments import find_compartments
-from ocp.analysis.diagnosis import caveats, check_declaration, check_infected_are_complete
+from ocp.analysis.diagnosis import caveats, check_declaration, check_infected_are_complete, missing_endemic
 from ocp.analysis.disease_free import find_disease_free
 from ocp.analysis.endemic import find_endemic
 from ocp.analysis.equilibrium import Equilibrium
@@ -81,6 +81,8 @@ class AnalysisRecord:
         with quiet():
             found = caveats(self._system, self._free, self._generation)
             found += check_populations(self._system, self._compartments, simulated)
+        if self.reproduction_number > 1 + 1e-9 and not any(e.kind == "endemic" for e in self.equilibria):
+            found += missing_endemic(self._system, self._compartments, self._free)
         return found if simulated else [*found, str(self._simulation)]
 
     def threshold(self, parameter: str) -> Threshold:

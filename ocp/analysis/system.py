@@ -72,6 +72,8 @@ class EpidemicSystem:
         self.names = (*model.parameter_names, "tf", *model.control_names)
         self.q = np.concatenate([model.p, model.u_default])
         self.infected = np.isin(model.state_names, model.epidemic.infected if model.epidemic else ())
+        # Mask of the states that new infections enter
+        self.entered = np.array([not self.equations.timed_infections[k].is_zero() for k in range(model.nx)])
 
     def value(self, name: str) -> float:
         return float(self.q[self.names.index(name)])

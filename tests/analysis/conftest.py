@@ -118,6 +118,44 @@ Iv = "a * c * Sv * Ih / H - g * Iv"
 infected = ["Ih", "Iv"]
 infections = { Ih = "a * b * Sh * Iv / H", Iv = "a * c * Sv * Ih / H" }
 """,
+    "virus": """
+parameters = { lam = 1e4, d = 0.01, beta = 2.4e-8, delta = 1, p = 3000, c = 23 }
+states = { T = 1e6, I = 0, V = 1 }
+dynamics = { T = "lam - d * T - beta * T * V", I = "beta * T * V - delta * I", V = "p * I - c * V" }
+epidemic = { infected = ["I", "V"], infections = { I = "beta * T * V" } }
+""",
+    "immune": """
+parameters = { lam = 1e4, d = 0.01, beta = 2.4e-8, delta = 0.7, p = 3000, c = 23, f = 0.01, a = 1e-3 }
+states = { T = 1e6, L = 0, I = 0, V = 1e-3, Z = 0 }
+epidemic = { infected = ["L", "I", "V"], infections = { L = "f * beta * T * V", I = "(1 - f) * beta * T * V" } }
+[dynamics]
+T = "lam - d * T - beta * T * V"
+L = "f * beta * T * V - (a + d) * L"
+I = "(1 - f) * beta * T * V + a * L - delta * I - 1e-3 * I * Z"
+V = "p * I - c * V - beta * T * V"
+Z = "1e-3 * I - 0.1 * Z"
+""",
+    "ross": """
+parameters = { a = 0.3, b = 0.3, c = 0.5, r = 0.02, g = 0.1, H = 1000, L = 5000 }
+states = { X = 1, Sm = 50000, Y = 0 }
+epidemic = { infected = ["X", "Y"], infections = { X = "a * b * Y * (H - X) / H", Y = "a * c * Sm * X / H" } }
+[dynamics]
+X = "a * b * Y * (H - X) / H - r * X"
+Sm = "L - a * c * Sm * X / H - g * Sm"
+Y = "a * c * Sm * X / H - g * Y"
+""",
+    "closed-hosts": """
+parameters = { a = 0.3, nu = 0.1, r = 0.02, w = 0.003, g = 0.1, H = 1e5 }
+states = { Sh = 8e4, Eh = 2000, Ih = 8000, Rh = 1e4, Sv = 3e5, Iv = 1e4 }
+epidemic = { infected = ["Eh", "Ih", "Iv"], infections = { Eh = "a * Sh * Iv / H", Iv = "a * Sv * Ih / H" } }
+[dynamics]
+Sh = "w * Rh - a * Sh * Iv / H"
+Eh = "a * Sh * Iv / H - nu * Eh"
+Ih = "nu * Eh - r * Ih"
+Rh = "r * Ih - w * Rh"
+Sv = "g * Iv - a * Sv * Ih / H"
+Iv = "a * Sv * Ih / H - g * Iv"
+""",
     "strains": """
 [parameters]
 beta1 = 0.6
