@@ -39,13 +39,11 @@ def check_infected_are_complete(system: EpidemicSystem, free: DiseaseFree) -> No
 
 def missing_endemic(system: EpidemicSystem, compartments: Compartments, free: DiseaseFree) -> list[str]:
     """For a reproduction number above 1. Where nothing renews the susceptible, an outbreak burns out, as expected."""
-    susceptible = compartments.susceptible
-    renewal = system.changes(0.1 * free.sizes * np.where(susceptible, 1e-9, 1))[0, susceptible]
-    if (
-        susceptible.any()
-        and not (renewal > 0).any()
-        and not (system.changes(0.1 * free.start)[0, susceptible] > 0).any()
-    ):
+    untouched = compartments.home == np.arange(system.model.nx)
+    # Births and lost immunity show when nearly all have had the disease; births to the healthy, in a small population.
+    trials = np.array([0.1 * free.sizes * np.where(untouched, 1e-3, 1), 0.1 * free.start])
+    changes = system.changes(trials)[:, untouched & ~free.passive]
+    if compartments.susceptible.any() and not (changes.sum(axis=1) > 1e-9 * np.abs(changes).sum(axis=1)).any():
         return []
     return [
         "the reproduction number is above 1, but no endemic equilibrium was found; the infected may grow without "

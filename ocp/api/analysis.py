@@ -14,7 +14,7 @@ from ocp.errors import InputError, OcpError
 from ocp.files import make_folder
 from ocp.model.problem import Problem
 from ocp.numerics.trajectory import Trajectory
-from ocp.solving.record import read_times
+from ocp.solving.sampling import read_times
 
 if TYPE_CHECKING:
     import pandas as pd

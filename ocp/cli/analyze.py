@@ -53,7 +53,7 @@ def analyze(
     """Find the reproduction number, equilibria, stability and thresholds of an epidemic model."""
     import ocp
     from ocp.model.simulation.integration import IntegrationError
-    from ocp.solving.record import read_times
+    from ocp.solving.sampling import read_times
 
     problem = prepare(model, settings, fit, at, out)
     analysis = ocp.analyze(problem)

@@ -13,7 +13,8 @@ import numpy as np
 import sympy as sp
 
 from ocp.derivation.calculus import Calculus, combination
-from ocp.model.formulas.latex import GREEK, split_name
+from ocp.model.formulas.latex import split_name
+from ocp.model.formulas.latex_text import GREEK
 from ocp.model.formulas.notation import At
 from ocp.model.formulas.symbolic import exact, names_of, unused_name
 from ocp.model.model import Constraints, Model

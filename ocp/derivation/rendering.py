@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 
 from ocp.derivation.items import Display, Item, Sentence
-from ocp.model.formulas.latex import escape
+from ocp.model.formulas.latex_text import escape
 from ocp.model.formulas.notation import Text
 
 _COLUMNS = 100

@@ -15,27 +15,9 @@ from ocp.derivation.conditions import SymbolicConditions, equation
 from ocp.derivation.items import Display, Item
 from ocp.derivation.law_wording import branches
 from ocp.derivation.laws import Law, control_law
-from ocp.errors import ModelError
-from ocp.model.compiling.compiler import compile_problem
 from ocp.model.formulas.latex import Latex
 from ocp.model.formulas.notation import Text
-from ocp.model.formulas.symbolic import written_size
 from ocp.model.model import Model
-from ocp.model.problem import Problem
-
-_MAX_SIZE = 1_000_000
-
-
-def derive(problem: Problem) -> Derivation:
-    """Pontryagin's conditions for a problem, in its own names."""
-    model = compile_problem(problem)
-    if not model.has_objective:
-        raise ModelError("objective: the model has none, so there are no conditions to derive")
-    if (size := written_size(model)) > _MAX_SIZE:
-        raise ModelError(
-            f"written out, the equations have {size:,} symbols; the limit for a derivation is {_MAX_SIZE:,}"
-        )
-    return Derivation(model)
 
 
 class DerivationRecord:
@@ -46,14 +28,6 @@ class DerivationRecord:
 
     def __repr__(self) -> str:
         return self.text()
-
-    def _repr_html_(self) -> str:
-        from ocp.report.page import Page
-        from ocp.report.typeset import add_formulas
-
-        page = Page(self._conditions.model.name)
-        add_formulas(page, self)
-        return page.fragment()
 
     @property
     def hamiltonian(self) -> sp.Expr:
@@ -124,6 +98,3 @@ class DerivationRecord:
         if law.kind == "linear":
             cases.append(write.words("singular where ") + write(equation(law.formula, 0)))
         return "; ".join([*cases, write.words("otherwise 0")] if law.kind == "threshold" else cases)
-
-
-Derivation = DerivationRecord
