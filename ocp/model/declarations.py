@@ -7,7 +7,7 @@ import datetime
 import math
 import operator
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -31,7 +31,7 @@ from ocp.model.language.tokens import is_name, name_of, shown
 Expression: TypeAlias = Any
 
 NOISE_MODELS = ("gaussian", "relative", "poisson", "negative-binomial")
-_SECTIONS = ("parameters", "decisions", "states", "controls", "inputs", "definitions")
+_SECTIONS = ("parameters", "decisions", "states", "controls", "algebraic", "inputs", "definitions")
 
 
 def as_number(value: Any) -> float | None:
@@ -66,6 +66,7 @@ class State:
     min: Expression = None
     max: Expression = None
     guess: Expression = None
+    history: Expression = None
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,57 @@ class Control:
     default: Expression = None
     hold: Expression = None
     max_rate: Expression = None
+    initial: Expression = None
+    final: Expression = None
+    history: Expression = None
+    levels: Any = None  # a list, or a dict by name
+    dwell: Expression = None
+    max_switches: Expression = None
+
+
+@dataclass(frozen=True)
+class AlgebraicVariable:
+    equation: Expression = None
+    min: Expression = None
+    max: Expression = None
+    guess: Expression = None
+    history: Expression = None
+
+
+@dataclass(frozen=True)
+class DeclaredPhase:
+    name: str
+    end: Expression | Decision = None
+    duration: Expression | Decision = None
+    set: dict[str, Expression] = field(default_factory=dict)
+    dynamics: dict[str, Expression] = field(default_factory=dict)
+    running: Expression = None
+    path: tuple[Expression, ...] = ()
+    terminal: tuple[Expression, ...] = ()
+
+
+@dataclass(frozen=True)
+class DeclaredJump:
+    at: tuple[Expression, ...]
+    set: dict[str, Expression]
+    cost: Expression = None
+
+
+@dataclass(frozen=True)
+class Call:
+    """What a symbol stands for in Python: `delayed(value, lag)` or `by_level(control, *values)`, of scalars."""
+
+    function: str
+    arguments: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Estimated:
+    min: Expression = None
+    max: Expression = None
+    prior: Any = None
+    every: Any = None
+    drift: Any = None
 
 
 @dataclass(frozen=True)
@@ -137,7 +189,15 @@ class Declarations:
     infections: dict[str, Expression] = field(default_factory=dict)
     noise: str = "gaussian"
     observed: dict[str, Expression] = field(default_factory=dict)
-    estimated: dict[str, Decision] = field(default_factory=dict)
+    estimated: dict[str, Estimated] = field(default_factory=dict)
+    outcomes: dict[str, Expression] = field(default_factory=dict)
+    algebraic: dict[str, AlgebraicVariable] = field(default_factory=dict)
+    phases: list[DeclaredPhase] = field(default_factory=list)
+    jumps: list[DeclaredJump] = field(default_factory=list)
+    # Of a problem that resumes another: how much of each row of the integral constraints is already used.
+    spent: tuple[float, ...] = ()
+    # By the names of their symbols.
+    calls: dict[str, Call] = field(default_factory=dict)
 
     def copy(self) -> Declarations:
         twin = copy.copy(self)
@@ -185,6 +245,11 @@ class Declarations:
             self.folded.update(names)
         return self.symbol(name)
 
+    def add_call(self, function: str, *arguments: Expression) -> ca.SX:
+        name = f"{function}#{len(self.calls) + 1}"
+        self.calls[name], self.symbols[name] = Call(function, arguments), ca.SX.sym(name)
+        return self.symbols[name]
+
     def symbol(self, name: str) -> ca.SX:
         if name in self.families:
             return as_matrix((self.symbols[scalar] for scalar in self.scalars(name)), self.families[name])
@@ -212,7 +277,7 @@ class Declarations:
         return next((n for n in (*self.families, *self.symbols) if unicodedata.normalize("NFKC", n) == key), key)
 
     def fix(self, name: str, value: Any) -> None:
-        """Give a parameter, or fix a control, decision or input, at a number."""
+        """Give a parameter, or fix a control, decision, input or a phase's `NAME.end`, at a number."""
         if name in self.families:
             values = split(value, self.families[name], f"cannot set {name}")
             for scalar, part in zip(self.scalars(name), values, strict=True):
@@ -222,7 +287,8 @@ class Declarations:
         if number is None or not math.isfinite(number):
             raise InputError(f"cannot set {name} to {shown(value)}: expected a finite number")
         if name in self.controls:
-            self.controls[name] = Control(min=number, max=number, default=number)
+            kept = {key: getattr(self.controls[name], key) for key in ("history", "levels")}
+            self.controls[name] = Control(min=number, max=number, default=number, **kept)
         elif name in self.parameters or name in self.decisions or name in self.inputs:
             self.decisions.pop(name, None)
             self.inputs.pop(name, None)
@@ -230,7 +296,13 @@ class Declarations:
             self.parameters[name] = number
         elif name in self.symbols:
             kind = "state; give its initial value as a parameter" if name in self.states else "definition"
+            kind = "variable that its equation determines" if name in self.algebraic else kind
             raise InputError(f"cannot set {name}: it is a {kind}")
+        elif name in (
+            times := {f"{p.name}.{key}": k for k, p in enumerate(self.phases) for key in ("end", "duration")}
+        ):
+            timing: dict[str, Any] = {"end": None, "duration": None, name.rpartition(".")[2]: number}
+            self.phases[times[name]] = replace(self.phases[times[name]], **timing)
         elif name == "tf":
             self.end = number
         else:

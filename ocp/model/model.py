@@ -1,6 +1,7 @@
 """The compiled model: one immutable set of CasADi functions that every method uses.
 
 t is time, x the states and u the controls. p holds the parameters, then the decisions, and last the final time.
+In a model with algebraic variables or delays, u goes on with those variables and then the delayed values.
 All outputs are dense columns. A Model can be pickled.
 """
 
@@ -8,26 +9,17 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from ocp.errors import InputError
+from ocp.model.features import Algebraic, Constraints, ControlEnds, Delays, Jump, Levels, Phase
+from ocp.model.timing.timeline import Timeline, timeline_of
 from ocp.numerics.arrays import Array, column, vector
-
-
-@dataclass(frozen=True, eq=False)
-class Constraints:
-    """Rows g <= 0, or g == 0 where `equality` is set. `labels` are the constraints as the user wrote them."""
-
-    function: ca.Function
-    equality: Array
-    labels: tuple[str, ...]
-
-    def __len__(self) -> int:
-        return len(self.labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +58,10 @@ class Outline:
     maximize: bool
     free: tuple[int, ...]  # the entries of p that the solver chooses, in order
     text: str  # of the model file, if there was one
+    _: KW_ONLY
+    algebraic_names: tuple[str, ...] = ()
+    phase_names: tuple[str, ...] = ()
+    levels: tuple[Levels, ...] = ()
 
     @property
     def nx(self) -> int:
@@ -94,7 +90,7 @@ class Model(Outline):
     p: Array  # free entries hold their guesses
     free_bounds: ca.Function  # p -> (lower, upper) of the free entries
     horizon: ca.Function  # p -> final time, which is p[-1] unless it was given by other parameters
-    breakpoints: Array  # times at which an input jumps or bends; it takes its new value at that time
+    breakpoints: Array  # the `breaks` that no free entry of p moves; an input takes its new value at that time
 
     dynamics: ca.Function  # (t, x, u, p) -> rates, or next values
     running: ca.Function  # (t, x, u, p) -> scalar
@@ -122,8 +118,77 @@ class Model(Outline):
     definitions: ca.Function  # (t, x, u, p) -> their values
     epidemic: Epidemic | None
     observations: Observations | None
-    # Parameters that set a hold or a rate limit, which are plain numbers here: changing one needs a new Model.
+    # Parameters behind what solvers take as plain numbers: holds, rate limits, levels, and switches whose times have no
+    # formula. Changing one needs a new Model.
     structural: tuple[str, ...] = ()
+    declared_definitions: tuple[str, ...] = ()  # those of `definition_names` that stand under [definitions]
+    outcome_names: tuple[str, ...] = ()
+    outcomes: ca.Function | None = None  # (t, x, u, p) -> their integrands
+
+    phases: tuple[Phase, ...] = ()
+    jumps: tuple[Jump, ...] = ()
+    algebraic: Algebraic | None = None
+    delays: Delays | None = None
+    control_ends: ControlEnds | None = None
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """What the model has beyond differential or difference equations in free controls."""
+        present = {
+            "phases": self.phases,
+            "jumps": self.jumps,
+            "algebraic variables": self.algebraic,
+            "delays": self.delays,
+            "levels": self.levels,
+            "control ends": self.control_ends,
+            "chosen times": self.free and self.timeline.moving_entries.intersection(self.free),
+            "chosen times without a formula": self.free and self.timeline.implicit_entries.intersection(self.free),
+        }
+        return frozenset(name for name, held in present.items() if held)
+
+    def refuse(self, task: str, *features: str) -> None:
+        """Raise an InputError if the model has any of these features."""
+        if found := [feature for feature in features if feature in self.features]:
+            raise InputError(f"{task} cannot handle a model with {' or '.join(found)}")
+
+    @property
+    def argument_names(self) -> tuple[str, ...]:
+        """Of the entries of u."""
+        return (*self.control_names, *self.algebraic_names, *(self.delays.names if self.delays else ()))
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        optional = (self.observations and self.observations.function, self.algebraic and self.algebraic.residuals)
+        along = (self.dynamics, self.running, self.path.function, self.integral.function, *filter(None, optional))
+        events = (*(phase.end for phase in self.phases[:-1]), *(jump.time for jump in self.jumps))
+        return timeline_of(along, events)
+
+    @property
+    def switch_times(self) -> ca.Function:
+        """p -> the distinct times, given by a formula, at which something jumps or bends; unsorted."""
+        return self.timeline.switch_times
+
+    @cached_property
+    def timing_parameters(self) -> tuple[str, ...]:
+        """Those that move a discontinuity or a lag, and so the places at which a mesh must be cut."""
+        entries = self.timeline.moving_entries.union(
+            self.delays.lags.jac_sparsity(0, 0).get_col() if self.delays else ()
+        )
+        return tuple(name for k, name in enumerate(self.parameter_names) if k in entries and k not in self.free)
+
+    def breaks(self, p: Array | None = None, end: float | None = None) -> Array:
+        """The times inside the horizon at which something jumps or bends, in order."""
+        p = self.p if p is None else p
+        return self.timeline.breaks(p, self.start, p[-1] if end is None else end)
+
+    def time_marks(self, p: Array | None = None, end: float | None = None) -> Array:
+        """The times that a mesh needs, besides the `breaks`, so as to follow pulses and steep steps."""
+        p = self.p if p is None else p
+        return np.zeros(0) if self.discrete else self.timeline.marks(p, self.start, p[-1] if end is None else end)
+
+    def phase_edges(self, p: Array | None = None) -> Array:
+        """The start, and the end of each phase."""
+        return np.array([self.start, *(float(phase.end(self.p if p is None else p)) for phase in self.phases)])
 
     @property
     def end(self) -> float:
@@ -162,7 +227,7 @@ class Model(Outline):
 
     def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
         """Fresh t, x, u and p that carry the user's names."""
-        groups = (self.state_names, self.control_names, (*self.parameter_names, "tf"))
+        groups = (self.state_names, self.argument_names, (*self.parameter_names, "tf"))
         x, u, p = (column(ca.SX.sym(name) for name in names) for names in groups)
         return ca.SX.sym("t"), x, u, p
 
@@ -172,7 +237,15 @@ class Model(Outline):
         for name, value in values.items():
             p[self.parameter_names.index(name)] = value
         p[-1] = float(self.horizon(p))
-        return replace(self, p=p)
+        changed = replace(self, p=p)
+        return changed.with_breakpoints() if self.timeline.can_move else changed
+
+    def with_breakpoints(self) -> Model:
+        """With the `breakpoints` that its functions have at this p."""
+        latest = self.end
+        if self.free_end:
+            latest = self.z_bounds[1][-1] if np.isfinite(self.z_bounds[1][-1]) else 10 * self.end - 9 * self.start
+        return replace(self, breakpoints=self.timeline.fixed_breaks(self.p, self.start, latest, self.free))
 
     def hold_edges(self, control: int | np.integer, end: float) -> Array:
         """The times from `start` to `end` between which a held control is constant."""

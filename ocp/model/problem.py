@@ -5,15 +5,29 @@ from __future__ import annotations
 import datetime
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
 
-from ocp.errors import InputError, ModelError, suggestion
+from ocp.errors import InputError, ModelError
+from ocp.model.arguments import as_mapping, as_rows, free_or_given, per_member, several
 from ocp.model.calendar import as_date
-from ocp.model.declarations import Control, Decision, Declarations, Expression, Flow, Input, State
-from ocp.model.language.groups import Group, Over, as_scalars, make_group, split
+from ocp.model.declarations import (
+    AlgebraicVariable,
+    Control,
+    Decision,
+    Declarations,
+    DeclaredJump,
+    DeclaredPhase,
+    Estimated,
+    Expression,
+    Flow,
+    Input,
+    State,
+)
+from ocp.model.language.groups import Group, make_group, split
 from ocp.model.language.tokens import name_of, shown
 from ocp.model.sheets.keys import named_sheet
 from ocp.model.transport import freeze, thaw
@@ -52,16 +66,15 @@ class Problem:
         faults = [f"{key}: expected text, not {shown(v)}" for key, v in texts.items() if not isinstance(v, str)]
         if not isinstance(discrete, bool | np.bool_):
             faults.append(f"time.discrete: expected True or False, not {shown(discrete)}")
-        known = ("min", "max", "guess")
-        for key in end if isinstance(end, Mapping) else ():
-            if key not in known:
-                faults.append(f"time.end.{key}: unknown key{suggestion(str(key), known)}")
+        try:
+            end = free_or_given(end, "time.end")
+        except ModelError as error:
+            faults += error.faults
         date = None if start_date is None else as_date(start_date)
         if start_date is not None and date is None:
             faults.append(f"time.start_date: expected a date such as 2020-11-01, not {shown(start_date)}")
         if faults:
             raise ModelError(faults)
-        end = Decision(**end) if isinstance(end, Mapping) else end
         self._compiled = None
         unit = time_unit or ("days" if date else "")
         self._declared = Declarations(
@@ -152,12 +165,16 @@ class Problem:
         min: Expression = None,
         max: Expression = None,
         guess: Expression = None,
+        history: Expression = None,
         over: Groups = None,
         label: str = "",
         unit: str = "",
     ) -> ca.SX:
-        """A state. Its initial and final values are free unless given. `guess` is a number or (first, last)."""
-        return self._declare("states", name, State(initial, final, min, max, guess), over, label, unit)
+        """A state. Its initial and final values are free unless given. `guess` is a number or (first, last).
+
+        `history` is its value before the start, which a delay may reach back to.
+        """
+        return self._declare("states", name, State(initial, final, min, max, guess, history), over, label, unit)
 
     def control(
         self,
@@ -169,6 +186,12 @@ class Problem:
         default: Expression = None,
         hold: Expression = None,
         max_rate: Expression = None,
+        initial: Expression = None,
+        final: Expression = None,
+        history: Expression = None,
+        levels: Iterable[Expression] | Mapping[str, Expression] | None = None,
+        dwell: Expression = None,
+        max_switches: Expression = None,
         over: Groups = None,
         label: str = "",
         unit: str = "",
@@ -176,9 +199,48 @@ class Problem:
         """A control.
 
         `default` is its value when it is not optimised. With `hold` it changes only once in that many time units.
-        `max_rate` limits the size of its change per unit time.
+        `max_rate` limits the size of its change per unit time; it may then have an `initial` and a `final` value.
+        With `levels` it takes only those values, keeps each for `dwell` at least, and changes at most `max_switches`
+        times. `history` is its value before the start.
         """
-        return self._declare("controls", name, Control(min, max, guess, default, hold, max_rate), over, label, unit)
+        record = Control(min, max, guess, default, hold, max_rate, initial, final, history, levels, dwell, max_switches)
+        return self._declare("controls", name, record, over, label, unit)
+
+    def algebraic(
+        self,
+        name: str,
+        equation: Expression = None,
+        *,
+        min: Expression = None,
+        max: Expression = None,
+        guess: Expression = None,
+        history: Expression = None,
+        over: Groups = None,
+        label: str = "",
+        unit: str = "",
+    ) -> ca.SX:
+        """A variable that an equation determines at each moment. One in symbols is given later, to `equation`."""
+        return self._declare(
+            "algebraic", name, AlgebraicVariable(equation, min, max, guess, history), over, label, unit
+        )
+
+    def equation(self, variable: Any, equation: Expression) -> None:
+        """Give an algebraic variable its equation, such as `z**3 + z == x`."""
+        declared = self._declared
+        for name in declared.names(variable):
+            if declared.scalars(name)[0] not in declared.algebraic:
+                raise ModelError(f"algebraic: {shown(name)} is not an algebraic variable")
+            equations = split(equation, declared.families.get(name, ()), f"algebraic.{name}.equation")
+            for scalar, one in zip(declared.scalars(name), equations, strict=True):
+                declared.algebraic[scalar] = replace(declared.algebraic[scalar], equation=one)
+
+    def delayed(self, value: Expression, lag: Expression) -> ca.SX:
+        """A symbol, or an expression in symbols, as it was `lag` time units ago. In text, write `S(t - lag)`."""
+        return self._calls("delayed", value, lag)
+
+    def by_level(self, control: Any, *values: Expression) -> ca.SX:
+        """The value that is listed for the level at which a control stands."""
+        return self._calls("by_level", control, *values)
 
     def input(
         self,
@@ -201,8 +263,8 @@ class Problem:
         groups = self._declared.find_groups(over, where)
         if sheet := named_sheet(where, file, how, times=times, values=values):
             times, values = sheet.series(name, groups)
-        moments = tuple(_rows(times, f"{where}.times"))
-        rows = [split(row, groups, f"{where}.values") for row in _rows(values, f"{where}.values")]
+        moments = tuple(as_rows(times, f"{where}.times"))
+        rows = [split(row, groups, f"{where}.values") for row in as_rows(values, f"{where}.values")]
         records = [Input(moments, series, interpolation, str(file or "")) for series in zip(*rows, strict=True)]
         return self._declared.add("inputs", name, groups, records, label, unit)
 
@@ -222,6 +284,42 @@ class Problem:
         """Move `rate` per unit time between two states. A source of None is a birth, a target of None a death."""
         self._declared.flows.append(Flow(source, target, rate, bool(infection)))
 
+    def phase(
+        self,
+        name: str,
+        *,
+        end: Expression | Mapping[str, Expression] = None,
+        duration: Expression | Mapping[str, Expression] = None,
+        set: Mapping[Any, Expression] | None = None,
+        dynamics: Mapping[Any, Expression] | None = None,
+        running: Expression = None,
+        path: Expression = None,
+        terminal: Expression = None,
+    ) -> None:
+        """Add the next phase. All but the last need an `end` or a `duration`; `{"min": ..., "max": ...}` is free.
+
+        Within it, `set` fixes controls or parameters, `dynamics` and `running` replace the model's, and `path` adds
+        limits. `terminal` adds limits at its end.
+        """
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise ModelError(f"phases[{len(self._declared.phases) + 1}].name: expected a name, not {shown(name)}")
+        where = f"phases.{name}"
+        timing = free_or_given(end, f"{where}.end"), free_or_given(duration, f"{where}.duration")
+        changes = self._by_name(f"{where}.set", set, {}), self._by_name(f"{where}.dynamics", dynamics, {})
+        limits = tuple(several(path)), tuple(several(terminal))
+        self._declared.phases.append(DeclaredPhase(name, *timing, *changes, running, *limits))
+
+    def jump(self, at: Expression, set: Mapping[Any, Expression] | None = None, *, cost: Expression = None) -> None:
+        """At a time, or at each of a list of times, `set` states from the values just before, and pay `cost`."""
+        values = self._by_name(f"jumps[{len(self._declared.jumps) + 1}].set", set, {})
+        self._declared.jumps.append(DeclaredJump(tuple(several(at)), values, cost))
+
+    def outcome(self, name: str, expression: Expression) -> None:
+        """A quantity by which strategies are compared, such as `cost` or `burden`. It is added up over the horizon."""
+        if not isinstance(name, str) or not name.strip():
+            raise ModelError(f"outcomes: expected a name, not {shown(name)}")
+        self._declared.outcomes[name] = expression
+
     def minimize(self, running: Expression = None, terminal: Expression = None) -> None:
         """Set the objective, in place of any earlier one: the integral of `running`, plus `terminal`."""
         self._declared.running, self._declared.terminal, self._declared.maximize = running, terminal, False
@@ -232,26 +330,40 @@ class Problem:
 
     def constrain(self, *, path: Expression = None, terminal: Expression = None, integral: Expression = None) -> None:
         """Add comparisons, one or a list of each kind. Of an integral one, the side that varies is integrated."""
-        self._declared.path_constraints += _several(path)
-        self._declared.terminal_constraints += _several(terminal)
-        self._declared.integral_constraints += _several(integral)
+        self._declared.path_constraints += several(path)
+        self._declared.terminal_constraints += several(terminal)
+        self._declared.integral_constraints += several(integral)
 
     def epidemic(self, infected: Any, infections: Mapping[Any, Expression] | None = None) -> None:
         """Name the infected states and, unless flows mark them, the new infections that enter each."""
-        self._declared.infected = [name_of(state) for state in _several(infected)]
+        self._declared.infected = [name_of(state) for state in several(infected)]
         self._declared.infections = self._by_name("epidemic.infections", infections, {})
 
     def observe(
         self, columns: Mapping[str, Expression] | None = None, /, *, noise: str | None = None, **more: Expression
     ) -> None:
         """Say which expression each data column measures, and with what noise."""
-        given = {**_mapping("fit.observe", columns), **more}
+        given = {**as_mapping("fit.observe", columns), **more}
         self._declared.observed |= {str(column): value for column, value in given.items()}
         self._declared.noise = self._declared.noise if noise is None else noise
 
-    def estimate(self, parameter: Any, *, min: Expression = None, max: Expression = None) -> None:
-        """Have `fitting.fit` estimate a parameter, starting from its present value."""
-        self._declared.estimated |= dict.fromkeys(self._declared.names(parameter), Decision(min, max))
+    def estimate(
+        self,
+        parameter: Any,
+        *,
+        min: Expression = None,
+        max: Expression = None,
+        prior: Mapping[str, float] | None = None,
+        every: float | None = None,
+        drift: float | None = None,
+    ) -> None:
+        """Have `fitting.fit` estimate a parameter, starting from its present value.
+
+        `prior` is {"mean", "sd"} or {"low", "high"}. An input has its values estimated; so has a parameter that takes
+        a new value `every` so many time units. `drift` is the typical change between successive values.
+        """
+        record = Estimated(min, max, prior, every, drift)
+        self._declared.estimated |= dict.fromkeys(self._declared.names(parameter), record)
 
     def with_values(self, values: Mapping[Any, Any] | None = None, /, **more: Any) -> Problem:
         """A copy with parameters changed, and controls, decisions, inputs or the final time `tf` fixed."""
@@ -264,15 +376,20 @@ class Problem:
     def _declare(self, section: str, name: str, record: Any, over: Groups, label: str, unit: str) -> ca.SX:
         where = f"{section}.{name}"
         groups = self._declared.find_groups(over, where)
-        columns = [
-            (_split_ends if key == "guess" and section != "decisions" else split)(value, groups, f"{where}.{key}")
-            for key, value in vars(record).items()
-        ]
-        records = [type(record)(*values) for values in zip(*columns, strict=True)]
-        return self._declared.add(section, name, groups, records, label, unit)
+        return self._declared.add(section, name, groups, per_member(record, groups, where), label, unit)
+
+    def _calls(self, function: str, *arguments: Expression) -> ca.SX:
+        """A symbol for each entry of the first argument, which the compiler replaces."""
+        first = self[arguments[0]] if isinstance(arguments[0], str) else ca.SX(arguments[0])
+        columns = [several(argument) for argument in (first, *arguments[1:])]
+        if any(len(entries) not in (1, first.numel()) for entries in columns):
+            raise ModelError(f"{function}: expected one value, or one for each of the {first.numel()} entries")
+        rows = zip(*(entries * (first.numel() // len(entries)) for entries in columns), strict=True)
+        symbols = ca.vertcat(*(self._declared.add_call(function, *row) for row in rows))
+        return ca.reshape(symbols, *first.shape[::-1]).T
 
     def _by_name(self, where: str, given: Any, keywords: dict[str, Any]) -> dict[str, Any]:
-        named = {name_of(key): value for key, value in _mapping(where, given).items()}
+        named = {name_of(key): value for key, value in as_mapping(where, given).items()}
         return named | {self._declared.keyword(key): value for key, value in keywords.items()}
 
 
@@ -280,33 +397,3 @@ def declarations_of(problem: Problem) -> Declarations:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not {type(problem).__name__}; ocp.load reads a model file")
     return problem._declared
-
-
-def _split_ends(guess: Any, over: Over, where: str) -> list[Any]:
-    """A list is always (first, last), even over a group of two."""
-    if not isinstance(guess, list | tuple):
-        return split(guess, over, where)
-    return list(zip(*(split(end, over, where) for end in guess or [None]), strict=True))
-
-
-def _mapping(where: str, given: Any) -> Mapping[Any, Any]:
-    if given is not None and not hasattr(given, "items"):
-        raise ModelError(f"{where}: expected a dict by name, not {shown(given)}")
-    return {} if given is None else dict(given.items())
-
-
-def _rows(given: Any, where: str) -> list[Any]:
-    if hasattr(given, "iterrows"):
-        given = [row for _, row in given.iterrows()]
-    elif isinstance(given, ca.SX | ca.DM):
-        given = ca.vertsplit(given)
-    rows = list(given) if np.iterable(given) and not isinstance(given, str | Mapping) else []
-    if not rows:
-        raise ModelError(f"{where}: expected a list with at least one entry, not {shown(given)}")
-    return rows
-
-
-def _several(given: Any) -> list[Any]:
-    single = isinstance(given, str | Mapping | ca.SX | ca.MX | ca.DM) or not np.iterable(given)
-    parts = [] if given is None else [given] if single else given
-    return [one for part in parts for one in (as_scalars(part) if isinstance(part, ca.SX) else [part])]

@@ -53,7 +53,7 @@ def test_values(text, value):
         ("max(x)", "two or more"),
         ("0,5 * x", "decimal point"),
         ("x * [y + 1]", "round brackets"),
-        ("x * (y > 2)", "[inputs]"),
+        ("y > 2", "[inputs]"),
         ("y = x", "right-hand side alone"),
         ("x / 0", "not a finite number"),
         ("log(0)", "not a finite number"),

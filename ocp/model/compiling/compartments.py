@@ -8,7 +8,8 @@ from typing import Any
 import casadi as ca
 
 from ocp.errors import suggestion
-from ocp.model.compiling.scope import Scope
+from ocp.model.compiling.phases import Phasing
+from ocp.model.compiling.scope import ANYTHING, Scope
 from ocp.model.declarations import Flow
 from ocp.model.language.expressions import BROKEN
 from ocp.model.language.groups import as_scalars
@@ -20,9 +21,9 @@ from ocp.model.model import Epidemic
 _Transfer = tuple[str | None, str | None, ca.SX]
 
 
-def compile_dynamics(scope: Scope) -> dict[str, Any]:
+def compile_dynamics(scope: Scope, phasing: Phasing) -> dict[str, Any]:
     declared = scope.declared
-    rates = _by_state(scope, declared.dynamics, "dynamics")
+    rates = by_state(scope, declared.dynamics, "dynamics")
     entering = dict.fromkeys(declared.states, ca.SX(0))
     net: dict[str, ca.SX] = {}
     flows, flow_rates = [], []
@@ -39,17 +40,20 @@ def compile_dynamics(scope: Scope) -> dict[str, Any]:
                 net[target] = net.get(target, 0) + rate
             if target and flow.infection:
                 entering[target] = entering[target] + rate
+    phased = [by_state(scope, phase.dynamics, f"phases.{phase.name}.dynamics") for phase in phasing.declared]
     for name in declared.states:
         if name in net and name in rates:
             scope.faults.add(f"dynamics.{name}", "this state also has flows; give one or the other")
         elif name in net:
             rates[name] = scope.names[name] + net[name] if declared.discrete else net[name]
-        elif name not in rates and not unread:
+        elif name not in rates and not unread and not (phased and all(name in own for own in phased)):
             family = name.partition("[")[0]
             partly = any(scalar in rates or scalar in net for scalar in declared.scalars(family))
             scope.faults.add("dynamics", f"no equation for the state {name if partly else family}")
+        if own_rates := {k: own[name] for k, own in enumerate(phased) if name in own}:
+            rates[name] = phasing.replaced(rates.get(name, ca.SX(0)), own_rates)
     infected = [scalar for name in declared.infected for scalar in declared.scalars(name)]
-    entering |= _by_state(scope, declared.infections, "epidemic.infections")
+    entering |= by_state(scope, declared.infections, "epidemic.infections")
     epidemic = Epidemic(
         tuple(dict.fromkeys(_states_among(scope, infected, "epidemic.infected"))),
         scope.function("infections", "txup", entering.values()),
@@ -78,8 +82,10 @@ def _states_among(scope: Scope, names: Iterable[str], where: str) -> list[str]:
     return found
 
 
-def _by_state(scope: Scope, given: dict[str, Any], where: str) -> dict[str, ca.SX]:
-    values = {name: scope.expression(v, f"{where}.{name}") for name, v in scope.by_scalar(given, where).items()}
+def by_state(scope: Scope, given: dict[str, Any], where: str, allowed: frozenset[str] = ANYTHING) -> dict[str, ca.SX]:
+    values = {
+        name: scope.expression(v, f"{where}.{name}", allowed) for name, v in scope.by_scalar(given, where).items()
+    }
     return {name: values[name] for name in _states_among(scope, values, where)}
 
 

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from ocp.errors import suggestion
-from ocp.model.calendar import as_date, model_time
+from ocp.model.compiling.algebraic import compile_algebraic, with_consistent_guess
 from ocp.model.compiling.compartments import compile_dynamics
 from ocp.model.compiling.constraints import Row, at_end, compile_constraints
-from ocp.model.compiling.scope import CONSTANT, FINAL, STATIC, Scope
-from ocp.model.declarations import NOISE_MODELS, Decision, Declarations
-from ocp.model.language.tokens import shown, written
+from ocp.model.compiling.definitions import resolve_definitions
+from ocp.model.compiling.delays import compile_delays, delayed
+from ocp.model.compiling.jumps import compile_jumps
+from ocp.model.compiling.levels import by_level, note_levelled
+from ocp.model.compiling.phases import Phasing
+from ocp.model.compiling.scope import FINAL, Scope
+from ocp.model.compiling.statics import compile_statics
+from ocp.model.compiling.variables import compile_controls, compile_states
+from ocp.model.declarations import NOISE_MODELS, Declarations
+from ocp.model.language.expressions import BROKEN, BY_LEVEL, DELAYED
+from ocp.model.language.tokens import shown
 from ocp.model.model import Model, Observations
 from ocp.model.problem import Problem, declarations_of
 
@@ -29,12 +37,17 @@ def compile_problem(problem: Problem, earlier_faults: Sequence[str] = ()) -> Mod
 
 def _compile(declared: Declarations, earlier_faults: Sequence[str]) -> Model:
     scope = Scope(declared, earlier_faults)
-    varying_bounds: list[Row] = []
+    parts = _parts(scope)
+    if scope.lagged:
+        # Only now is it known which delayed values u holds, and every function must take them all.
+        scope = Scope(declared, earlier_faults, scope.lagged.values())
+        parts = _parts(scope)
     model = Model(
         name=declared.name,
         description=declared.description,
         state_names=tuple(declared.states),
         control_names=tuple(declared.controls),
+        algebraic_names=tuple(declared.algebraic),
         parameter_names=scope.parameter_names,
         labels=dict(declared.labels),
         units=dict(declared.units),
@@ -44,141 +57,76 @@ def _compile(declared: Declarations, earlier_faults: Sequence[str]) -> Model:
         time_unit=declared.time_unit,
         maximize=declared.maximize,
         text=declared.text,
-        breakpoints=np.array(sorted(scope.breakpoints)),
-        definition_names=tuple(scope.defined),
-        definitions=scope.function("definitions", "txup", scope.defined.values()),
-        **_statics(scope, declared),
-        **_states(scope, declared, varying_bounds),
-        **_controls(scope, declared, varying_bounds),
-        **compile_dynamics(scope),
-        **_objective(scope, declared),
-        **compile_constraints(scope, varying_bounds),
-        observations=_observations(scope, declared),
+        breakpoints=np.zeros(0),
+        **parts,
     )
+    if model.algebraic and not any(scope.faults):
+        with np.errstate(all="ignore"):
+            model = with_consistent_guess(scope, model)
     scope.faults.finish(model, declared)
-    return model
+    moving = sorted(model.timeline.implicit_entries)
+    structural = scope.structural | dict.fromkeys(scope.parameter_names[k] for k in moving if k < len(scope.values))
+    return replace(model, structural=tuple(structural)).with_breakpoints()
 
 
-def _statics(scope: Scope, declared: Declarations) -> dict[str, Any]:
-    """The vector p, and which of its entries are free."""
-    free = {f"decisions.{name}": decision for name, decision in declared.decisions.items()}
-    if isinstance(declared.end, Decision):
-        free["time.end"] = Decision(*(_time(scope, value) for value in vars(declared.end).values()))
-    lower, upper, guesses = [], [], []
-    for where, decision in free.items():
-        least = scope.start if where == "time.end" else -math.inf
-        bounds = (least if decision.min is None else decision.min, math.inf if decision.max is None else decision.max)
-        lower.append(scope.expression(bounds[0], f"{where}.min", CONSTANT))
-        upper.append(scope.expression(bounds[1], f"{where}.max", CONSTANT))
-        low, high = scope.number(lower[-1], f"{where}.min"), scope.number(upper[-1], f"{where}.max")
-        guess = _end_guess(scope.start, low, high) if where == "time.end" else _decision_guess(low, high)
-        guesses.append(min(max(scope.number(decision.guess, f"{where}.guess", guess), low), high))
-    horizon = declared.tf
-    if not isinstance(declared.end, Decision):
-        given = scope.expression(_time(scope, declared.end), "time.end", CONSTANT)
-        guesses.append(scope.number(given, "time.end"))
-        horizon = horizon if given.is_constant() else given
-    return {
-        "p": np.array([*scope.values.values(), *guesses]),
-        "free": tuple(range(len(scope.values), len(scope.values) + len(free))),
-        "free_bounds": scope.function("free_bounds", "p", lower, upper),
-        "horizon": scope.function("horizon", "p", [horizon]),
+def _parts(scope: Scope) -> dict[str, Any]:
+    declared, phasing = scope.declared, _resolve_names(scope)
+    path: list[Row] = []
+    parts = compile_statics(scope) | compile_states(scope, path) | compile_controls(scope, path)
+    algebraic, residuals = compile_algebraic(scope, path)
+    parts |= compile_dynamics(scope, phasing) | _objective(scope, phasing)
+    parts |= compile_constraints(scope, path + phasing.path(), phasing.terminal + _chosen_orders(scope))
+    parts |= phasing.compiled() | {"jumps": compile_jumps(scope), "observations": _observations(scope, declared)}
+    outcomes = [scope.expression(value, f"outcomes.{name}") for name, value in declared.outcomes.items()]
+    members: dict[str, list[str]] = {}
+    for name in scope.defined:
+        members.setdefault(name if name in declared.definitions else name.partition("[")[0], []).append(name)
+    return parts | {
+        "definition_names": tuple(scope.defined),
+        "definitions": scope.function("definitions", "txup", scope.defined.values()),
+        "declared_definitions": tuple(scalar for name in declared.definitions for scalar in members.get(name, ())),
+        "outcome_names": tuple(declared.outcomes),
+        "outcomes": scope.function("outcomes", "txup", outcomes) if outcomes else None,
+        "algebraic": algebraic,
+        "delays": compile_delays(scope, parts["default_controls"], residuals, algebraic and algebraic.guess),
     }
 
 
-def _time(scope: Scope, given: Any) -> Any:
-    """A date as model time. Anything else is left as it is."""
-    if isinstance(given, ca.SX) or as_date(given) is None:
-        return given
-    try:
-        return model_time(given, scope.start, scope.declared.start_date)
-    except ValueError as error:
-        scope.faults.add("time.end", str(error))
-        return scope.start + 1
+def _resolve_names(scope: Scope) -> Phasing:
+    scope.names |= {DELAYED: partial(delayed, scope), BY_LEVEL: partial(by_level, scope)}
+    note_levelled(scope)
+    resolve_definitions(scope)
+    phasing = Phasing(scope)
+    if overrides := phasing.overrides():
+        scope.let_phases_set(overrides)
+        for name in overrides.keys() & {*scope.declared.controls, *scope.numbers}:
+            if scope.names[name] is not BROKEN:
+                scope.names[name] = overrides[name](scope.names[name])
+        note_levelled(scope)
+        resolve_definitions(scope, overrides)
+    return phasing
 
 
-def _end_guess(start: float, low: float, high: float) -> float:
-    shortest, longest = max(low - start, 0), high - start
-    if math.isinf(longest):
-        return start + (2 * shortest or 1)
-    return start + (math.sqrt(shortest * longest) if shortest > 0 and longest > 0 else longest / 2)
+def _chosen_orders(scope: Scope) -> list[Row]:
+    """The times of an input stay in order when the solver chooses them."""
+    gaps = [gap for gap in scope.gaps.values() if gap.where.startswith("inputs") and scope.is_chosen(gap.length)]
+    return [(-gap.length, False, f"the order of the times of {gap.where.partition('.')[2]}") for gap in gaps]
 
 
-def _decision_guess(low: float, high: float) -> float:
-    return (low + high) / 2 if math.isfinite(high - low) else 0.0
-
-
-def _bounds(scope: Scope, section: str, records: dict[str, Any], path: list[Row]) -> tuple[list[ca.SX], list[ca.SX]]:
-    """Constant bounds. One that varies, such as a supply that changes by the day, is added to the path constraints."""
-    lower: list[ca.SX] = []
-    upper: list[ca.SX] = []
-    for name, record in records.items():
-        for key, sign, relation, bounds in (("min", -1, ">=", lower), ("max", 1, "<=", upper)):
-            given = getattr(record, key)
-            bound = scope.expression(sign * math.inf if given is None else given, f"{section}.{name}.{key}")
-            if not scope.within(bound, CONSTANT):
-                path.append((sign * (scope.names[name] - bound), False, f"{name} {relation} {written(given)}"))
-                bound = ca.SX(sign * math.inf)
-            bounds.append(bound)
-    return lower, upper
-
-
-def _guesses(scope: Scope, section: str, records: dict[str, Any]) -> np.ndarray:
-    rows = []
-    for name, record in records.items():
-        where = f"{section}.{name}.guess"
-        guess = record.guess.tolist() if isinstance(record.guess, np.ndarray) else record.guess
-        ends = list(guess) if isinstance(guess, list | tuple) else [guess] * 2
-        if len(ends) != 2:
-            scope.faults.add(where, "expected a number or [first, last]")
-            ends = [None, None]
-        rows.append([scope.number(end, where) for end in ends])
-    return np.array(rows).reshape(-1, 2)
-
-
-def _states(scope: Scope, declared: Declarations, path: list[Row]) -> dict[str, Any]:
-    if not declared.states and not declared.broken:
-        scope.faults.add("states", "the model has no states")
-    parts: dict[str, Any] = {}
-    for key in ("initial", "final"):
-        given = {name: getattr(state, key) for name, state in declared.states.items()}
-        values = [scope.expression(0 if v is None else v, f"states.{n}.{key}", STATIC) for n, v in given.items()]
-        parts[key] = scope.function(key, "p", values)
-        parts[f"has_{key}"] = np.array([value is not None for value in given.values()], dtype=bool)
-    parts["state_bounds"] = scope.function("state_bounds", "p", *_bounds(scope, "states", declared.states, path))
-    return parts | {"state_guess": _guesses(scope, "states", declared.states)}
-
-
-def _controls(scope: Scope, declared: Declarations, path: list[Row]) -> dict[str, Any]:
-    lower, upper = _bounds(scope, "controls", declared.controls, path)
-    controls = {f"controls.{name}": control for name, control in declared.controls.items()}
-    defaults = [
-        ca.fmin(ca.fmax(0, low), high) if c.default is None else scope.expression(c.default, f"{at}.default", CONSTANT)
-        for (at, c), low, high in zip(controls.items(), lower, upper, strict=True)
-    ]
-    limits = [
-        scope.expression(value, f"{at}.{key}", CONSTANT)
-        for at, control in controls.items()
-        for key in ("hold", "max_rate")
-        if (value := getattr(control, key)) is not None
-    ]
-    return {
-        "structural": tuple(dict.fromkeys(symbol.name() for limit in limits for symbol in ca.symvar(limit))),
-        "control_bounds": scope.function("control_bounds", "p", lower, upper),
-        "default_controls": scope.function("default_controls", "p", defaults),
-        "control_guess": _guesses(scope, "controls", declared.controls),
-        "hold": np.array([scope.number(c.hold, f"{at}.hold", 0.0) for at, c in controls.items()]),
-        "max_rate": np.array([scope.number(c.max_rate, f"{at}.max_rate", math.inf) for at, c in controls.items()]),
-    }
-
-
-def _objective(scope: Scope, declared: Declarations) -> dict[str, Any]:
+def _objective(scope: Scope, phasing: Phasing) -> dict[str, Any]:
+    declared = scope.declared
     running = scope.expression(0 if declared.running is None else declared.running, "objective.running")
     terminal = scope.expression(0 if declared.terminal is None else declared.terminal, "objective.terminal", FINAL)
+    costs = [
+        declared.running,
+        declared.terminal,
+        *(p.running for p in declared.phases),
+        *(j.cost for j in declared.jumps),
+    ]
     return {
-        "running": scope.function("running", "txup", [running]),
+        "running": scope.function("running", "txup", [phasing.running(running)]),
         "terminal_cost": scope.function("terminal_cost", "xp", [at_end(scope, terminal)]),
-        "has_objective": declared.running is not None or declared.terminal is not None,
+        "has_objective": any(cost is not None for cost in costs),
     }
 
 
@@ -191,6 +139,9 @@ def _observations(scope: Scope, declared: Declarations) -> Observations | None:
     estimated = {}
     for name in lows:
         where = f"fit.estimate.{name}"
+        if name in declared.inputs:
+            # Fitting first turns its values into parameters.
+            continue
         if name not in scope.values and name not in declared.broken:
             hint = "; write its initial value as a parameter" if name in declared.states else ""
             scope.faults.add(where, f"not a parameter with a number{hint or suggestion(name, scope.values)}")
@@ -208,4 +159,4 @@ def _observations(scope: Scope, declared: Declarations) -> Observations | None:
 
 def _measured(entry: Any) -> Any:
     """Of a count per period, what is counted. Fitting reads the rest of the entry."""
-    return entry.get("rate", entry.get("change", 1)) if isinstance(entry, Mapping) else entry
+    return entry.get("rate", entry.get("change", entry.get("value", 1))) if isinstance(entry, Mapping) else entry

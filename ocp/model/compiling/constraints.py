@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import casadi as ca
@@ -10,20 +10,22 @@ import numpy as np
 
 from ocp.model.compiling.scope import ANYTHING, FINAL, STATIC, Scope
 from ocp.model.declarations import Expression
+from ocp.model.features import Constraints
 from ocp.model.language.tokens import written
-from ocp.model.model import Constraints
 
 # g, whether it is an equality, and its label
 Row = tuple[ca.SX, bool, str]
 
 
-def compile_constraints(scope: Scope, varying_bounds: list[Row]) -> dict[str, Any]:
+def compile_constraints(scope: Scope, more_path: list[Row], more_terminal: list[Row]) -> dict[str, Any]:
     declared = scope.declared
-    path = _rows(scope, declared.path_constraints, "path", ANYTHING) + varying_bounds
-    terminal = _rows(scope, declared.terminal_constraints, "terminal", FINAL)
-    terminal = [(at_end(scope, g), equal, label) for g, equal, label in terminal]
+    path = rows_of(scope, declared.path_constraints, "constraints.path", ANYTHING) + more_path
+    terminal = rows_of(scope, declared.terminal_constraints, "constraints.terminal", FINAL)
+    terminal = [(at_end(scope, g), equal, label) for g, equal, label in terminal] + more_terminal
     integrals, limits = [], []
-    for where, label, integrand, relation, limit in _comparisons(scope, declared.integral_constraints, "integral"):
+    for where, label, integrand, relation, limit in _comparisons(
+        scope, declared.integral_constraints, "constraints.integral"
+    ):
         sign = -1 if relation == ">=" else 1
         # Python hands over `u >= 1` as `1 <= u`.
         if scope.within(integrand, STATIC) and not scope.within(limit, STATIC):
@@ -31,10 +33,12 @@ def compile_constraints(scope: Scope, varying_bounds: list[Row]) -> dict[str, An
         if scope.check(limit, f"{where}: the limit of an integral", STATIC):
             integrals.append((sign * integrand, relation == "==", label))
             limits.append(sign * limit)
+    if len(declared.spent) == len(limits):
+        limits = [limit - spent for limit, spent in zip(limits, declared.spent, strict=True)]
     return {
-        "path": _constraints(scope, "path", "txup", path),
-        "terminal": _constraints(scope, "terminal", "xp", terminal),
-        "integral": _constraints(scope, "integrands", "txup", integrals),
+        "path": as_constraints(scope, "path", "txup", path),
+        "terminal": as_constraints(scope, "terminal", "xp", terminal),
+        "integral": as_constraints(scope, "integrands", "txup", integrals),
         "integral_limits": scope.function("integral_limits", "p", limits),
     }
 
@@ -43,9 +47,9 @@ def at_end(scope: Scope, expression: ca.SX) -> ca.SX:
     return ca.substitute(expression, scope.t, scope.declared.tf)
 
 
-def _comparisons(scope: Scope, given: list[Expression], kind: str) -> Iterator[tuple[str, str, ca.SX, str, ca.SX]]:
+def _comparisons(scope: Scope, given: Sequence[Expression], key: str) -> Iterator[tuple[str, str, ca.SX, str, ca.SX]]:
     for number, constraint in enumerate(given, 1):
-        where = f"constraints.{kind}[{number}]"
+        where = f"{key}[{number}]"
         for left, relation, right, members in scope.relations(constraint, where):
             text = constraint if isinstance(constraint, str) else f"{written(left)} {relation} {written(right)}"
             text = " ".join(text.split())
@@ -53,15 +57,15 @@ def _comparisons(scope: Scope, given: list[Expression], kind: str) -> Iterator[t
             yield where, f"{label} for {members}" if members else label, left, relation, right
 
 
-def _rows(scope: Scope, given: list[Expression], kind: str, allowed: frozenset[str]) -> list[Row]:
+def rows_of(scope: Scope, given: Sequence[Expression], key: str, allowed: frozenset[str]) -> list[Row]:
     rows = []
-    for where, label, left, relation, right in _comparisons(scope, given, kind):
+    for where, label, left, relation, right in _comparisons(scope, given, key):
         excess = right - left if relation == ">=" else left - right
         if scope.check(excess, where, allowed):
             rows.append((excess, relation == "==", label))
     return rows
 
 
-def _constraints(scope: Scope, name: str, arguments: str, rows: list[Row]) -> Constraints:
+def as_constraints(scope: Scope, name: str, arguments: str, rows: list[Row]) -> Constraints:
     function = scope.function(name, arguments, [row[0] for row in rows])
     return Constraints(function, np.array([row[1] for row in rows], dtype=bool), tuple(row[2] for row in rows))

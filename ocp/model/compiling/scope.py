@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import datetime
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from ocp.errors import ModelError
-from ocp.model.compiling import inputs
+from ocp.model.calendar import as_date, model_time
+from ocp.model.compiling.numbers import parameter_numbers
 from ocp.model.compiling.validation import Faults
-from ocp.model.declarations import Declarations, Expression, Input, as_number
-from ocp.model.language.expressions import BROKEN, names_in, parse, parse_relation
-from ocp.model.language.groups import Element, Over, scalar_names, split, subscripts
-from ocp.model.language.indexed import Indexed, Value, axes_of, axes_over, check_axes, scalars, spread
+from ocp.model.declarations import Decision, Declarations, Expression, as_number
+from ocp.model.language.expressions import BROKEN, BY_LEVEL, DELAYED, parse, parse_relation
+from ocp.model.language.groups import Element, Over, split, subscripts
+from ocp.model.language.indexed import Indexed, Value, apply, axes_of, axes_over, check_axes, scalars
 from ocp.model.language.tokens import ExpressionError, shown
 from ocp.numerics.arrays import column
 
@@ -25,80 +26,77 @@ from ocp.numerics.arrays import column
 CONSTANT = frozenset({"parameter"})
 STATIC = CONSTANT | {"decision"}
 FINAL = STATIC | {"time", "state"}
-ANYTHING = FINAL | {"control"}
+ANYTHING = FINAL | {"control", "algebraic variable", "delayed value"}
+
+# The symbol of a delayed value, the name of what is delayed, and the lag.
+Lagged = tuple[ca.SX, str, ca.SX]
+
+
+class Gap(NamedTuple):
+    """A stretch of time that cannot be negative, and what to say if it must be."""
+
+    length: ca.SX
+    where: str
+    fault: str
 
 
 class Scope:
-    def __init__(self, declared: Declarations, earlier_faults: Iterable[str] = ()) -> None:
+    def __init__(
+        self, declared: Declarations, earlier_faults: Iterable[str] = (), lagged: Iterable[Lagged] = ()
+    ) -> None:
         self.declared = declared
         self.faults = Faults(declared.source, earlier_faults)
-        self.breakpoints: set[float] = set()
         self.start = self._finite(declared.start, "time.start")
-        numbers = {n: self._finite(v, f"parameters.{n}") for n, v in declared.parameters.items() if _is_number(v)}
+        self.numbers = {
+            n: self._finite(v, f"parameters.{n}") for n, v in parameter_numbers(declared, self.start).items()
+        }
         folded = declared.folded.difference(*map(declared.scalars, declared.estimated))
-        self.values = {name: value for name, value in numbers.items() if name not in folded}
-        self.parameter_names = (*self.values, *declared.decisions)
-        symbols = declared.symbols
+        self.values = {name: value for name, value in self.numbers.items() if name not in folded}
+        self.phase_decisions = {
+            f"{phase.name}.{key}": time
+            for phase in declared.phases[:-1]
+            for key in ("end", "duration")
+            if isinstance(time := getattr(phase, key), Decision)
+        }
+        decisions = (*declared.decisions, *self.phase_decisions)
+        self.parameter_names = (*self.values, *decisions)
+        symbols = declared.symbols | {name: ca.SX.sym(name) for name in self.phase_decisions}
         self.t = declared.t
         self.x = column(symbols[name] for name in declared.states)
-        self.u = column(symbols[name] for name in declared.controls)
+        self.u = column(symbols[name] for name in (*declared.controls, *declared.algebraic))
         self.p = column([*(symbols[name] for name in self.parameter_names), declared.tf])
         self._kinds = {declared.t.element_hash(): "time", declared.tf.element_hash(): "decision"}
-        sections: tuple[Mapping[str, Any], ...] = (self.values, declared.decisions, declared.states, declared.controls)
-        for kind, names in zip(("parameter", "decision", "state", "control"), sections, strict=True):
-            self._kinds |= {symbols[name].element_hash(): kind for name in names}
+        sections: dict[str, Iterable[str]] = {"parameter": self.values, "decision": decisions, "state": declared.states}
+        sections |= {"control": declared.controls, "algebraic variable": declared.algebraic}
+        self._kinds |= {symbols[name].element_hash(): kind for kind, names in sections.items() for name in names}
         self.names: dict[str, Value] = {"pi": ca.SX(math.pi), "t": declared.t, "tf": declared.tf} | symbols
-        self.names |= declared.groups | {name: ca.SX(value) for name, value in numbers.items() if name in folded}
+        self.names |= declared.groups | {name: ca.SX(value) for name, value in self.numbers.items() if name in folded}
         self.names |= dict.fromkeys(declared.broken, BROKEN)
+        # What the names mean outside time, where no phase sets them.
+        self._timeless, self._set_in_phases = self.names, set[str]()
+        self._elements: dict[tuple[str, Over, int], list[ca.SX] | None] = {}
+
+        # What is gathered while expressions are read.
         self.defined: dict[str, ca.SX] = {}
-        self._elements: dict[tuple[str, Over], list[ca.SX] | None] = {}
-        self._resolve_definitions(numbers)
+        self.gaps: dict[str, Gap] = {}
+        self.structural: dict[str, None] = {}
+        # Controls with levels, as they appear in expressions: hash -> the expression, and the control's name.
+        self.levelled: dict[int, tuple[ca.SX, str]] = {}
+        self.lagged: dict[str, Lagged] = {}
+        for entry in lagged:
+            self.add_lagged(*entry)
 
-    def _resolve_definitions(self, numbers: Mapping[str, float]) -> None:
-        """Replace derived parameters, inputs and definitions by their expressions, in whatever order they came."""
-        declared = self.declared
-        pending: dict[str, tuple[str, Any]] = {
-            name: (section, value)
-            for section in ("parameters", "inputs", "definitions")
-            for name, value in getattr(declared, section).items()
-            if name not in numbers
-        }
-        waiting = pending.keys() | declared.families.keys()
-        uses = {name: sorted(_mentions(value) & waiting) for name, (_, value) in pending.items()}
-        uses |= {name: [scalar for scalar in declared.scalars(name) if scalar in pending] for name in declared.families}
-        while True:
-            try:
-                order = list(TopologicalSorter(uses).static_order())
-                break
-            except CycleError as error:
-                cycle = error.args[1][::-1]
-                first = next(name for name in cycle if name in pending)
-                self.faults.add(f"{pending[first][0]}.{first}", f"defined by itself: {' -> '.join(cycle)}")
-                for name in cycle:
-                    uses[name], self.names[name] = [], BROKEN
-        for name in order:
-            if self.names.get(name) is BROKEN:
-                continue
-            if name in pending:
-                self._define(name, *pending[name])
-                continue
-            entries = [self.names[scalar] for scalar in declared.scalars(name)]
-            broken = any(entry is BROKEN for entry in entries)
-            self.names[name] = BROKEN if broken else Indexed(axes_over(declared.families[name]), column(entries))
+    def add_lagged(self, symbol: ca.SX, source: str, lag: ca.SX) -> None:
+        self.lagged[symbol.name()] = symbol, source, lag
+        self._kinds[symbol.element_hash()] = "delayed value"
+        self.u = ca.vertcat(self.u, symbol)
 
-    def _define(self, name: str, section: str, given: Any) -> None:
-        where, allowed = f"{section}.{name}", STATIC if section == "parameters" else ANYTHING
-        self.names[name] = BROKEN
-        with self.reporting(where):
-            value = self._table(given, where) if isinstance(given, Input) else self.resolve(given)
-            # Without `over`, a text is over the groups that it leaves free, in their declared order.
-            order = list(self.declared.groups)
-            axes = tuple(sorted(axes_of(value), key=lambda axis: (order.index(axis.group.name), axis.label)))
-            entries = spread(value, axes) if axes else value
-            self._check(entries, allowed)
-            over = tuple(axis.group for axis in axes)
-            self.defined.update(zip(scalar_names(name, over), scalars(value, axes), strict=True))
-            self.names[name] = Indexed(axes_over(over), entries) if axes else value
+    def let_phases_set(self, names: Iterable[str]) -> None:
+        """From now on, changes to `names` count only in expressions that may depend on time."""
+        self.names, self._set_in_phases = self.names.copy(), set(names)
+
+    def kind(self, symbol: ca.SX) -> str:
+        return self._kinds[symbol.element_hash()]
 
     @contextmanager
     def reporting(self, where: str) -> Iterator[None]:
@@ -112,16 +110,39 @@ class Scope:
         """The symbolic form of a declared value, which for a text may be over groups. Raises ExpressionError."""
         if isinstance(value, str):
             return parse(value, self.names)
-        return self._element(value) if isinstance(value, Element) else self._adopt(value)
+        return self._element(value, parse) if isinstance(value, Element) else self._adopt(value)
 
     def expression(self, value: Expression, where: str, allowed: frozenset[str] = ANYTHING) -> ca.SX:
         """The scalar that a declared value stands for. After a fault it is 1, so that checking can go on."""
-        with self.reporting(where):
+        timed, self.names = self.names, self.names if "time" in allowed else self._timeless
+        try:
             resolved = self.resolve(value)
             check_axes(resolved, ())
-            self._check(resolved, allowed)
+            self.require(resolved, allowed)
             return resolved
-        return ca.SX(1)
+        except ExpressionError as error:
+            self.faults.add(where, *error.faults)
+            return ca.SX(1)
+        finally:
+            self.names = timed
+
+    def moment(self, value: Expression, where: str, allowed: frozenset[str]) -> ca.SX:
+        """As `expression`, for a time, which may be a date in quotes."""
+        is_date = isinstance(value, str | np.datetime64) and as_date(value)
+        return self.expression(
+            datetime.datetime.fromisoformat(str(value).strip()) if is_date else value, where, allowed
+        )
+
+    def residual(self, equation: Expression) -> ca.SX:
+        """The left side of an equation, less its right. Raises ExpressionError."""
+        if isinstance(equation, Element):
+            return self._element(equation, self._difference)
+        if isinstance(equation, str):
+            check_axes(difference := self._difference(equation, self.names), ())
+            return difference
+        if not (isinstance(equation, ca.SX) and equation.is_scalar() and equation.is_op(ca.OP_EQ)):
+            raise ExpressionError(f"expected an equation with ==, not {shown(equation)}")
+        return self._adopt(equation.dep(0) - equation.dep(1))
 
     def relations(self, value: Expression, where: str) -> list[tuple[ca.SX, str, ca.SX, str]]:
         """Left side, relation, right side and subscript of a comparison, for each member if it is over groups."""
@@ -158,13 +179,29 @@ class Scope:
         if value is None:
             return missing
         if (result := as_number(value)) is None:
-            resolved = self.expression(value, where, CONSTANT)
-            used = ca.symvar(resolved)
-            at = ca.SX(ca.DM([self.values[symbol.name()] for symbol in used]))
-            result = float(ca.evalf(ca.substitute(resolved, column(used), at) if used else resolved))
+            result = self.value_of(self.expression(value, where, CONSTANT))
         if math.isnan(result):
             self.faults.add(where, "the value is not a number")
         return result
+
+    def structural_number(self, value: Expression, where: str, missing: float = math.nan) -> float:
+        """As `number`, noting that the model must be compiled again if the parameters in it change."""
+        if value is not None and as_number(value) is None:
+            value = self.expression(value, where, CONSTANT)
+            self.structural |= dict.fromkeys(symbol.name() for symbol in _symbols_in(value))
+            return self.value_of(value)
+        return self.number(value, where, missing)
+
+    def value_of(self, constant: ca.SX) -> float:
+        used = _symbols_in(constant)
+        at = ca.SX(ca.DM([self.values[symbol.name()] for symbol in used]))
+        return float(ca.evalf(ca.substitute(constant, column(used), at) if used else constant))
+
+    def is_chosen(self, expression: ca.SX) -> bool:
+        """Whether it depends on a decision, or on a final time that is free."""
+        fixed_end = not isinstance(self.declared.end, Decision)
+        decisions = (symbol for symbol in _symbols_in(expression) if self.kind(symbol) == "decision")
+        return any(not (fixed_end and ca.is_equal(symbol, self.declared.tf)) for symbol in decisions)
 
     def within(self, expression: ca.SX, allowed: frozenset[str]) -> bool:
         return all(self._kinds[symbol.element_hash()] in allowed for symbol in _symbols_in(expression))
@@ -176,11 +213,11 @@ class Scope:
 
     def check(self, expression: ca.SX, where: str, allowed: frozenset[str]) -> bool:
         with self.reporting(where):
-            self._check(expression, allowed)
+            self.require(expression, allowed)
             return True
         return False
 
-    def _check(self, expression: ca.SX, allowed: frozenset[str]) -> None:
+    def require(self, expression: ca.SX, allowed: frozenset[str]) -> None:
         for symbol in [] if allowed == ANYTHING else _symbols_in(expression):
             if (kind := self._kinds[symbol.element_hash()]) not in allowed:
                 what = "time" if kind == "time" else f"the {kind} {symbol.name().partition('[')[0]}"
@@ -194,12 +231,19 @@ class Scope:
         self.faults.add(where, f"expected a finite number, not {shown(value)}")
         return 0.0
 
-    def _element(self, element: Element) -> ca.SX:
+    @staticmethod
+    def _difference(equation: str, names: Mapping[str, Value]) -> Value:
+        if equation.count("==") != 1:
+            raise ExpressionError(f"expected an equation with one ==, not {shown(equation)}")
+        left, _, right = parse_relation(equation, names)
+        return apply(ca.minus, left, right)
+
+    def _element(self, element: Element, read: Callable[[str, Mapping[str, Value]], Value]) -> ca.SX:
         """The text is read once for all members, and its faults are reported once."""
-        key = element.text, element.over
+        key = element.text, element.over, id(self.names)
         if key not in self._elements:
             self._elements[key] = None
-            value = parse(element.text, self.names)
+            value = read(element.text, self.names)
             check_axes(value, axes := axes_over(element.over))
             self._elements[key] = scalars(value, axes)
         if (entries := self._elements[key]) is None:
@@ -211,13 +255,19 @@ class Scope:
             value = value.item()
         if (number := as_number(value)) is not None:
             return ca.SX(number) if not math.isnan(number) else _not_a_number()
+        if isinstance(value, datetime.date):
+            try:
+                return ca.SX(model_time(value, self.start, self.declared.start_date))
+            except ValueError as error:
+                raise ExpressionError(str(error)) from None
         if not isinstance(value, ca.SX | ca.DM):
             hint = "; for one value per member, declare it `over` a group" if isinstance(value, list | dict) else ""
             raise ExpressionError(f"expected a number or an expression, not {shown(value)}{hint}")
         if not value.is_scalar():
             raise ExpressionError(f"expected one value, not {value.numel()}; sum them, or declare it `over` a group")
         value = ca.densify(ca.SX(value))
-        if named := [symbol for symbol in ca.symvar(value) if symbol.element_hash() not in self._kinds]:
+        used = _symbols_in(value)
+        if named := [s for s in used if s.element_hash() not in self._kinds or s.name() in self._set_in_phases]:
             value = ca.substitute(value, column(named), column(map(self._meaning, named)))
         return _not_a_number() if value.is_constant() and math.isnan(float(value)) else value
 
@@ -225,20 +275,17 @@ class Scope:
         name = symbol.name()
         if name not in self.declared.symbols or not ca.is_equal(symbol, self.declared.symbols[name]):
             raise ExpressionError(f"the symbol {name} belongs to another problem")
+        if call := self.declared.calls.get(name):
+            first, *rest = map(self.resolve, call.arguments)
+            for argument in rest:
+                check_axes(argument, ())
+            is_delay = call.function == "delayed"
+            return self.names[DELAYED](first, self.t - rest[0]) if is_delay else self.names[BY_LEVEL](first, *rest)
         if isinstance(self.names[name], Indexed):
             raise ExpressionError(f"{name} has a value for each member; declare it with `over` to use its symbols")
         if self.names[name] is BROKEN:
             raise ExpressionError
         return self.names[name]
-
-    def _table(self, table: Input, where: str) -> ca.SX:
-        times = inputs.read_times(table, self.start, self.declared.start_date)
-        values = [self.expression(value, f"{where}.values", STATIC) for value in table.values]
-        if table.interpolation == "step":
-            changes = [k for k in range(len(times)) if k == 0 or not ca.is_equal(values[k], values[k - 1])]
-            times, values = [times[k] for k in changes], [values[k] for k in changes]
-        self.breakpoints.update(times[1:] if table.interpolation == "step" else times)
-        return inputs.interpolate(self.t, times, values, table.interpolation)
 
 
 def _symbols_in(expression: ca.SX) -> list[ca.SX]:
@@ -246,17 +293,5 @@ def _symbols_in(expression: ca.SX) -> list[ca.SX]:
     return [] if expression.is_constant() else ca.symvar(expression)
 
 
-def _is_number(value: Any) -> bool:
-    return as_number(value) is not None
-
-
 def _not_a_number() -> ca.SX:
     raise ExpressionError("the value is not a number; in Python, use casadi.exp and friends on symbols, not math.exp")
-
-
-def _mentions(value: Any) -> set[str]:
-    if isinstance(value, Input):
-        return set().union(*map(_mentions, value.values))
-    if isinstance(value, ca.SX):
-        return {symbol.name() for symbol in ca.symvar(value)}
-    return names_in(str(value)) if isinstance(value, str | Element) else set()

@@ -9,6 +9,7 @@ import numpy as np
 
 from ocp.errors import ModelError
 from ocp.model.calendar import model_time
+from ocp.model.compiling.schedule_faults import schedule_faults
 from ocp.model.declarations import Declarations
 from ocp.model.model import Model
 from ocp.numerics.arrays import vector
@@ -52,6 +53,8 @@ class Faults:
             self.extend(_time_faults(model) or _coverage_faults(model, declared))
         numeric = [*_parameter_faults(model, declared), *_bound_faults(model), *_control_faults(model)]
         self.extend(fault for fault in numeric if _entry(fault) not in spoilt)
+        if not self._found:
+            self.extend(schedule_faults(model))
         if self._found:
             raise ModelError(self, self.source)
 
@@ -99,7 +102,9 @@ def _time_faults(model: Model) -> list[str]:
 
 
 def _bound_faults(model: Model) -> list[str]:
-    free = [f"decisions.{name}" for name in model.parameter_names] + ["time.end"]
+    free = [
+        f"{'phases' if '.' in name.partition('[')[0] else 'decisions'}.{name}" for name in model.parameter_names
+    ] + ["time.end"]
     groups = [
         ([f"states.{name}" for name in model.state_names], model.x_bounds),
         ([f"controls.{name}" for name in model.control_names], model.u_bounds),

@@ -3,44 +3,15 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from itertools import pairwise
 
 import sympy as sp
 
+from ocp.model.formulas.latex_text import GREEK, LETTER_COMMANDS, escape
 from ocp.model.formulas.notation import Text
 
-GREEK = {
-    name: unicodedata.lookup(f"greek {'small' if name.islower() else 'capital'} letter {name.replace('mb', 'm')}")
-    for name in re.findall(
-        r"\w+",
-        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
-        "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
-    )
-} | {"epsilon": "ϵ", "varepsilon": "ε", "phi": "ϕ", "varphi": "φ", "vartheta": "ϑ", "varrho": "ϱ", "varsigma": "ς"}
-_COMMANDS = {letter: rf"\{name}" for name, letter in GREEK.items()} | {"µ": r"\mu", "ℓ": r"\ell"}
-_COMMANDS |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
-_ESCAPES = {mark: "\\" + mark for mark in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "≤": r"\ensuremath{\le}",
-    "≥": r"\ensuremath{\ge}",
-    "−": "-",
-}
-_ESCAPES |= {letter: rf"\ensuremath{{{command}}}" for letter, command in _COMMANDS.items()}
 _BUILT_IN = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "min", "max")
-
-
-def escape(words: str) -> str:
-    """Users' text for LaTeX's text mode, on one line."""
-    return "".join(_ESCAPES.get(mark, mark) for mark in re.sub(r"\s+", " ", words) if mark.isprintable())
 
 
 def split_name(name: str) -> tuple[str, list[str]]:
@@ -60,8 +31,8 @@ class Latex(Text):
 
     def name(self, name: str) -> str:
         base, subscripts = split_name(name)
-        if base in _COMMANDS or (base.isascii() and (base.isdigit() or (len(base) == 1 and base.isalpha()))):
-            written = _COMMANDS.get(base, base)
+        if base in LETTER_COMMANDS or (base.isascii() and (base.isdigit() or (len(base) == 1 and base.isalpha()))):
+            written = LETTER_COMMANDS.get(base, base)
         else:
             written = rf"\mathrm{{{base}}}" if base.isascii() and base.isalnum() else self.words(base)
         return f"{written}_{{{','.join(map(self.name, subscripts))}}}" if subscripts else written

@@ -3,27 +3,30 @@
 sum     = product (("+" | "-") product)*
 product = signed (("*" | "/" | "@") signed)*
 signed  = ("+" | "-") signed | atom (("**" | "^") signed)?
-atom    = number | name subscript? | name "(" sum ("," sum)* ")" | "(" sum ")"
-        | "sum" "(" sum (("," group)* | ("for" name "in" group)*) ")"
+atom    = number | name subscript? ("(" sum ")")? | function "(" condition ("," condition)* ")" | "(" condition ")"
+        | "sum" "(" condition (("," group)* | ("for" name "in" group)*) ")"
+condition = "not"* sum (comparison sum)* (("and" | "or") condition)?
 """
 
 from __future__ import annotations
 
 import math
-import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import casadi as ca
 
 from ocp.errors import suggestion
+from ocp.model.language.advice import advice, found, unknown_name
+from ocp.model.language.functions import COMPARISONS, FUNCTIONS, OPERATORS, call, pairwise
 from ocp.model.language.groups import Group
 from ocp.model.language.indexed import (
     Axis,
     Indexed,
     Value,
     apply,
+    apply_singly,
     axes_of,
     check_axes,
     matrix_product,
@@ -36,28 +39,14 @@ MAX_NESTING = 100
 # Longer sums are added in runs of this length, so that their graphs stay shallow.
 _RUN = 32
 
-_UNARY = {name: getattr(ca, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")}
-_UNARY |= {"abs": ca.fabs, "asin": ca.asin, "acos": ca.acos, "atan": ca.atan, "log10": ca.log10, "ln": ca.log}
-_VARIADIC = {"min": ca.fmin, "max": ca.fmax}
-# Ten times faster than Python's operators on symbols.
-_CODES = {"+": ca.OP_ADD, "-": ca.OP_SUB, "*": ca.OP_MUL, "/": ca.OP_DIV, "^": ca.OP_POW}
-_OPERATORS = {sign: partial(ca.SX.binary, code) for sign, code in _CODES.items()}
 _RELATIONS = ("<=", ">=", "==")
-_SWITCH = "a value that changes at given times belongs in [inputs]"
-_ADVICE = {
-    **dict.fromkeys(("if", "ifelse", "if_else", "heaviside", "step", "where", "<", ">", *_RELATIONS), _SWITCH),
-    **dict.fromkeys(("np", "numpy", "math", "ca", "casadi"), "write functions without a prefix, as in exp(x)"),
-    "e": "write exp(x) for a power of e",
-    "pow": "write x^y",
-    "=": "give the right-hand side alone",
-    ",": "write a decimal point, and no separator of thousands",
-    "%": "write a percentage as a fraction",
-    "{": "group with round brackets",
-}
 
 Names = Mapping[str, Any]
 # The value of a name whose own fault is already reported. An expression that uses it fails without a further fault.
 BROKEN = object()
+# Keys among the names for what only a model can supply: (value, time) -> the value at that time, or None if it is no
+# time; and (control, *values) -> the value for the control's level.
+DELAYED, BY_LEVEL = "[delayed]", "[by_level]"
 
 
 def parse(text: str, names: Names) -> Value:
@@ -72,8 +61,8 @@ def parse_relation(text: str, names: Names) -> tuple[Value, str, Value]:
     """Read `left <= right`, with one of <=, >= and ==."""
     parser = _Parser(text, names)
     left = parser.sum()
-    if parser.peek() in ("", "<", ">", "=", "!"):
-        raise ExpressionError(f"a constraint needs one of <=, >= or ==, but found {_found(parser.peek())}")
+    if parser.peek() in ("", "<", ">", "=", "!="):
+        raise ExpressionError(f"a constraint needs one of <=, >= or ==, but found {found(parser.peek())}")
     if parser.peek() not in _RELATIONS:
         raise parser.unexpected("an operator")
     relation = parser.take()
@@ -87,28 +76,8 @@ def parse_relation(text: str, names: Names) -> tuple[Value, str, Value]:
 def names_in(text: str) -> set[str]:
     """The names that an expression uses, apart from functions."""
     words = tokens(text)
-    return {name for name, after in zip(words, [*words[1:], ""], strict=False) if after != "(" and is_name(name)}
-
-
-def _found(token: str) -> str:
-    return shown(token) if token else "the end of the expression"
-
-
-def _advice(token: str) -> str:
-    return f"; {_ADVICE[token]}" if token in _ADVICE else ""
-
-
-def _unknown(name: str, names: Names) -> str:
-    known = [other for other in names if "[" not in other]
-    if name[-1] in "²³⁴" and name[:-1] in names:
-        return f"unknown name {name!r}; write a power as {name[:-1]}^{unicodedata.digit(name[-1])}"
-    if any(name[:k] in names and name[k:] in names for k in range(1, min(len(name), 30))):
-        return f"unknown name {shown(name)}{suggestion(name, known)}; write * to multiply"
-    # Letters pasted from a formula, such as 𝛽, look like the plain ones.
-    hint = _advice(name) or suggestion(unicodedata.normalize("NFKC", name), known) or suggestion(name, known)
-    if not hint and len(known) <= 20:
-        hint = f"; the names are {', '.join(known)}"
-    return f"unknown name {shown(name)}{hint}"
+    pairs = set(zip(words, [*words[1:], ""], strict=False))
+    return {name for name, after in pairs if is_name(name) and not (after == "(" and name in FUNCTIONS)}
 
 
 class _Parser:
@@ -117,6 +86,8 @@ class _Parser:
         self.names = names
         self.position = 0
         self.depth = 0
+        # A branch that is not taken may be undefined.
+        self.in_branch = 0
         self.unknown: dict[str, None] = {}
 
     def peek(self) -> str:
@@ -141,7 +112,7 @@ class _Parser:
             check_axes(value)
 
     def unknown_names(self) -> list[str]:
-        return [_unknown(name, self.names) for name in list(self.unknown)[:10] if name not in self.names]
+        return [unknown_name(name, self.names) for name in list(self.unknown)[:10] if name not in self.names]
 
     def before(self) -> str:
         return " ".join(self.tokens[max(0, self.position - 5) : self.position])[-60:]
@@ -150,13 +121,35 @@ class _Parser:
         token = self.peek()
         where = f" after {self.before()!r}" if self.position else ""
         lacks_times = wanted in ("an operator", "')'") and (token == "(" or is_name(token))
-        hint = _advice("{" if token[:1] == "[" else token) or ("; write * to multiply" if lacks_times else "")
-        return ExpressionError(*self.unknown_names(), f"expected {wanted}{where}, but found {_found(token)}{hint}")
+        hint = advice("{" if token[:1] == "[" else token) or ("; write * to multiply" if lacks_times else "")
+        return ExpressionError(*self.unknown_names(), f"expected {wanted}{where}, but found {found(token)}{hint}")
 
     def finite(self, value: Value) -> Value:
-        if not self.unknown and isinstance(value, ca.SX) and value.is_constant() and not value.is_regular():
+        if self.unknown or self.in_branch:
+            return value
+        if isinstance(value, ca.SX) and value.is_constant() and not value.is_regular():
             raise ExpressionError(f"the part that ends with {self.before()!r} is not a finite number")
         return value
+
+    def condition(self) -> Value:
+        """1 where it holds and 0 where not; or just a sum. One loop, since each level of nesting costs stack."""
+        alternatives: list[list[Value]] = [[]]
+        while True:
+            negations = 0
+            while self.peek() == "not" and "not" not in self.names:
+                self.take()
+                negations += 1
+            left, links = self.sum(), []
+            while self.peek() in COMPARISONS:
+                compare, right = COMPARISONS[self.take()], self.sum()
+                links.append(apply(compare, left, right))
+                left = right
+            value = pairwise(ca.logic_and, links or [left])
+            alternatives[-1].append(apply(ca.logic_not, value) if negations % 2 else value)
+            if self.peek() not in ("and", "or"):
+                return pairwise(ca.logic_or, [pairwise(ca.logic_and, parts) for parts in alternatives])
+            if self.take() == "or":
+                alternatives.append([])
 
     def sum(self) -> Value:
         runs, value, count = [], self.product(), 1
@@ -164,15 +157,15 @@ class _Parser:
             if count % _RUN == 0:
                 runs.append(value)
                 value = ca.SX(0)
-            value, count = apply(_OPERATORS[self.take()], value, self.product()), count + 1
-        return _pairwise(_OPERATORS["+"], [*runs, value])
+            value, count = apply(OPERATORS[self.take()], value, self.product()), count + 1
+        return pairwise(OPERATORS["+"], [*runs, value])
 
     def product(self) -> Value:
         value = self.signed()
         while self.peek() in ("*", "/", "@"):
             sign, operand = self.take(), self.signed()
             if sign != "@":
-                value = self.finite(apply(_OPERATORS[sign], value, operand))
+                value = self.finite(apply(OPERATORS[sign], value, operand))
             elif not self.unknown:
                 value = matrix_product(value, operand)
         return value
@@ -188,7 +181,7 @@ class _Parser:
             value = self.atom()
             if self.peek() in ("**", "^"):
                 self.take()
-                value = self.finite(apply(_OPERATORS["^"], value, self.signed()))
+                value = self.finite(apply(OPERATORS["^"], value, self.signed()))
         self.depth -= 1
         return value
 
@@ -196,12 +189,15 @@ class _Parser:
         token = self.peek()
         if token == "(":
             self.take()
-            value = self.sum()
+            value = self.condition()
             self.expect(")")
             return value
         if is_name(token):
             self.take()
-            return self.finite(self.call(token)) if self.peek() == "(" else self.variable(token)
+            if self.peek() == "(" and (token in FUNCTIONS or token not in self.names):
+                return self.finite(self.call(token))
+            value = self.variable(token)
+            return self.earlier(token, value) if self.peek() == "(" else value
         if token and token != "." and token[0] in "0123456789.":
             if not math.isfinite(float(token)):
                 raise ExpressionError(f"the number {shown(token)} is too large")
@@ -226,27 +222,33 @@ class _Parser:
         return value
 
     def call(self, name: str) -> Value:
-        function: Callable[..., ca.SX] | None = _UNARY.get(name) or _VARIADIC.get(name)
-        if function is None and name != "sum":
-            if name in self.names:
-                raise ExpressionError(f"{name!r} is not a function: write {name} alone, or {name} * (...) to multiply")
-            hint = _advice(name) or suggestion(name, [*_UNARY, *_VARIADIC, "sum"])
+        if name not in FUNCTIONS:
+            hint = advice(name) or suggestion(name, FUNCTIONS)
             raise ExpressionError(*self.unknown_names(), f"unknown function {shown(name)}{hint}")
         self.take()
-        arguments = [self.sum()]
-        if function is None:
+        self.in_branch += name == "if"
+        arguments = [self.condition()]
+        if name == "sum":
             return self.summation(arguments[0])
         while self.peek() == ",":
             self.take()
-            arguments.append(self.sum())
+            arguments.append(self.condition())
         self.expect(")")
-        if name in _UNARY:
-            if len(arguments) != 1:
-                raise ExpressionError(f"{name} takes one argument, not {len(arguments)}")
-            return apply(function, arguments[0])
-        if len(arguments) < 2:
-            raise ExpressionError(f"{name} takes two or more arguments")
-        return _pairwise(function, arguments)
+        self.in_branch -= name == "if"
+        if name != "by_level":
+            return call(name, arguments)
+        if BY_LEVEL not in self.names:
+            raise ExpressionError("by_level cannot be used here")
+        return ca.SX(1) if self.unknown else apply_singly(self.names[BY_LEVEL], *arguments)
+
+    def earlier(self, name: str, value: Value) -> Value:
+        """The `(t - 5)` after a name."""
+        self.take()
+        when = self.sum()
+        if not self.unknown and (DELAYED not in self.names or (value := self.names[DELAYED](value, when)) is None):
+            raise ExpressionError(f"{name!r} is not a function: write {name} alone, or {name} * (...) to multiply")
+        self.expect(")")
+        return value
 
     def summation(self, term: Value) -> Value:
         summed: dict[str, Axis] = {}
@@ -258,7 +260,7 @@ class _Parser:
             name = self.take()
             if not isinstance(group := self.names.get(name), Group):
                 groups = [other for other, value in self.names.items() if isinstance(value, Group)]
-                raise ExpressionError(f"sum expects the name of a group, not {_found(name)}{suggestion(name, groups)}")
+                raise ExpressionError(f"sum expects the name of a group, not {found(name)}{suggestion(name, groups)}")
             if index in group.positions or index in summed or not is_name(index or name):
                 raise ExpressionError(f"{shown(index)} cannot be an index over {name}: choose a new name")
             if index and not self.unknown and index not in (axis.label for axis in axes_of(term)):
@@ -271,10 +273,3 @@ class _Parser:
             return term
         check_axes(term)
         raise ExpressionError("sum has nothing to add: its term is not declared over a group")
-
-
-def _pairwise(function: Callable[..., ca.SX], values: list[Value]) -> Value:
-    half = (len(values) + 1) // 2
-    if len(values) == 1:
-        return values[0]
-    return apply(function, _pairwise(function, values[:half]), _pairwise(function, values[half:]))

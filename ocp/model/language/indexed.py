@@ -99,6 +99,13 @@ def apply(function: Callable[..., ca.SX], *operands: Value) -> Value:
     return Indexed(axes, function(*(spread(v, axes) if isinstance(v, Indexed) else v for v in operands)))
 
 
+def apply_singly(function: Callable[..., ca.SX], *operands: Value) -> Value:
+    """As `apply`, for a function of scalars."""
+    axes = axes_of(*operands)
+    rows = zip(*(scalars(operand, axes) for operand in operands), strict=True)
+    return _value(axes, ca.vertcat(*(function(*row) for row in rows)))
+
+
 def subscript(name: str, value: Indexed, parts: Sequence[str], names: Mapping[str, Any]) -> Value:
     """Pick members and rename indices. An index may be shifted, as in `age - 1`; beyond the ends the value is 0."""
     if len(parts) != len(value.axes):

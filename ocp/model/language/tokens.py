@@ -15,11 +15,11 @@ _PASTED = str.maketrans(
     | dict.fromkeys("÷∕⁄", "/")
     | dict.fromkeys("’′", "'")
     | dict.fromkeys("\u200b\u2060\u2061\ufeff", "")
-    | {"≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">="}
+    | {"≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">=", "≠": "!="}
 )
 NAME = r"[^\W\d][\w\u0300-\u036f]*"
 _NUMBER = r"(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\[[^\[\]]*\]|\*\*|[<>=]=|\S")
+_TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\[[^\[\]]*\]|\*\*|[<>=!]=|\S")
 _IS_NAME = re.compile(NAME)
 
 

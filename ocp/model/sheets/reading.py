@@ -39,39 +39,39 @@ class Sheet:
     encoding: str | None = None
 
     def members(self, name: str) -> list[str]:
-        with self._reading():
-            grids = self._grids()
+        with self.reading():
+            grids = self.grids()
             if grids[0].rows and all(len(row.cells) == 1 for row in grids[0].rows):
                 heading, *cells = (as_text(row.cells[0]) for row in grids[0].rows)
                 if _comparable(heading) != _comparable(self.column or name):
                     raise InputError(f"{self.path} needs the heading {self.column or name!r} above the names")
                 return cells
-            table = self._table(grids)
+            table = self.table(grids)
             cells = [as_text(cell) for cell in table.column(table.index(self.column or name))]
             return list(dict.fromkeys(cell for cell in cells if cell and not _is_total(cell)))
 
     def values(self, name: str, over: Over) -> list[Any]:
         """A column beside the members' names; or for two groups a matrix, with a row for each of the first."""
-        with self._reading():
+        with self.reading():
             if len(over) not in (1, 2):
                 raise InputError("a file gives a parameter over one or two groups; a time series belongs in [inputs]")
             if self.time or (len(over) == 2 and (self.column or self.where)):
                 raise InputError("`time` applies only to an input; `column` and `where` do not apply to a matrix")
             if len(over) == 2:
-                return self._matrix(self._grids()[0], *over)
-            table = self._table(self._grids())
+                return self._matrix(self.grids()[0], *over)
+            table = self.table(self.grids())
             wanted = set(map(_comparable, over[0]))
             labels = max(range(len(table.names)), key=lambda k: len(wanted & set(map(_comparable, table.column(k)))))
             rows = [table.rows[k] for k in self._places(table.column(labels), over[0], "row")]
-            return [row[0] for row in self._numbers(table.grid, rows, [self._column(table, name, labels)])]
+            return [row[0] for row in self.numbers(table.grid, rows, [self._column(table, name, labels)])]
 
     def series(self, name: str, over: Over) -> tuple[list[Any], list[Any]]:
         """Times in order and their values. Over a group, each member has a column."""
-        with self._reading():
+        with self.reading():
             if len(over) > 1 or (over and self.column):
                 raise InputError("a file gives an input over one group, in columns named after its members")
-            table = self._table(self._grids())
-            clock = self._time_column(table)
+            table = self.table(self.grids())
+            clock = self.time_column(table)
             places = self._places(table.header, over[0], "column") if over else [self._column(table, name, clock)]
             # A series may begin later or end sooner than its table, and totals and footnotes may follow it.
             used = [
@@ -82,7 +82,7 @@ class Sheet:
             if not used:
                 raise InputError(f"{self.path} has no row with both a time and a value")
             rows = table.rows[used[0] : used[-1] + 1]
-            times, values = self._times(table, rows, clock), self._numbers(table.grid, rows, places)
+            times, values = self.times(table, rows, clock), self.numbers(table.grid, rows, places)
             order = sorted(range(len(rows)), key=times.__getitem__)
             for a, b in pairwise(order):
                 if times[a] == times[b]:
@@ -91,7 +91,7 @@ class Sheet:
             return [times[k] for k in order], [values[k] if over else values[k][0] for k in order]
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def reading(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:
@@ -99,10 +99,10 @@ class Sheet:
             message = re.sub(r"--(dates|decimal) (dmy|mdy|point|comma)", r'\1 = "\2"', str(error))
             raise ModelError(f"{self.key}: " + re.sub(r"--(dates|sheet|encoding)\b", r"`\1`", message)) from None
 
-    def _grids(self) -> list[Grid]:
+    def grids(self) -> list[Grid]:
         return read_grids(self.path, self.encoding, self.sheet)
 
-    def _table(self, grids: list[Grid]) -> Table:
+    def table(self, grids: list[Grid]) -> Table:
         table = find_table(grids)
         wanted = {key: v if isinstance(v, list | tuple) else [v] for key, v in (self.where or {}).items()}
         table.rows = select_rows(table, wanted)
@@ -122,7 +122,7 @@ class Sheet:
                 raise
             raise InputError(f"say which `column` of {self.path} to read: {listing(table.names, 30)}") from None
 
-    def _time_column(self, table: Table) -> int:
+    def time_column(self, table: Table) -> int:
         if self.time:
             return table.index(self.time)
         ranked = sorted(range(len(table.names)), key=lambda k: time_rank(table.names[k]))
@@ -131,11 +131,11 @@ class Sheet:
             return ranked[0] if time_rank(table.names[ranked[0]]) < len(TIME_NAMES) else dated[0]
         raise InputError(f"say with `time` which column of {self.path} holds the times: {listing(table.names, 30)}")
 
-    def _times(self, table: Table, rows: list[Row], clock: int) -> list[Any]:
+    def times(self, table: Table, rows: list[Row], clock: int) -> list[Any]:
         texts = [as_text(row.cells[clock]) for row in rows]
         named_date = time_rank(table.names[clock]) < len(DATE_NAMES)
         if not any(is_date(text) and (named_date or not text.isdecimal()) for text in texts):
-            numbers = [row[0] for row in self._numbers(table.grid, rows, [clock])]
+            numbers = [row[0] for row in self.numbers(table.grid, rows, [clock])]
             serial = named_date and all(_SERIAL_DAYS[0] < number < _SERIAL_DAYS[1] for number in numbers)
             return [_SPREADSHEET_EPOCH + datetime.timedelta(days=n) for n in numbers] if serial else numbers
         for row, text in zip(rows, texts, strict=True):
@@ -147,7 +147,7 @@ class Sheet:
         chosen = days if len(set(days.values())) == len(set(moments.values())) else moments
         return [chosen[text] for text in texts]
 
-    def _numbers(self, grid: Grid, rows: Sequence[Row], places: Sequence[int]) -> list[list[float]]:
+    def numbers(self, grid: Grid, rows: Sequence[Row], places: Sequence[int]) -> list[list[float]]:
         columns = [[row.cells[place] if place < len(row.cells) else "" for row in rows] for place in places]
         mark = _MARKS.get(self.decimal or "") or proven_mark(cell for column in columns for cell in column)
         mark = mark or proven_mark(cell for row in grid.rows for cell in row.cells)
@@ -195,7 +195,7 @@ class Sheet:
             places = self._places(header[-len(across) :], across, "column")
         if skipped and not _are_counted(labels := [row.cells[0] for row in rows], down):
             rows = [rows[k] for k in self._places(labels, down, "row")]
-        return self._numbers(grid, rows, [skipped + place for place in places])
+        return self.numbers(grid, rows, [skipped + place for place in places])
 
 
 def _comparable(label: Cell) -> str:
