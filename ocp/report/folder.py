@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ocp.files import make_folder, plain, write_atomically
-from ocp.report import schedule, summary
+from ocp.report import futures, schedule, summary
+from ocp.report.future_figures import fan_chart
 from ocp.report.manuscript import remove_written, write_figure, write_table
 from ocp.report.page import Page
 from ocp.report.plots import overview
@@ -27,7 +28,7 @@ def write_folder(
     write_atomically(folder / "result.json", json.dumps(plain(solution.to_dict())) + "\n")
     # These two have hundreds of rows, and so no place in a manuscript.
     write_csv(folder / "trajectory.csv", *_trajectory(solution))
-    if solution.status == "optimal" and solution._model.nu:
+    if solution.status in ("optimal", "simulated") and solution._has_plan and solution._model.nu:
         write_csv(folder / "schedule.csv", *_schedule(solution))
     else:
         remove_written(folder / "schedule.csv")
@@ -38,6 +39,7 @@ def write_folder(
         and (["parameter", "value", "derivative", "elasticity"], summary.sensitivity_rows(solution)),
         "violations.csv": solution.violations
         and (list(solution.violations[0]), [list(one.values()) for one in solution.violations]),
+        "scenarios.csv": solution._futures.scenarios and futures.all_scenarios(solution),
         "outcomes.csv": summary.all_outcomes(solution, solution._baselines),
     }
     for name, table in tables.items():
@@ -46,6 +48,10 @@ def write_folder(
         else:
             remove_written(folder / name)
     write_figure(overview(solution), folder / "trajectory.png")
+    if solution._futures.risk or len(solution._futures.scenarios) > 1:
+        write_figure(fan_chart(solution), folder / "fan.png")
+    else:
+        remove_written(folder / "fan.png")
     report(solution, opening).write(folder / "report.html")
 
 

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.model.model import Outline
+from ocp.model.model import Model, Outline
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise, spread
 from ocp.numerics.trajectory import Trajectory
+from ocp.solving.record import SolutionRecord
 from ocp.solving.sampling import without_rounding
 
 # Up to this many states or controls are shown one by one.
@@ -73,6 +74,20 @@ def leading_states(model: Outline, plan: Trajectory, baseline: Trajectory | None
     other = totals(baseline.states, series)(t) if baseline else own[:1]
     change = np.abs(own - other).max(0) / (np.maximum(np.abs(own), np.abs(other)).max(0) + 1e-300)
     return [series[k] for k in sorted(np.argsort(-change, kind="stable")[:FEW])]
+
+
+def limited_first(solution: SolutionRecord) -> list[Series]:
+    """The leading states: those with a max first, then the infected, and last those that never rise."""
+    model = solution._model
+    capped = np.isfinite(model.x_bounds[1]) if isinstance(model, Model) else np.zeros(model.nx, dtype=bool)
+    infected = model.epidemic.infected if isinstance(model, Model) and model.epidemic else ()
+    series = leading_states(model, solution._trajectory, None)
+    only_falls = peaks_and_finals(solution._trajectory, series)[:, 1] == model.start
+    ranks = [
+        (not capped[one.members[0]], model.state_names[one.members[0]] not in infected, falls)
+        for one, falls in zip(series, only_falls, strict=True)
+    ]
+    return [series[k] for k in sorted(range(len(series)), key=ranks.__getitem__)]
 
 
 def totals(function: Piecewise, series: Sequence[Series]) -> Piecewise:

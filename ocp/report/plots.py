@@ -13,11 +13,12 @@ from ocp.errors import InputError, suggestion
 from ocp.model.model import Model, Outline
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise
+from ocp.report.future_figures import draw_spread
 from ocp.report.outcomes import FEW, Series, each, families, leading_states, totals
 from ocp.report.page import Page
 from ocp.report.style import COLOURS, GREY, listed_axes, literal_text, panels
 from ocp.report.summary import own_title
-from ocp.report.time_axes import clock, curve, finish
+from ocp.report.time_axes import clock, curve, draw_limits, finish
 from ocp.solving.baselines import Baseline
 from ocp.solving.record import SolutionRecord
 from ocp.solving.sampling import definitions_along
@@ -42,7 +43,7 @@ def overview(solution: SolutionRecord, names: Sequence[str] = (), ax: Any = None
     together = len(listed_axes(ax)) == 1
     if names:
         wanted = _named(solution, names)
-    elif not (together and wanted and solution.status != "simulated"):
+    elif not (together and wanted and solution._has_plan):
         wanted = wanted * (not together) + [(draw_state, one) for one in states]
     count = 1 if together else len(wanted)
     figure, axes = panels(count, columns=2 if count <= 4 else 3, size=(4.4, 2.8), fit=False, ax=ax)
@@ -141,10 +142,8 @@ def draw_state(axes: Axes, solution: SolutionRecord, series: Series, baselines: 
     axes.plot(*curve(model, own), label=own_title(solution), linewidth=1.9, zorder=3)
     for baseline, style in zip(baselines, _BASELINE_STYLES, strict=False):
         axes.plot(*curve(model, totals(baseline.trajectory.states, [series])), label=baseline.title, **style)
-    low, high = axes.get_ylim()
-    for bound in getattr(model, "x_bounds", ()) if len(series.members) == 1 else ():
-        if low <= (limit := bound[series.members[0]]) <= high and limit != 0:
-            axes.axhline(limit, color="black", linestyle=":", linewidth=1, label="limit")
+    draw_spread(axes, solution, series)
+    draw_limits(axes, model, series)
     finish(axes, model, series.summed, series.unit)
 
 

@@ -10,6 +10,7 @@ from ocp.errors import InputError
 from ocp.model.model import Model
 from ocp.report import schedule, summary
 from ocp.report.alternatives import add_alternatives
+from ocp.report.futures import add_futures, alarms
 from ocp.report.margin_sections import add_prices, add_sensitivities
 from ocp.report.outcomes import FEW, each, leading_states
 from ocp.report.page import Page
@@ -51,9 +52,10 @@ def report(solution: SolutionRecord, opening: Callable[[Page], None] | None = No
     page.facts(_key_figures(solution))
     if opening:
         opening(page)
-    if model.nu and solution.status != "simulated":
+    if model.nu and solution._has_plan:
         _plan(page, solution)
     _outcomes(page, solution)
+    add_futures(page, solution)
     add_alternatives(page, solution)
     if solution._margins:
         add_prices(page, solution)
@@ -68,7 +70,8 @@ def report(solution: SolutionRecord, opening: Callable[[Page], None] | None = No
 
 def _opening(page: Page, solution: SolutionRecord) -> None:
     if solution.status == "simulated":
-        page.banner("Simulation.", "Nothing was optimised.", "warning")
+        replanned = "The plan was solved again as time passed, and followed in a world with the true values."
+        page.banner("Simulation.", replanned if solution._futures.replans else "Nothing was optimised.", "warning")
     elif solution.status == "optimal":
         tone, meaning = _VERDICTS[solution.verdict]
         page.banner(f"Verdict: {solution.verdict}.", meaning, tone)
@@ -77,6 +80,8 @@ def _opening(page: Page, solution: SolutionRecord) -> None:
     page.bullets(solution.reasons)
     if breaches := summary.breaches(solution):
         page.banner("A limit is broken.", " ".join(breaches), "bad")
+    for headline, text in alarms(solution):
+        page.banner(headline, text, "warning")
 
 
 def _key_figures(solution: SolutionRecord) -> dict[str, str]:
@@ -97,10 +102,10 @@ def _plan(page: Page, solution: SolutionRecord) -> None:
     from ocp.report.plots import control_series, draw_control, page_panel
 
     model = solution._model
-    page.section("The plan" if solution.status == "optimal" else "The last iterate")
+    page.section("The plan" if solution.status in ("optimal", "simulated") else "The last iterate")
     for series in control_series(model):
         page_panel(page, f"{series.title} over time", draw_control, solution, series, solution._baselines)
-    if solution.status != "optimal":
+    if solution.status not in ("optimal", "simulated"):
         return
     controls = each(model, model.control_names)
     rows = [
@@ -138,7 +143,7 @@ def _outcomes(page: Page, solution: SolutionRecord) -> None:
     model, baselines = solution._model, solution._baselines
     page.section("Outcomes")
     page.bullets(_comparison(solution, baseline) for baseline in baselines)
-    if solution._comparable and solution._best_constant is None:
+    if solution._comparable and solution._comparisons is None and solution._best_constant is None:
         page.text("No constant control was found that keeps all the constraints.")
     if solution._comparable and solution._without_control is None:
         page.text("The model cannot be simulated to the end with its controls at their defaults.")
@@ -152,7 +157,12 @@ def _comparison(solution: SolutionRecord, baseline: Baseline) -> str:
     levels = [f"{n} = {number(v)}" for n, v in zip(model.control_names, other.controls(other.start)[0], strict=False)]
     levels += [f"{(*model.parameter_names, 'tf')[k]} = {number(other.parameters[k])}" for k in model.free]
     setting = ", ".join(levels[:FEW]) + ", ..." * (len(levels) > FEW)
-    sentence = f"With {baseline.title} ({setting}) the objective is {summary.objective_of(model, baseline)}."
+    setting = (
+        f" ({setting})"
+        if len(other.controls.edges) == 2 and not other.controls.coefficients[:, 1:, : model.nu].any()
+        else ""
+    )
+    sentence = f"With {baseline.title}{setting} the objective is {summary.objective_of(model, baseline)}."
     gain = (solution.objective - other.objective) * (1 if model.maximize else -1)
     if baseline.violations:
         return sentence
@@ -160,9 +170,13 @@ def _comparison(solution: SolutionRecord, baseline: Baseline) -> str:
     if abs(gain) <= 1e-4 * size:
         return f"{sentence} That is practically as good as the plan."
     share = f" ({number(100 * abs(gain / other.objective), 3)}%)" if other.objective * solution.objective > 0 else ""
+    if gain < 0 and solution.status == "simulated":
+        return f"{sentence} The plan is worse by {number(-gain)}{share}."
     if gain < 0:
         return f"{sentence} The plan is worse by {number(-gain)}{share}, so it is not the best there is: try --starts."
-    return f"{sentence} The plan is better by {number(gain)}{share}."
+    return f"{sentence} The plan is better by {number(gain)}{share}" + (
+        ", by breaking a limit." if solution.violations else "."
+    )
 
 
 def _evidence(page: Page, solution: SolutionRecord) -> None:

@@ -25,6 +25,10 @@ def headline(solution: SolutionRecord) -> dict[str, str]:
     model, facts = solution._model, {}
     if getattr(model, "has_objective", solution.status != "simulated" or solution.objective != 0):
         facts["Objective"] = f"{solution.objective:.9g}"
+    if count := len(solution._futures.scenarios):
+        facts[f"It is the {'worst' if solution._futures.worst_case else 'mean'} over"] = (
+            f"{count} scenario{'s' * (count > 1)}"
+        )
     for baseline in solution._quick_baselines:
         facts[f"With {baseline.title}"] = objective_of(model, baseline)
     if model.free_end:
@@ -39,7 +43,8 @@ def headline(solution: SolutionRecord) -> dict[str, str]:
 
 
 def objective_of(model: Outline, baseline: Baseline) -> str:
-    objective, broken = f"{baseline.trajectory.objective:.6g}", baseline.violations
+    objective = f"{baseline.trajectory.objective:.6g}" + f" ({baseline.verdict})" * bool(baseline.verdict)
+    broken = baseline.violations
     others = f", and {len(broken) - 1} more limit{'s' * (len(broken) > 2)}" * (len(broken) > 1)
     return f"{objective}, but it breaks {breach(model, broken[0])}{others}" if broken else objective
 
@@ -86,13 +91,25 @@ def outcome_table(
         peaks, finals = ([number(other[k, column]) for other in others] for column in (0, 2))
         rows.append([one.summed, number(peak), number(time), *peaks, number(final), *finals])
     hidden = len(shown(model, model.state_names)) - len(series)
-    return header, rows, [f"{hidden} more states change less; outcomes.csv, from --out, has them all."] * (hidden > 0)
+    remarks = [f"{hidden} more states change less; outcomes.csv, from --out, has them all."] * (hidden > 0)
+    if len(solution._futures.scenarios) > 1:
+        highest = np.max(
+            [peaks_and_finals(run.trajectory, series)[:, 0] for run in solution._futures.scenarios], axis=0
+        )
+        header.insert(3, "Highest peak")
+        for row, peak in zip(rows, highest, strict=True):
+            row.insert(3, number(peak))
+        remarks.append(
+            "The highest peak is that of any scenario; the other columns are for the scenarios' mean values."
+        )
+    return header, rows, remarks
 
 
 def all_outcomes(solution: SolutionRecord, baselines: Sequence[Baseline]) -> Table:
     """A row for each state in each scenario."""
     series = each(solution._model, solution._model.state_names)
     runs = {own_title(solution): solution._trajectory} | {b.title: b.trajectory for b in baselines}
+    runs |= {f"plan in scenario {run.scenario.name}": run.trajectory for run in solution._futures.scenarios}
     rows: list[list[object]] = [
         [title, one.name, *values.tolist(), run.objective]
         for title, run in runs.items()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ocp.report import summary
+from ocp.report import futures, summary
 from ocp.report.alternatives import described
 from ocp.report.outcomes import FEW
 from ocp.report.schedule import when
@@ -18,12 +18,25 @@ def print_summary(solution: SolutionRecord) -> None:
     lines += [f"  {label}: {value}" for label, value in summary.headline(solution).items()]
     if solution.status != "simulated":
         lines += [f"  Verdict: {solution.verdict}", *(f"    - {reason}" for reason in solution.reasons)]
-    lines += [f"  {line}" for line in (*summary.breaches(solution), *_switches(solution), *described(solution))]
+    lines += [
+        f"  {line}"
+        for line in (
+            *summary.breaches(solution),
+            *_switches(solution),
+            *described(solution),
+            *futures.described(solution),
+        )
+    ]
     print(*map(_printable, lines), "", sep="\n")
-    header, rows, remarks = summary.outcome_table(solution, solution._quick_baselines)
+    baselines = [] if solution._futures.scenarios else solution._quick_baselines[-1:]
+    header, rows, remarks = summary.outcome_table(solution, baselines)
     print_table(header, ([_printable(cell) for cell in row] for row in rows))
     for remark in remarks:
         print(_printable(remark))
+    if 1 < len(solution._futures.scenarios) <= FEW:
+        header, rows = futures.scenario_table(solution)
+        print()
+        print_table(list(map(_printable, header)), ([_printable(cell) for cell in row] for row in rows))
 
 
 def _switches(solution: SolutionRecord) -> list[str]:

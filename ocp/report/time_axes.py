@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from ocp.model.model import Outline
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise, spread
+from ocp.report.outcomes import Series
 from ocp.report.schedule import date_of
 from ocp.report.style import as_dates, date_axis
 
@@ -23,6 +24,14 @@ def curve(model: Outline, function: Piecewise) -> tuple[Array, Array]:
     nodes = np.linspace(0, 1, count)
     t, values = spread(function.edges, nodes).ravel(), function.on(nodes).reshape(-1, function.width)
     return clock(model, t), np.where(np.abs(values) < 1e300, values, np.nan)
+
+
+def draw_limits(axes: Axes, model: Outline, series: Series) -> None:
+    """The bounds of a state, where they lie in view or just above it."""
+    low, high = axes.get_ylim()
+    for bound in getattr(model, "x_bounds", ()) if len(series.members) == 1 else ():
+        if low <= (limit := bound[series.members[0]]) <= high + 0.5 * (high - low) and limit != 0:
+            axes.axhline(limit, color="black", linestyle=":", linewidth=1, label="limit")
 
 
 def finish(axes: Axes, model: Outline, title: str, unit: str) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ocp.numerics.arrays import Array
 from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Trajectory
-from ocp.solving.sampling import means, own_controls
+from ocp.solving.sampling import means, own_controls, start_of
 from ocp.solving.violations import Limits, Violation
 from ocp.transforms.standard import standard_form
 
@@ -25,12 +26,21 @@ class Baseline:
     title: str
     trajectory: Trajectory
     violations: list[Violation]
+    # Of one that was solved for
+    verdict: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        found = {"objective": self.trajectory.objective, "violations": self.violations}
+        return found | ({"verdict": self.verdict} if self.verdict else {})
 
 
 def without_control(model: Model, plan: Trajectory) -> Baseline | None:
     """From the plan's initial state, with its decisions and final time. None if the model cannot be simulated so."""
-    title = "default control" if model.u_default.any() else "no control"
-    return rerun(model, plan, model.u_default, title)
+    return rerun(model, plan, model.u_default, no_control_title(model))
+
+
+def no_control_title(model: Model) -> str:
+    return "default control" if model.u_default.any() else "no control"
 
 
 def best_constant(model: Model, plan: Trajectory) -> Baseline | None:
@@ -65,10 +75,8 @@ def best_constant(model: Model, plan: Trajectory) -> Baseline | None:
 
 def rerun(model: Model, like: Trajectory, controls: Piecewise | Array, title: str) -> Baseline | None:
     """Under other controls, with the initial state, decisions and final time of `like`. None if the model fails."""
-    given = model.initial(like.parameters).full().ravel()
-    x0 = np.where(model.has_initial, given, like.states(like.start)[0])
     try:
-        run = integrate(model, controls, p=like.parameters, x0=x0, tolerance=1e-9)
+        run = integrate(model, controls, p=like.parameters, x0=start_of(model, like), tolerance=1e-9)
     except IntegrationError:
         return None
     return Baseline(title, run, Limits(model).violations(run))

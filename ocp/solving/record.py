@@ -14,6 +14,8 @@ from ocp.files import versions
 from ocp.model.model import Model, Outline
 from ocp.numerics.arrays import Array
 from ocp.numerics.trajectory import Trajectory
+from ocp.solving.day_after import DayAfter, day_after, goes_on
+from ocp.solving.futures import Futures, Nominal, Replan
 from ocp.solving.sampling import controls_within, definitions_along, read_times, reported_times, without_rounding
 from ocp.solving.violations import Limits, Violation
 from ocp.verify.check import Check
@@ -53,6 +55,10 @@ class SolutionRecord:
     steps: tuple[str, ...] = ()
     # The other local optima in the model's own terms, best first.
     _alternatives: tuple[Trajectory, ...] = ()
+    _futures: Futures = field(default_factory=Futures)
+    # Where a study knows better than the model and the trajectory alone can tell
+    _violations: list[Violation] | None = None
+    _comparisons: tuple[Baseline, ...] | None = None
     # What a solution read from a file cannot work out again. The definitions are their values along `t`.
     _saved_definitions: Mapping[str, Array] = field(default_factory=dict)
     _saved_findings: Mapping[str, Any] | None = None
@@ -105,10 +111,37 @@ class SolutionRecord:
         """The broken limits, the earliest first: `constraint`, `first`, `worst_time`, and the `worst` excess."""
         if self._saved_findings is not None:
             return list(self._saved_findings["violations"])
+        if self._violations is not None:
+            return self._violations
         # Such a verdict rests on a check of the limits along a separate simulation.
         if self.verdict in ("verified", "checked"):
             return []
         return Limits(cast(Model, self._model)).violations(self._trajectory)
+
+    @property
+    def scenarios(self) -> list[dict[str, Any]]:
+        """For a plan made for scenarios, each one's `name`, `weight`, `parameters`, `objective` and `states`."""
+        return self._findings(self.t).get("scenarios", [])
+
+    @property
+    def nominal(self) -> Nominal | None:
+        """For a plan made for scenarios: the plan for the model's own values, and the `cost_of_safety` against it."""
+        return self._findings(self.t).get("nominal")
+
+    @property
+    def risk(self) -> dict[str, Any] | None:
+        """For a plan made from a fit: its `chance` of breaking a limit in fresh draws, from `low` to `high`."""
+        return self._findings(self.t).get("risk")
+
+    @property
+    def replans(self) -> list[Replan]:
+        """For a simulation with replanning, each solve's `t`, `status` and `verdict`."""
+        return self._findings(self.t).get("replans", [])
+
+    @property
+    def day_after(self) -> dict[str, Any] | None:
+        """The `violations` that follow the plan, up to `end`, once the controls are back at their defaults."""
+        return self._findings(self.t).get("day_after")
 
     @property
     def prices(self) -> dict[str, float]:
@@ -142,7 +175,7 @@ class SolutionRecord:
         sample = {key: {name: v.tolist() for name, v in group.items()} for key, group in series.items()}
         if self.status == "simulated":
             del sample["costates"]
-            return {"objective": self.objective, "t": t.tolist(), **sample, **self._findings()}
+            return {"objective": self.objective, "t": t.tolist(), **sample, **self._findings(t)}
         return {
             "status": self.status,
             "verdict": self.verdict,
@@ -157,18 +190,32 @@ class SolutionRecord:
             "steps": list(self.steps),
             "t": t.tolist(),
             **sample,
-            **self._findings(),
+            **self._findings(t),
         }
 
-    def _findings(self) -> dict[str, Any]:
-        """The entries of the JSON that take the model's equations to work out, other than series."""
+    def _findings(self, t: Array) -> dict[str, Any]:
+        """The entries of the JSON that take the model's equations to work out, other than its own series."""
         if self._saved_findings is not None:
-            return dict(self._saved_findings)
-        baselines = {
-            one.title: {"objective": one.trajectory.objective, "violations": one.violations}
-            for one in self._quick_baselines
-        }
-        return {"violations": self.violations} | ({"baselines": baselines} if baselines else {})
+            found = dict(self._saved_findings)
+            if "scenarios" in found:
+                found["scenarios"] = [one | {"states": self._saved_at(t, one["states"])} for one in found["scenarios"]]
+            return found
+        found = {"violations": self.violations}
+        if baselines := self._quick_baselines:
+            found["baselines"] = {one.title: one.to_dict() for one in baselines}
+        if later := self._day_after:
+            found["day_after"] = {"end": later.trajectory.end, "violations": later.violations}
+        return found | self._futures.to_dict(self._model, t)
+
+    def _saved_at(self, t: Array, series: Mapping[str, Array]) -> dict[str, list[float]]:
+        return {name: np.interp(t, self.t, values).tolist() for name, values in series.items()}
+
+    @cached_property
+    def _day_after(self) -> DayAfter | None:
+        if self._futures.scenarios:
+            return self._futures.day_after
+        model = cast(Model, self._model)
+        return day_after(model, self._trajectory) if self._comparable and goes_on(model) else None
 
     @cached_property
     def _margins(self) -> Margins | None:
@@ -184,6 +231,11 @@ class SolutionRecord:
         return self._margins
 
     @property
+    def _has_plan(self) -> bool:
+        """Whether the controls may do more than stay at their defaults."""
+        return self.status != "simulated" or bool((self._control_bounds[0] < self._control_bounds[1]).any())
+
+    @property
     def _comparable(self) -> bool:
         """Whether this is a plan with something to choose, and its model is at hand to try other choices on."""
         lower, upper = self._control_bounds
@@ -191,19 +243,26 @@ class SolutionRecord:
 
     @cached_property
     def _without_control(self) -> Baseline | None:
-        from ocp.solving.baselines import without_control
+        from ocp.solving.baselines import no_control_title, without_control
 
+        if self._comparisons is not None:
+            return next(
+                (one for one in self._comparisons if one.title == no_control_title(cast(Model, self._model))), None
+            )
         return without_control(cast(Model, self._model), self._trajectory) if self._comparable else None
 
     @cached_property
     def _best_constant(self) -> Baseline | None:
         from ocp.solving.baselines import best_constant
 
-        return best_constant(cast(Model, self._model), self._trajectory) if self._comparable else None
+        wanted = self._comparable and self._comparisons is None
+        return best_constant(cast(Model, self._model), self._trajectory) if wanted else None
 
     @property
     def _quick_baselines(self) -> list[Baseline]:
         """Those that take no more than a simulation."""
+        if self._comparisons is not None:
+            return list(self._comparisons)
         return [self._without_control] if self._without_control else []
 
     @property
@@ -225,7 +284,7 @@ class SolutionRecord:
     def _definitions(self, t: Array) -> dict[str, Array]:
         if isinstance(self._model, Model):
             return definitions_along(self._model, self._trajectory, t, self._control_bounds)
-        return {name: np.interp(t, self.t, values) for name, values in self._saved_definitions.items()}
+        return {name: np.array(values) for name, values in self._saved_at(t, self._saved_definitions).items()}
 
     def _times(self, times: Any) -> Array:
         if times is None:

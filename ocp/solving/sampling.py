@@ -10,7 +10,7 @@ import numpy as np
 from ocp.errors import InputError
 from ocp.model.calendar import model_time
 from ocp.model.model import Model, Outline
-from ocp.numerics.arrays import Array, evaluate, quiet
+from ocp.numerics.arrays import Array, evaluate, quiet, vector
 from ocp.numerics.piecewise import Piecewise, merge_edges, spread
 from ocp.numerics.trajectory import Trajectory
 
@@ -54,6 +54,11 @@ def own_controls(model: Outline, run: Trajectory) -> Piecewise:
     return run.controls if run.controls.width == model.nu else run.controls.select(range(model.nu))
 
 
+def start_of(model: Model, run: Trajectory) -> Array:
+    """The initial state: the model's, and the run's where the model leaves it free."""
+    return np.where(model.has_initial, vector(model.initial(run.parameters)), run.states(run.start)[0])
+
+
 def controls_within(bounds: tuple[Array, Array], controls: Piecewise, t: Array) -> Array:
     """The values, with each control exactly on a bound where it passes it or misses it by rounding."""
     values = without_rounding(controls, t)
@@ -68,7 +73,7 @@ def definitions_along(
     model: Model, run: Trajectory, t: Array, bounds: tuple[Array, Array] | None = None
 ) -> dict[str, Array]:
     """The entries of [definitions], with the controls kept within `bounds` if those are given."""
-    if not (names := getattr(model, "declared_definitions", model.definition_names)):
+    if not (names := model.declared_definitions):
         return {}
     x, u = without_rounding(run.states, t), controls_within(bounds, run.controls, t) if bounds else run.controls(t)
     with quiet():

@@ -47,9 +47,27 @@ _RUN = {
     "costates": _Nullable(_FUNCTION),
 }
 _VIOLATIONS = [{"constraint": str, "first": float, "worst_time": float, "worst": float}]
+_SCENARIO = {
+    "name": str,
+    "weight": float,
+    "parameters": {str: float},
+    "initial_state": {str: float},
+    "objective": float,
+    "violations": _VIOLATIONS,
+    "states": {str: np.ndarray},
+}
 _FINDINGS = {
     "violations": _VIOLATIONS,
-    "baselines": _Optional({str: {"objective": float, "violations": _VIOLATIONS}}),
+    "baselines": _Optional({str: {"objective": float, "violations": _VIOLATIONS, "verdict": _Optional(str)}}),
+    "day_after": _Optional({"end": float, "violations": _VIOLATIONS}),
+    "scenarios": _Optional([_SCENARIO]),
+    "nominal": _Optional({"objective": float, "verdict": str, "cost_of_safety": float, "broken": int}),
+    "risk": _Optional(
+        dict.fromkeys(("draws", "broken", "failed"), int)
+        | dict.fromkeys(("chance", "low", "high"), float)
+        | {"limits": {str: float}}
+    ),
+    "replans": _Optional([{"t": float, "status": str, "verdict": str, "reasons": [str]}]),
 }
 _FILE: dict[str, Any] = {
     "format": int,

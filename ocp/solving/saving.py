@@ -39,7 +39,7 @@ def save_solution(solution: SolutionRecord, path: str | os.PathLike[str]) -> Non
         "checks": [vars(check) for check in solution.checks],
         "local_optima": solution.local_optima,
         "steps": solution.steps,
-        "findings": solution._findings(),
+        "findings": solution._findings(solution.t),
         "definitions": solution.definitions,
         "alternatives": [_written(other) for other in solution._alternatives],
         "options": {name: str(value) for name, value in solution._options.items()},
@@ -111,8 +111,11 @@ def _solution(content: dict[str, Any]) -> SolutionRecord:
         _saved_margins=file["margins"] and Margins(**file["margins"]),
         _saved_versions=file["versions"],
     )
-    if any(values.shape != record.t.shape for values in file["definitions"].values()):
-        raise Damage("definitions")
+    series = {"definitions": [file["definitions"]]}
+    series["scenarios"] = [one["states"] for one in file["findings"].get("scenarios", ())]
+    for name, tables in series.items():
+        if any(values.shape != record.t.shape for table in tables for values in table.values()):
+            raise Damage(name)
     return record
 
 

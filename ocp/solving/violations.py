@@ -14,9 +14,8 @@ from ocp.numerics.arrays import Array, column, evaluate, quiet, vector
 from ocp.numerics.piecewise import Piecewise, merge_edges, spread
 from ocp.numerics.trajectory import Trajectory
 
-# A limit is broken beyond the first share of its terms' size at the time, plus the second of their largest size.
-# Below that lies the error of a solver that rides the limit.
-_SLACK, _FLOOR = 1e-4, 1e-6
+# The size of a limit is that of its terms at the time, plus this share of their largest size.
+_FLOOR = 0.01
 # In each piece of a run. They stay just inside it, so that each side of a jump is seen.
 _NODES = np.clip(np.linspace(0, 1, 25), 1e-9, 1 - 1e-9)
 
@@ -30,11 +29,18 @@ class Violation(TypedDict):
     worst: float
 
 
-class Limits:
-    """The limits of a model, compiled once to judge many runs, each with its own parameters."""
+# With the size of the limit's terms
+_Breach = tuple[Violation, float]
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+
+class Limits:
+    """The limits of a model, compiled once to judge many runs, each with its own parameters.
+
+    An excess below `slack`, as a share of the limit's size, passes for the error of a solver that rides the limit.
+    """
+
+    def __init__(self, model: Model, slack: float = 1e-4) -> None:
+        self._model, self._slack = model, slack
         t, x, u, p = model.symbols()
 
         def with_sizes(rows: ca.SX, equality: Array) -> ca.Function:
@@ -49,69 +55,84 @@ class Limits:
             rows += [side * (x[i] - bounds[i]) for i in bounded]
             self._path_names += [f"{word} of {model.state_names[i]}" for i in bounded]
         self._path = with_sizes(column(rows), np.pad(model.path.equality, (0, len(rows) - 1)))
-        self._on_controls = np.isin(np.arange(len(self._path_names)), self._path.jac_sparsity(0, 2).row())
+        rows, entries = self._path.jac_sparsity(0, 2).get_triplet()
+        self._on_controls = np.isin(np.arange(len(self._path_names)), np.compress(np.less(entries, model.nu), rows))
+        # The limits that hold at all times and that no control enters
+        self.on_states = {name for name, mixed in zip(self._path_names, self._on_controls, strict=True) if not mixed}
 
         fixed, misses = np.flatnonzero(model.has_final).tolist(), x - model.final(p)
-        self._end_names = [f"at the end, {label}" for label in model.terminal.labels]
-        self._end_names += [f"final value of {model.state_names[i]}" for i in fixed]
+        names = [f"at the end, {label}" for label in model.terminal.labels]
+        names += [f"final value of {model.state_names[i]}" for i in fixed]
         rows = [model.terminal.function(x, p), *(misses[i] for i in fixed)]
-        self._ends = with_sizes(column(rows), np.append(model.terminal.equality, [True] * len(fixed)))
+        # For the final time and the end of each phase: the names of its limits, their function, and the phase's end
+        self._ends = [(names, with_sizes(column(rows), np.append(model.terminal.equality, [True] * len(fixed))), None)]
+        for phase in model.phases:
+            names = [f"at the end of {phase.name}, {label}" for label in phase.terminal.labels]
+            self._ends.append((names, with_sizes(phase.terminal.function(x, p), phase.terminal.equality), phase.end))
 
     def __bool__(self) -> bool:
-        return bool(self._path_names or self._end_names or len(self._model.integral))
+        return bool(self._path_names or len(self._model.integral) or any(names for names, _, _ in self._ends))
 
     def violations(self, run: Trajectory) -> list[Violation]:
         """The earliest first."""
+        return [violation for violation, _ in self._breaches(run)]
+
+    def sizes_of_broken(self, run: Trajectory) -> dict[str, float]:
+        """For each broken limit, the size of its terms about where it is first broken."""
+        return {violation["constraint"]: size for violation, size in self._breaches(run)}
+
+    def _breaches(self, run: Trajectory) -> list[_Breach]:
         t = self._times(run)
         with quiet():
-            found = [*self._along(run, t), *self._at_end(run, t), *self._in_total(run), *self._of_rates(run, t)]
-        return sorted(found, key=lambda violation: violation["first"])
-
-    def violations_along(self, run: Trajectory) -> list[Violation]:
-        """Only of the limits that hold at all times."""
-        with quiet():
-            return sorted(self._along(run, self._times(run)), key=lambda violation: violation["first"])
+            found = [*self._along(run, t), *self._at_ends(run, t), *self._in_total(run, t), *self._of_rates(run, t)]
+        return sorted(found, key=lambda breach: breach[0]["first"])
 
     def _times(self, run: Trajectory) -> Array:
         edges = merge_edges(run.states.edges, np.clip(run.controls.edges, run.start, run.end))
         return run.states.edges if self._model.discrete else spread(edges, _NODES).ravel()
 
-    def _along(self, run: Trajectory, t: Array) -> Iterator[Violation]:
-        excesses, sizes = along(self._path, run, t)
+    def _along(self, run: Trajectory, t: Array) -> Iterator[_Breach]:
+        excesses, sizes = _with_floor(*along(self._path, run, t))
         if self._model.discrete:
             # No control is applied at the last step.
             excesses[-1, self._on_controls] = -np.inf
-        broken = excesses > _SLACK * sizes + _FLOOR * np.nan_to_num(sizes).max(axis=0)
+        broken = excesses > self._slack * sizes
         for k in np.flatnonzero(broken.any(axis=0)).tolist():
             between = None if self._model.discrete else partial(self._excess, run, k)
-            yield _located(self._path_names[k], t, np.nan_to_num(excesses[:, k], nan=-np.inf), broken[:, k], between)
+            size = sizes[broken[:, k].argmax(), k] or excesses[:, k].max()
+            yield _located(self._path_names[k], t, excesses[:, k], broken[:, k], between), size
 
     def _excess(self, run: Trajectory, row: int, t: Array) -> Array:
         return along(self._path, run, t)[0][:, row]
 
-    def _at_end(self, run: Trajectory, t: Array) -> Iterator[Violation]:
-        if self._end_names:
-            excesses, sizes = along(self._ends, run, np.append(t, run.end))
-            for k in np.flatnonzero(excesses[-1] > _SLACK * sizes[-1] + _FLOOR * np.nan_to_num(sizes).max(axis=0)):
-                yield _violation(self._end_names[k], run.end, run.end, excesses[-1, k])
+    def _at_ends(self, run: Trajectory, t: Array) -> Iterator[_Breach]:
+        for names, function, end in self._ends:
+            if not names:
+                continue
+            time = run.end if end is None else float(end(run.parameters))
+            times = np.append(t, time)
+            states = np.vstack([run.states(t), run.states(time, left=end is not None)])
+            excesses, sizes = _with_floor(*evaluate(function, times, states, run.controls(times), run.parameters))
+            for k in np.flatnonzero(excesses[-1] > self._slack * sizes[-1]):
+                yield _violation(names[k], time, time, excesses[-1, k]), sizes[-1, k] or excesses[-1, k]
 
-    def _in_total(self, run: Trajectory) -> Iterator[Violation]:
+    def _in_total(self, run: Trajectory, t: Array) -> Iterator[_Breach]:
         model = self._model
         if not len(model.integral):
             return
-        t, spent, limits = self._times(run), totals(model, run), vector(model.integral_limits(run.parameters))
+        spent, limits = totals(model, run), vector(model.integral_limits(run.parameters))
         excesses = spent(np.append(t, run.end)) - limits
         sizes = np.maximum(spent.magnitude(), np.abs(limits))
         final = np.where(model.integral.equality, np.abs(excesses[-1]), excesses[-1])
-        for k in np.flatnonzero(final > _SLACK * sizes).tolist():
+        for k in np.flatnonzero(final > self._slack * sizes).tolist():
             # A budget is broken once it is spent for good; a total that falls short, only at the end.
             within, first = np.flatnonzero(excesses[:-1, k] <= 0), run.end
             if len(within) and (last := within[-1]) + 1 < len(t) and excesses[-1, k] > 0:
                 crossing = np.interp(0, excesses[last : last + 2, k], t[last : last + 2])
                 first = t[last] if model.discrete else crossing
-            yield _violation(f"in total, {model.integral.labels[k]}", first, run.end, final[k])
+            yield _violation(f"in total, {model.integral.labels[k]}", first, run.end, final[k]), sizes[k]
 
-    def _of_rates(self, run: Trajectory, t: Array) -> Iterator[Violation]:
+    def _of_rates(self, run: Trajectory, t: Array) -> Iterator[_Breach]:
         model = self._model
         for j in np.flatnonzero(np.isfinite(model.max_rate)):
             times = model.hold_edges(j, run.end)[:-1] if model.hold[j] else t
@@ -119,9 +140,9 @@ class Limits:
             # How far the control has risen, or fallen, beyond what the rate allows since any earlier time
             drifts = np.array([sign * u - model.max_rate[j] * (times - times[0]) for sign in (1, -1)])
             beyond = (drifts - np.minimum.accumulate(drifts, axis=1)).max(axis=0)
-            if (broken := beyond > _SLACK * np.abs(u).max()).any():
+            if (broken := beyond > self._slack * np.abs(u).max()).any():
                 name = f"max_rate of {model.control_names[j]}"
-                yield _violation(name, times[broken.argmax()], times[beyond.argmax()], beyond.max())
+                yield _violation(name, times[broken.argmax()], times[beyond.argmax()], beyond.max()), np.abs(u).max()
 
 
 def along(function: ca.Function, run: Trajectory, t: Array) -> list[Array]:
@@ -135,6 +156,11 @@ def totals(model: Model, run: Trajectory) -> Piecewise:
     if model.discrete:
         return Piecewise.steps(edges, along(model.integral.function, run, edges[:-1])[0]).integral()
     return Piecewise.sampled(edges, 19, lambda t: along(model.integral.function, run, t)[0]).integral()
+
+
+def _with_floor(excesses: Array, sizes: Array) -> tuple[Array, Array]:
+    sizes = np.nan_to_num(sizes, posinf=0)
+    return np.nan_to_num(excesses, nan=-np.inf), sizes + _FLOOR * sizes.max(axis=0)
 
 
 def _located(name: str, t: Array, excess: Array, broken: Array, between: Callable[[Array], Array] | None) -> Violation:

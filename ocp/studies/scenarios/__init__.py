@@ -1,0 +1,1 @@
+"""One plan for many futures, from a table or drawn from a fit."""
