@@ -7,11 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from ocp.model.model import Model
-from ocp.model.timing.scan import SWITCHES, Scan, applied, parts_in_time
+from ocp.model.timing.scan import BENDS, STAIRS, SWITCHES, Scan, applied, parts_in_time
 from ocp.model.timing.timeline import signatures
-from ocp.numerics.arrays import Array, vector
+from ocp.numerics.arrays import Array, column, vector
 
 # The parts of a Model that hold functions of (t, x, u, p).
 _HOLDERS = {
@@ -54,6 +55,25 @@ def between(model: Model, time: float, p: Array | None = None, among: Array | No
         key: replace(part, **within(part, names)) for key, names in _HOLDERS.items() if (part := getattr(model, key))
     }
     return replace(model, **held, **within(model, ("dynamics", "running", "definitions", "outcomes")))
+
+
+def switches_on_states(model: Model) -> bool:
+    """Whether an equation, a cost or a limit is discontinuous in a state or in a control that has no levels."""
+    t, x, u, p = model.symbols()
+    along = (model.dynamics, model.running, model.path.function, model.integral.function)
+    values = [f(t, x, u, p) for f in (*along, *([model.algebraic.residuals] if model.algebraic else []))]
+    values += [f(x, p) for f in (model.terminal_cost, model.terminal.function)]
+    values += [f(t, x, p) for jump in model.jumps for f in (jump.reset, jump.cost)]
+    function, jumping = ca.Function("all", [t, x, u, p], [column(values)]), (SWITCHES | STAIRS) - BENDS
+    steps = [k for k in range(function.n_instructions()) if function.instruction_id(k) in jumping]
+    if not steps:
+        return False
+    sources = [
+        *range(model.nx + model.nu + len(model.algebraic_names)),
+        *(model.delays.sources if model.delays else ()),
+    ]
+    free = ~np.isin(sources, [model.nx + levels.control for levels in model.levels])
+    return bool(ca.depends_on(function.instructions_sx()[steps], ca.vertcat(x, u)[np.flatnonzero(free).tolist()]))
 
 
 def _branch(operation: int, gap: float) -> Callable[..., ca.SX]:

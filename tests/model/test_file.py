@@ -220,6 +220,7 @@ def places(value, path=()):
         yield from places(part, (*path, key))
 
 
+@pytest.mark.slow
 def test_a_wrong_type_anywhere_is_a_fault_and_never_a_crash(write):
     for sheet in FORMAT_1.parent.glob("*.csv"):
         write(sheet.read_bytes(), sheet.name)

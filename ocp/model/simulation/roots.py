@@ -31,7 +31,7 @@ class Roots:
         """A regular root, sought from the algebraic variables in u; one within their bounds if there is a choice."""
         low, high = (bound[0] for bound in evaluate(self._algebraic.bounds, p[None]))
         # Equations such as z^2 == x have no slope at 0.
-        starts = [u[self.places], self._algebraic.guess, np.ones(len(low)), -np.ones(len(low))]
+        starts = [u[self.places], self._algebraic.guess, *np.outer([1, -1, 1e6, -1e6, 1e-6], np.ones(len(low)))]
         for bounds in ((low, high), (-np.inf, np.inf)):
             for start in starts:
                 if (root := self._newton(t, x, u.copy(), p, np.clip(start, low, high), bounds)) is not None:

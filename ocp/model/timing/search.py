@@ -30,6 +30,8 @@ def changes(modes: Signal, start: float, end: float, known: Array) -> tuple[Arra
     while times.size and times.size <= _MOST_PIECES * _SECTIONS:
         values = np.nan_to_num(modes(times.ravel()), nan=0.5).reshape(*times.shape, -1)
         differs = values[:, 1:] != values[:, :-1]
+        # Very close together, further changes are rounding, and would multiply at each pass.
+        differs &= (differs.cumsum(axis=1) == 1) | (np.ptp(times, axis=1) > 1e-6 * size)[:, None, None]
         left, right, differs = (part[differs.any(axis=2)] for part in (times[:, :-1], times[:, 1:], differs))
         new = known.searchsorted(left) == known.searchsorted(right, "right")
         narrow = right - left <= 1e-15 * size
