@@ -131,6 +131,10 @@ class Model(Outline):
     delays: Delays | None = None
     control_ends: ControlEnds | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which holds bare symbols."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     @cached_property
     def features(self) -> frozenset[str]:
         """What the model has beyond differential or difference equations in free controls."""

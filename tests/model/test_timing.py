@@ -1,6 +1,7 @@
 """Whatever depends on time alone is found, however brief it is."""
 
 import math
+import pickle
 
 import casadi as ca
 import numpy as np
@@ -80,7 +81,7 @@ def test_breaks_follow_the_parameters_and_any_end():
     problem.input("rate", [0, "day", "day + 1"], [1, 2, 3])
     model = compile_problem(problem).with_parameters({"day": 2.5})
     assert model.breakpoints.tolist() == model.breaks().tolist() == [2.5, 3.5, 5, 7, 12]
-    assert model.breaks(end=20).tolist() == [2.5, 3.5, 5, 7, 12, 14, 19]
+    assert pickle.loads(pickle.dumps(model)).breaks(end=20).tolist() == [2.5, 3.5, 5, 7, 12, 14, 19]
     assert (model.timing_parameters, model.structural, model.features) == (("day",), (), set())
 
 
