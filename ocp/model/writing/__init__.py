@@ -1,0 +1,1 @@
+"""From declarations and formulas to the text of a model file."""
