@@ -6,6 +6,7 @@ must be listed below, or saving fails: nothing is left out unnoticed.
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
@@ -14,7 +15,7 @@ from typing import Any
 
 import casadi as ca
 
-from ocp.errors import InputError, ModelError
+from ocp.errors import InputError
 from ocp.files import write_atomically
 from ocp.model.declarations import Decision, Declarations, DeclaredJump, DeclaredPhase, Input
 from ocp.model.language.groups import Over, split, subscripts
@@ -29,6 +30,7 @@ _WRITTEN = {*_NAMED, "name", "description", "start", "end", "discrete", "start_d
 _WRITTEN |= {"labels", "units", "dynamics", "flows", "running", "terminal", "maximize", "infected", "infections"}
 _WRITTEN |= {"path_constraints", "terminal_constraints", "integral_constraints", "noise", "observed", "estimated"}
 _WRITTEN |= {"outcomes", "phases", "jumps", "calls"}
+_UNBOUNDED = {"min": -math.inf, "max": math.inf}
 # Reading the file makes these anew.
 _DERIVED = {"t", "tf", "symbols", "source", "text", "folded", "broken"}
 
@@ -106,32 +108,35 @@ def _declarations(write: ValueWriter, section: str) -> Iterator[tuple[str, Any]]
         else:
             for field in fields(records[0]):
                 column = [getattr(record, field.name) for record in records]
-                entry |= _key(write, f"{section}.{key}", field.name, column, over)
+                entry |= _key(write, field.name, column, over)
         label = declared.labels.get(scalars[0], "").removesuffix(f" ({subscripts(over)[0]})")
         entry |= write.table({"label": label or None, "unit": declared.units.get(scalars[0])})
         yield key, entry[bare] if list(entry) == [bare] else entry
 
 
-def _key(write: ValueWriter, where: str, key: str, column: Sequence[Any], over: Over) -> dict[str, Any]:
+def _key(write: ValueWriter, key: str, column: Sequence[Any], over: Over) -> dict[str, Any]:
     """One key of a declaration, from the value that each member has for it."""
     if key == "file" or all(value is None for value in column):  # A file's table is written out in full.
         return {}
-    if key in ("times", "interpolation", "levels"):
-        written = [write.value(value) for value in column]
-        if any(each != written[0] for each in written):
-            raise ModelError(f"{where}.{key}: in a model file all members have the same")
-        return {key: written[0]}
+    if key in ("times", "interpolation"):
+        return {key: write.value(column[0])}
+    if key == "levels":
+        places = list(column[0]) if isinstance(column[0], dict) else range(len(column[0]))
+        values = [_members(write, [levels[place] for levels in column], over) for place in places]
+        return {key: dict(zip(places, values, strict=True)) if isinstance(column[0], dict) else values}
     if key == "values" or (key == "guess" and any(isinstance(value, list | tuple) for value in column)):
         rows = zip(*(v if isinstance(v, list | tuple) else (v, v) for v in column), strict=True)
         return {key: [_members(write, row, over) for row in rows]}
+    if key in _UNBOUNDED:
+        column = [_UNBOUNDED[key] if value is None else value for value in column]
     if key == "equation":
         column = [write.comparison(value) for value in column]
     return {key: _members(write, column, over, named=key == "guess")}
 
 
 def _members(write: ValueWriter, column: Sequence[Any], over: Over, named: bool = False) -> Any:
-    """A member that lacks a key has the word "none" for it. A list as a guess would mean [first, last]."""
-    values = write.for_members(["none" if value is None else value for value in column], over)
+    """A member that lacks a key has an empty text for it. A list as a guess would mean [first, last]."""
+    values = write.for_members(["" if value is None else value for value in column], over)
     return dict(zip(over[0].members, values, strict=True)) if named and over and isinstance(values, list) else values
 
 
@@ -154,6 +159,6 @@ def _record(write: ValueWriter, record: DeclaredPhase | DeclaredJump) -> dict[st
 
 def _estimate(write: ValueWriter, key: str) -> dict[str, Any]:
     record, over = write.declared.estimated[key], write.declared.families.get(key, ())
-    bounds = {side: split(getattr(record, side), over, f"fit.estimate.{key}") for side in ("min", "max")}
-    table = write.value(record)
-    return table | {side: _members(write, column, over) for side, column in bounds.items() if side in table}
+    table = write.value(replace(record, min=None, max=None))
+    low, high = (_key(write, side, split(getattr(record, side), over, f"fit.estimate.{key}"), over) for side in _UNBOUNDED)
+    return low | high | table

@@ -17,6 +17,9 @@ MAX_DEPTH = 200
 MAX_ELEMENTS = 300_000
 # libSBML turns a sum of n terms into a tree n levels deep, and walks it by recursion.
 MAX_TERMS = 2_000
+# SBML has no horizon. An export keeps it in an annotation with this namespace.
+HORIZON = "urn:epiocp:horizon"
+SECONDS = {"minutes": 60, "hours": 3600, "days": 86400, "weeks": 7 * 86400, "years": 365.25 * 86400}
 # Packages that only draw or group the model.
 _HARMLESS_PACKAGES = ("layout", "render", "groups", "l3v2extendedmath")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ocp.errors import ModelError
-from ocp.model.files.sbml.document import read_document
+from ocp.model.files.sbml.document import HORIZON, SECONDS, read_document
 from ocp.model.files.sbml.network import Network
 from ocp.model.files.sbml.reading import read_network
 from ocp.model.files.sbml.settling import settle
@@ -21,7 +21,6 @@ from ocp.model.writing.text import entry, plain_name, tidy_number
 
 DEFAULT_END = 100
 _KEYWORDS = ("and", "or", "not", "if", "for", "in")
-_SECONDS = {"minutes": 60, "hours": 3600, "days": 86400, "weeks": 7 * 86400, "years": 365.25 * 86400}
 _CITATIONS = {"PubMed ": r"pubmed[/:](\d+)", "doi:": r"doi[/:](10\.\S+)", "BioModels ": r"(BIOMD\d+)"}
 
 
@@ -64,6 +63,7 @@ def model_text(network: Network, model: Any, end: float | None) -> str:
 
     moved = {end for transfer in network.transfers for end in (transfer.source, transfer.target)}
     changing = network.states | network.algebraic
+    end = end or _exported_end(model)
     time = {"end": DEFAULT_END if end is None else tidy_number(end)} | _time_unit(model)
     document = {
         REMARK: [f"Warning: {warning}" for warning in network.warnings],
@@ -113,13 +113,18 @@ def _label(network: Network, key: str) -> str:
     return "" if label == key else label
 
 
+def _exported_end(model: Any) -> float | None:
+    found = re.search(rf'{HORIZON}" end="(\d{{1,15}}(\.\d+)?(e-\d\d)?)"', model.getAnnotationString() or "")
+    return float(found[1]) or None if found else None
+
+
 def _time_unit(model: Any) -> dict[str, str]:
     """Seconds are left unsaid: they are SBML's default, which many models in days have kept."""
     definition = model.getUnitDefinition(model.getTimeUnits() or "time")
     if definition is None or definition.getNumUnits() != 1 or not (unit := definition.getUnit(0)).isSecond():
         return {}
     seconds = unit.getMultiplier() * 10.0 ** min(unit.getScale(), 99)
-    words = [word for word, length in _SECONDS.items() if math.isclose(seconds, length, rel_tol=0.01)]
+    words = [word for word, length in SECONDS.items() if math.isclose(seconds, length, rel_tol=0.01)]
     return {"unit": words[0]} if words else {}
 
 
