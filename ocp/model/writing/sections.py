@@ -160,5 +160,7 @@ def _record(write: ValueWriter, record: DeclaredPhase | DeclaredJump) -> dict[st
 def _estimate(write: ValueWriter, key: str) -> dict[str, Any]:
     record, over = write.declared.estimated[key], write.declared.families.get(key, ())
     table = write.value(replace(record, min=None, max=None))
-    low, high = (_key(write, side, split(getattr(record, side), over, f"fit.estimate.{key}"), over) for side in _UNBOUNDED)
+    low, high = (
+        _key(write, side, split(getattr(record, side), over, f"fit.estimate.{key}"), over) for side in _UNBOUNDED
+    )
     return low | high | table

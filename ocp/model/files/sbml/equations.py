@@ -19,7 +19,9 @@ class Equations:
         self.taken: set[str] = set()
         named = [*model.state_names, *model.control_names, *model.algebraic_names, *model.parameter_names]
         # A name that is already an id keeps it.
-        self.ids = {key: self.fresh(key) for key in sorted([*named, *model.definition_names], key=lambda n: sbml_id(n) != n)}
+        self.ids = {
+            key: self.fresh(key) for key in sorted([*named, *model.definition_names], key=lambda n: sbml_id(n) != n)
+        }
         self.final_time = self.fresh("tf")
         self.parts: dict[str, Formula] = {}  # those that were too large to repeat
         t, x, u, p = model.symbols()
@@ -64,7 +66,9 @@ class Equations:
         """Its time, and the new value of each state that it changes."""
         at, *after = map(self._formula, self._jumps[index])
         ids = [self.ids[state] for state in self.model.state_names]
-        return at - number(self.model.start), {key: new for key, new in zip(ids, after, strict=True) if new != name(key)}
+        return at - number(self.model.start), {
+            key: new for key, new in zip(ids, after, strict=True) if new != name(key)
+        }
 
     def _formula(self, node: ca.SX) -> Formula:
         return as_value(self._graphs.formula(node))

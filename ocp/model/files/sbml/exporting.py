@@ -46,7 +46,9 @@ def _omissions(model: Model) -> list[str]:
         "what is observed and estimated": model.observations,
     }
     guessed = [name for k, name in enumerate(model.parameter_names) if k in model.free]
-    guessed += [f"the initial {name}" for name, known in zip(model.state_names, model.has_initial, strict=True) if not known]
+    guessed += [
+        f"the initial {name}" for name, known in zip(model.state_names, model.has_initial, strict=True) if not known
+    ]
     warnings = []
     if left_out := [what for what, present in planning.items() if present]:
         warnings.append(f"SBML holds the equations only; left out: {', '.join(left_out)}")

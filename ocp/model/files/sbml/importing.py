@@ -47,12 +47,12 @@ def refusing_depth(path: Path) -> Iterator[None]:
 
 
 def model_text(network: Network, model: Any, end: float | None) -> str:
-    renamed = _free_built_in_names(network)
+    _free_built_in_names(network)
     if "pi" in network.taken:
         network.rewrite(lambda part: number(math.pi) if part == PI else part)
 
     def spell(key: str) -> str:
-        return renamed.get(key) or plain_name(key)
+        return network.renamed.get(key) or plain_name(key)
 
     def declared(formulas: Mapping[str, Formula], bare: str) -> dict[str, Any]:
         entries: dict[str, Any] = {}
@@ -96,16 +96,15 @@ def model_text(network: Network, model: Any, end: float | None) -> str:
     return as_toml(document)
 
 
-def _free_built_in_names(network: Network) -> dict[str, str]:
+def _free_built_in_names(network: Network) -> None:
     """An id stays as it is unless it is a word of the language, or would hide time where time is needed."""
     if network.definitions.get("t") == TIME:
         del network.definitions["t"]
     needs_time = any(formula.names >= TIME.names for formula in network.formulas()) or network.has_delays()
     clashes = [key for key in (*_KEYWORDS, *["t"] * needs_time) if key in network.values or key in network.definitions]
-    renamed = {key: network.fresh(f"{key}_") for key in clashes}
-    for old, new in renamed.items():
+    network.renamed = {key: network.fresh(f"{key}_") for key in clashes}
+    for old, new in network.renamed.items():
         network.warn(f"{old} is renamed {new}, since {old} has its own meaning in a model file")
-    return renamed
 
 
 def _label(network: Network, key: str) -> str:

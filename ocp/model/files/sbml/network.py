@@ -59,6 +59,7 @@ class Network:
     # Concentrations in compartments of changing size: the state that is their amount, and their compartment.
     amounts: dict[str, tuple[str, str]] = field(default_factory=dict)
     with_history: set[str] = field(default_factory=set)  # states whose initial assignment uses time
+    renamed: dict[str, str] = field(default_factory=dict)  # ids that the model language has another use for
     labels: dict[str, str] = field(default_factory=dict)
     # Species and the variables of rate rules. What affects one of them cannot be left out.
     essential: set[str] = field(default_factory=set)

@@ -33,7 +33,7 @@ def transfers_of(reaction: str, changes: Mapping[str, tuple[list[Formula], Formu
 
 def write_out_rates(network: Network) -> None:
     """A reaction that is a single flow, and that no other formula mentions, needs no definition."""
-    mentioned = set().union(*(formula.names for formula in network.formulas(of_flows=False)))
+    mentioned = network.essential.union(*(formula.names for formula in network.formulas(of_flows=False)))
     flows = Counter(transfer.reaction for transfer in network.transfers)
     for k, transfer in enumerate(network.transfers):
         if flows[transfer.reaction] == 1 and transfer.reaction not in mentioned:
