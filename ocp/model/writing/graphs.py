@@ -13,7 +13,7 @@ from functools import partial
 import casadi as ca
 
 from ocp.errors import ModelError
-from ocp.model.writing.formula import ONE, TWO, ZERO, Formula, apply, number
+from ocp.model.writing.formula import TWO, ZERO, Formula, apply, number
 from ocp.model.writing.identities import IDENTITIES
 
 _LARGEST_REPEATED = 40
@@ -29,7 +29,6 @@ _OPERATIONS: dict[int, Callable[..., Formula]] = {
     ca.OP_SQ: lambda x: x**TWO,
     ca.OP_TWICE: lambda x: TWO * x,
     ca.OP_FMOD: IDENTITIES["rem"],
-    ca.OP_REMAINDER: lambda x, y: x - y * apply("floor", x / y + ONE / TWO),
     ca.OP_IF_ELSE_ZERO: lambda condition, x: apply("if", condition, x, ZERO),
 }
 _MIRRORED = {">": "<", ">=": "<="}

@@ -32,6 +32,12 @@ def _quotient(x: Formula, y: Formula) -> Formula:
     return apply("if", apply("<", x / y, ZERO), apply("ceil", x / y), apply("floor", x / y))
 
 
+def _nearest_whole(x: Formula) -> Formula:
+    """Of two that are equally near, the even one."""
+    up = apply("floor", x + ONE / TWO)
+    return apply("if", apply("==", up - x, ONE / TWO), TWO * apply("floor", up / TWO), up)
+
+
 IDENTITIES: dict[str, Callable[..., Formula]] = {
     "sec": lambda x: ONE / apply("cos", x),
     "csc": lambda x: ONE / apply("sin", x),
@@ -55,5 +61,6 @@ IDENTITIES: dict[str, Callable[..., Formula]] = {
     "expm1": lambda x: apply("tanh", x / TWO) * (apply("exp", x) + ONE),
     "copysign": lambda x, y: apply("if", apply("<", y, ZERO), -apply("abs", x), apply("abs", x)),
     "quotient": _quotient,
+    "remainder": lambda x, y: x - y * _nearest_whole(x / y),
     "rem": lambda x, y: x - y * _quotient(x, y),
 }

@@ -29,22 +29,23 @@ _NAMED["definitions"] = "expression"
 _WRITTEN = {*_NAMED, "name", "description", "start", "end", "discrete", "start_date", "time_unit", "groups", "families"}
 _WRITTEN |= {"labels", "units", "dynamics", "flows", "running", "terminal", "maximize", "infected", "infections"}
 _WRITTEN |= {"path_constraints", "terminal_constraints", "integral_constraints", "noise", "observed", "estimated"}
-_WRITTEN |= {"outcomes", "phases", "jumps", "calls"}
+_WRITTEN |= {"outcomes", "phases", "jumps", "calls", "spent"}
 _UNBOUNDED = {"min": -math.inf, "max": math.inf}
 # Reading the file makes these anew.
 _DERIVED = {"t", "tf", "symbols", "source", "text", "folded", "broken"}
 
 
-def save(declared: Declarations, path: str | os.PathLike[str]) -> Path:
+def save(declared: Declarations, path: str | os.PathLike[str]) -> None:
     if Path(path).suffix.lower() in (".xml", ".sbml"):
         raise InputError(f"{path}: a model file ends in .toml; save one, and `ocp export` turns it into SBML")
     write_atomically(path, model_file_text(declared))
-    return Path(path)
 
 
 def model_file_text(declared: Declarations) -> str:
     if unknown := {field.name for field in fields(declared)} - _WRITTEN - _DERIVED:
         raise NotImplementedError(f"the writer of model files does not know {', '.join(sorted(unknown))}")
+    if any(declared.spent):
+        raise InputError("this problem resumes another with part of its budgets spent, which a model file cannot say")
     declared = _with_whole_families(declared)
     write = ValueWriter(declared)
     time = {"start": declared.start or None, "end": None, "start_date": declared.start_date}

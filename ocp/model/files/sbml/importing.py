@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,10 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from ocp.errors import ModelError
+from ocp.model.files.reader import read_model_text
 from ocp.model.files.sbml.document import HORIZON, SECONDS, read_document
 from ocp.model.files.sbml.network import Network
 from ocp.model.files.sbml.reading import read_network
 from ocp.model.files.sbml.settling import settle
+from ocp.model.problem import Problem
 from ocp.model.writing.formula import PI, TIME, ZERO, Formula, number
 from ocp.model.writing.layout import REMARK, as_toml
 from ocp.model.writing.text import entry, plain_name, tidy_number
@@ -36,6 +39,14 @@ def import_sbml(path: Path, end: float | None = None) -> Imported:
         network = read_network(document.getModel(), str(path))
         settle(network)
         return Imported(model_text(network, document.getModel(), end), network.warnings)
+
+
+def load_sbml(path: Path) -> Problem:
+    """As `ocp import` and then loading its file. What is left out becomes a Python warning."""
+    imported = import_sbml(path)
+    for warning in imported.warnings:
+        warnings.warn(f"{path}: {warning}", stacklevel=3)
+    return read_model_text(imported.text, path)
 
 
 @contextmanager
