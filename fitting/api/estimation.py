@@ -8,12 +8,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fitting.api.fit import Fit
-from fitting.inputs.reader import Source
+from fitting.inputs.reader import Source, as_data
 from fitting.inputs.table import Data
 from fitting.questions.curves import fit_formula
-from fitting.questions.estimation import Bounds, evaluate_problem, fit_problem
-from fitting.questions.inference import Settings
-from ocp.errors import InputError, suggestion
+from fitting.questions.estimation import evaluate_problem, fit_problem
+from fitting.questions.overrides import Bounds, overridden
+from fitting.questions.settings import Settings, settings_from
 from ocp.model.problem import Problem
 
 
@@ -36,26 +36,28 @@ def fit(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
+    draws: int = 0,
 ) -> Fit:
-    """Estimate a problem's parameters by maximum likelihood, with each control at its default.
+    """Estimate a problem's parameters by maximum likelihood.
 
+    A control is at its default, unless the data have a column of its name, which says what was done.
     `observe` (column -> expression), `estimate` (parameter -> (low, high)) and `noise` replace the problem's own;
     `fix` names parameters that stay at their values. A state without an initial value has it estimated.
     `profile` gives intervals by profile likelihood; by default it does so where the curvature would mislead.
-    `bootstrap` is the number of refits for prediction bands.
+    `bootstrap` is the number of refits for prediction bands, and `draws` that of values drawn from the likelihood.
     The last `holdout` times are forecast and not fitted; `forecast` carries the curves that far beyond the data.
     """
     settings = Settings(
-        starts, seed, shooting, confidence, profile, bootstrap, holdout, forecast, workers, scheduler, progress
+        starts, seed, shooting, confidence, profile, bootstrap, holdout, forecast, workers, scheduler, progress, draws
     )
-    return Fit._of(fit_problem(problem, data, settings, observe, estimate, fix, noise))
+    return Fit._of(fit_problem(overridden(problem, observe, estimate, fix, noise), as_data(data), settings))
 
 
 def evaluate(
     problem: Problem, data: Data | Source, *, observe: Mapping[str, Any] | None = None, noise: str | None = None
 ) -> Fit:
     """Set a problem, with the values it has, against data. Nothing is estimated."""
-    return Fit._of(evaluate_problem(problem, data, observe=observe, noise=noise))
+    return Fit._of(evaluate_problem(overridden(problem, observe, noise=noise), as_data(data)))
 
 
 def fit_curve(
@@ -73,6 +75,4 @@ def fit_curve(
     `guess` names the coefficients and gives their first values; without it, every other name is one and starts at 1.
     `options` are those of `fit` from `starts` on.
     """
-    if unknown := [name for name in options if name not in Settings.__dataclass_fields__]:
-        raise InputError(f"unknown option {unknown[0]!r}{suggestion(unknown[0], Settings.__dataclass_fields__)}")
-    return Fit._of(fit_formula(formula, x, y, guess, bounds, noise, Settings(**options)))
+    return Fit._of(fit_formula(formula, x, y, guess, bounds, noise, settings_from(options)))

@@ -9,43 +9,20 @@ from typing import Annotated
 
 import typer
 
-from fitting.cli.options import (
-    DatesOption,
-    DecimalOption,
-    EncodingOption,
-    FromOption,
-    MissingOption,
-    RefreshOption,
-    SheetOption,
-    TimeOption,
-    ToOption,
-    WeeksOption,
-    WhereOption,
-    parse_where,
-    print_warnings,
-    text_option,
-)
+from fitting.cli.options import ReadingOptions, print_warnings, text_option, with_option_groups
 from ocp.cli.common import JsonOption, print_json
 from ocp.errors import InputError
 
 
+@with_option_groups
 def data(
+    *,
     path: Annotated[
         str,
         typer.Argument(metavar="PATH", help="A CSV, TSV or xlsx file, a JHU folder, italy, italy-regions or jhu."),
     ],
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="After `download`: italy or jhu.")] = None,
-    where: WhereOption = None,
-    start: FromOption = None,
-    end: ToOption = None,
-    time: TimeOption = None,
-    dates: DatesOption = None,
-    decimal: DecimalOption = None,
-    encoding: EncodingOption = None,
-    sheet: SheetOption = None,
-    missing: MissingOption = None,
-    weeks: WeeksOption = None,
-    refresh: RefreshOption = False,
+    reading: ReadingOptions,
     out: Annotated[Path | None, text_option("--out", "DIR", "Download into this folder, not the cache.")] = None,
     mirror: Annotated[str | None, text_option("--mirror", "URL", "Download from a copy at this address.")] = None,
     json: JsonOption = False,
@@ -55,24 +32,10 @@ def data(
         return _download(name, out, mirror, json)
     if name or out or mirror:
         raise InputError("`ocp data` reads one PATH; a NAME, --out and --mirror go with `ocp data download`")
-    from fitting.inputs.reader import read_data
     from fitting.inputs.table import plain_rows
     from ocp.report.tables import csv_text
 
-    table = read_data(
-        path,
-        where=parse_where(where),
-        start=start,
-        end=end,
-        time=time,
-        dates=dates,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        missing=missing or (),
-        weeks=weeks,
-        refresh=refresh,
-    )
+    table = reading.read(path)
     header, rows = list(table.frame.columns), plain_rows(table.frame)
     if json:
         columns = dict(zip(header, zip(*rows, strict=True), strict=True))

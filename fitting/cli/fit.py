@@ -1,136 +1,111 @@
-"""`ocp fit`."""
+"""`ocp fit`, and the options that `ocp plan` shares with it."""
 
 from __future__ import annotations
 
 import os
+import shlex
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fitting.cli.options import (
-    DatesOption,
-    DecimalOption,
-    EncodingOption,
-    FromOption,
-    MissingOption,
-    RefreshOption,
-    SheetOption,
-    TimeOption,
-    ToOption,
-    WeeksOption,
-    WhereOption,
-    parse_where,
-    print_warnings,
-    split_pairs,
-    text_option,
-)
+from fitting.cli.options import ReadingOptions, as_typed, print_warnings, split_pairs, text_option, with_option_groups
 from ocp.cli import common
 from ocp.errors import InputError
 from ocp.files import make_folder
 from ocp.report.tables import print_table
 
 if TYPE_CHECKING:
+    from fitting.inputs.table import Data
     from fitting.questions.record import FitRecord
+    from ocp.model.problem import Problem
+
+DataArgument = Annotated[
+    str | None,
+    typer.Argument(metavar="[DATA]", help="As for `ocp data`. By default the CSV file named like the model."),
+]
 
 
-def fit(
-    model: common.ModelArgument,
-    data: Annotated[
-        str | None,
-        typer.Argument(metavar="[DATA]", help="As for `ocp data`. By default the CSV file named like the model."),
-    ] = None,
-    where: WhereOption = None,
-    start: FromOption = None,
-    end: ToOption = None,
-    settings: common.SetOption = None,
+@dataclass(frozen=True)
+class FitOptions:
+    settings: common.SetOption = None
     observe: Annotated[
         list[str] | None, text_option("--observe", "COLUMN=EXPRESSION", "In place of [fit.observe]. Repeatable.")
-    ] = None,
+    ] = None
     estimate: Annotated[
         list[str] | None, text_option("--estimate", "NAME[=LOW:HIGH]", "In place of [fit.estimate]. Repeatable.")
-    ] = None,
-    fix: Annotated[list[str] | None, text_option("--fix", "NAME[=VALUE]", "Do not estimate this. Repeatable.")] = None,
+    ] = None
+    fix: Annotated[list[str] | None, text_option("--fix", "NAME[=VALUE]", "Do not estimate this. Repeatable.")] = None
     noise: Annotated[
         str | None, text_option("--noise", "NAME", "gaussian, relative, poisson or negative-binomial.")
-    ] = None,
-    starts: Annotated[
-        int | None, text_option("--starts", "N", "Starting points. Default: 8 and 3 per unknown.")
-    ] = None,
-    seed: Annotated[int, text_option("--seed", "N", "For the starts and the bootstrap.")] = 0,
-    shooting: Annotated[str, text_option("--shooting", "auto|single|multiple", "How the search begins.")] = "auto",
-    confidence: Annotated[float, text_option("--confidence", "LEVEL", "Of intervals and bands.")] = 0.95,
+    ] = None
+    starts: Annotated[int | None, text_option("--starts", "N", "Starting points. Default: 8 and 3 per unknown.")] = None
+    seed: Annotated[int, text_option("--seed", "N", "For the starts and the bootstrap.")] = 0
+    shooting: Annotated[str, text_option("--shooting", "auto|single|multiple", "How the search begins.")] = "auto"
+    confidence: Annotated[float, text_option("--confidence", "LEVEL", "Of intervals and bands.")] = 0.95
     profile: Annotated[
         bool | None,
         typer.Option("--profile/--no-profile", help="Intervals by profile likelihood. Default: where they are needed."),
-    ] = None,
-    bootstrap: Annotated[int, text_option("--bootstrap", "N", "Refit N times for prediction bands.")] = 0,
-    holdout: Annotated[int, text_option("--holdout", "N", "Forecast the last N times and do not fit them.")] = 0,
-    forecast: Annotated[float, text_option("--forecast", "DAYS", "Carry the curves this far past the data.")] = 0,
-    workers: Annotated[int | None, text_option("--workers", "N", "Processes. Default: one a core, if it pays.")] = None,
-    scheduler: Annotated[str | None, text_option("--scheduler", "ADDRESS", "Run on this Dask cluster.")] = None,
-    time: TimeOption = None,
-    dates: DatesOption = None,
-    decimal: DecimalOption = None,
-    encoding: EncodingOption = None,
-    sheet: SheetOption = None,
-    missing: MissingOption = None,
-    weeks: WeeksOption = None,
-    refresh: RefreshOption = False,
+    ] = None
+    bootstrap: Annotated[int, text_option("--bootstrap", "N", "Refit N times for prediction bands.")] = 0
+    holdout: Annotated[int, text_option("--holdout", "N", "Forecast the last N times and do not fit them.")] = 0
+    forecast: Annotated[float, text_option("--forecast", "DAYS", "Carry the curves this far past the data.")] = 0
+    workers: Annotated[int | None, text_option("--workers", "N", "Processes. Default: one a core, if it pays.")] = None
+    scheduler: Annotated[str | None, text_option("--scheduler", "ADDRESS", "Run on this Dask cluster.")] = None
+
+    def load(self, model: str, data: str | None, reading: ReadingOptions) -> tuple[Problem, Data]:
+        import ocp
+
+        values = common.parse_settings([*(self.settings or ()), *(text for text in self.fix or () if "=" in text)])
+        return ocp.load(model).with_values(values), reading.read(data or _own_data(model))
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of `fitting.fit`."""
+        return {name: value for name, value in vars(self).items() if name != "settings"} | {
+            "observe": dict(split_pairs(self.observe, "--observe", "cases=I")),
+            "estimate": dict(map(_parse_estimate, self.estimate)) if self.estimate else None,
+            "fix": [text.partition("=")[0].strip() for text in self.fix or ()],
+        }
+
+
+@with_option_groups
+def fit(
+    *,
+    model: common.ModelArgument,
+    data: DataArgument = None,
+    evaluate: Annotated[
+        bool, typer.Option("--evaluate", help="Estimate nothing: score the model at the values it has.")
+    ] = False,
+    options: FitOptions,
+    draws: Annotated[int, text_option("--draws", "N", "Keep N draws from the likelihood, for --parameters.")] = 0,
+    reading: ReadingOptions,
     out: common.OutOption = None,
     json: common.JsonOption = False,
 ) -> None:
     """Estimate a model's parameters from data, with their uncertainty."""
     import fitting
-    import ocp
 
-    values = common.parse_settings([*(settings or ()), *(text for text in fix or () if "=" in text)])
-    problem = ocp.load(model).with_values(values)
-    table = fitting.read_data(
-        data or _own_data(model),
-        where=parse_where(where),
-        start=start,
-        end=end,
-        time=time,
-        dates=dates,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        missing=missing or (),
-        weeks=weeks,
-        refresh=refresh,
-    )
+    (problem, table), keywords = options.load(model, data, reading), options.keywords()
     if out:
         make_folder(out)
     with common.progress() as show:
-        result = fitting.fit(
-            problem,
-            table,
-            observe=dict(split_pairs(observe, "--observe", "cases=I")),
-            estimate=dict(map(_parse_estimate, estimate)) if estimate else None,
-            fix=[text.partition("=")[0].strip() for text in fix or ()],
-            noise=noise,
-            starts=starts,
-            seed=seed,
-            shooting=shooting,
-            confidence=confidence,
-            profile=profile,
-            bootstrap=bootstrap,
-            holdout=holdout,
-            forecast=forecast,
-            workers=workers,
-            scheduler=scheduler,
-            progress=show,
-        )
+        if evaluate:
+            result = fitting.evaluate(problem, table, observe=keywords["observe"], noise=options.noise)
+        else:
+            result = fitting.fit(problem, table, draws=draws, progress=show, **keywords)
     if not json:
-        _print_summary(result)
+        print_fit(result)
+        print_warnings(result.warnings)
     report = result.save(out) if out else None
     if json:
-        common.print_json(result.to_dict())
-    elif report:
-        print(
-            f"\nWrote {report}. To plan with these values: ocp solve {model} --parameters {report.parent / 'fit.json'}"
-        )
+        return common.print_json(result.to_dict())
+    if report:
+        print(f"\nWrote {report}.")
+    if result._past and (horizon := result._past.usual_horizon):
+        shared = [*as_typed(reading), *as_typed(replace(options, holdout=0, forecast=0, bootstrap=0))]
+        command = shlex.join(["ocp", "plan", model, *([data] if data else []), *shared])
+        print(f"\nTo plan ahead from the last observation: {command} --horizon {horizon:g}")
 
 
 def _own_data(model: str) -> Path:
@@ -151,15 +126,15 @@ def _parse_estimate(text: str) -> tuple[str, tuple[float | None, float | None] |
     return name.strip(), (low, high) if sign else None
 
 
-def _print_summary(result: FitRecord) -> None:
-    from fitting.report.summary import estimate_table, forecast_table, headline, holdout_table, measures
+def print_fit(result: FitRecord) -> None:
+    from fitting.report import summary
 
-    print(headline(result), end="\n\n")
-    print_table(*estimate_table(result))
-    print("\n" + "; ".join(f"{name} {value}" for name, value in measures(result).items()))
-    for title, (header, rows) in (("Held out", holdout_table(result)), ("Forecast", forecast_table(result))):
-        if rows:
-            print(f"\n{title}:")
-            print_table(header, rows)
+    print(summary.headline(result), end="\n\n")
+    if result._unknowns:
+        print_table(*summary.estimate_table(result))
+        print()
+    print("; ".join(f"{name} {value}" for name, value in summary.measures(result).items()))
+    for title, (header, rows) in summary.further_tables(result).items():
+        print(f"\n{title}:")
+        print_table(header, rows)
     print(end="", flush=True)
-    print_warnings(result.warnings)

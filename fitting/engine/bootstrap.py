@@ -7,8 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from fitting.engine.noise import Poisson, root_mean_square
+from fitting.engine.noise import root_mean_square
 from fitting.engine.objective import DescentEffort, FitPoint, Objective
+from fitting.engine.penalty import Penalty
 from fitting.engine.predictor import Predictor
 from fitting.engine.workers import Workers
 from ocp.errors import OcpError
@@ -40,7 +41,10 @@ def resample(
     """`series` numbers the series of each observation; `display` gives what the bands cover, and its series."""
     mean = objective.predictor.values(best.values, best.level)
     inflation = _inflation(objective, best, mean, series, freedom, count, random)
-    samples = [best.noise.sample(mean, random, row[series]) for row in inflation]
+    samples = [
+        (best.noise.sample(mean, random, row[series]), objective.penalty.redrawn(best.values, random))
+        for row in inflation
+    ]
     results = workers.map(
         partial(_refit, objective, best, objective.effort_near(best), display[0]), samples, "bootstrap"
     )
@@ -53,7 +57,7 @@ def resample(
     # The same draws at every time make the edges of the band smooth.
     seed, spreads = random.integers(2**63), inflation[kept][rows]
     edges = [
-        np.quantile(best.noise.sample(curve[rows], np.random.default_rng(seed), spreads[:, each]), tails)
+        np.quantile(best.noise.of(each).sample(curve[rows], np.random.default_rng(seed), spreads[:, each]), tails)
         for curve, each in zip(curves.T, display[1], strict=True)
     ]
     # Gaussian noise would forecast fewer than no cases.
@@ -76,15 +80,16 @@ def _inflation(
     """
     factors = np.sqrt(len(mean) / random.chisquare(freedom, (count, 1)))
     shares = np.ones(series.max() + 1)
-    if not isinstance(best.noise, Poisson):
-        residuals = best.noise.residuals(mean, objective.observed)[0]
-        shares = np.array([root_mean_square(residuals[series == each]) for each in range(len(shares))])
+    residuals = best.noise.residuals(mean, objective.observed)[0]
+    for each in range(len(shares)):
+        if not best.noise.of(each).counts:
+            shares[each] = root_mean_square(residuals[series == each])
     return factors * shares
 
 
 def _refit(
-    objective: Objective, best: FitPoint, effort: DescentEffort, display: Predictor, sample: Array
+    objective: Objective, best: FitPoint, effort: DescentEffort, display: Predictor, sample: tuple[Array, Penalty]
 ) -> tuple[Array, Array] | None:
-    point = replace(objective, observed=sample).descend(best.values, effort)
+    point = replace(objective, observed=sample[0], penalty=sample[1]).descend(best.values, effort)
     curve = None if point is None else display.accurate_values(point.values, effort.accuracy)
     return None if point is None or curve is None else (point.values, curve)

@@ -26,6 +26,25 @@ class Gaussian:
     spread_name: ClassVar[str | None] = "sigma"
     requirement: ClassVar[str] = "finite"
 
+    def along(self, series: Array) -> Gaussian:
+        """The noise of values that belong to these series."""
+        return self
+
+    def of(self, series: int) -> Gaussian:
+        return self
+
+    @property
+    def spreads(self) -> tuple[float, ...]:
+        """Those that are estimated."""
+        return (self.spread,) if self.spread_name else ()
+
+    @property
+    def counts(self) -> bool:
+        return False
+
+    def described(self, series_names: tuple[str, ...]) -> dict[str, Any]:
+        return {"name": self.name} | ({self.spread_name: self.spread} if self.spread_name else {})
+
     def usable(self, y: Array) -> Array:
         return np.isfinite(y)
 
@@ -39,6 +58,11 @@ class Gaussian:
     def tuned(self, mean: Array, y: Array) -> Gaussian:
         """The same noise with the most likely spread."""
         return replace(self, spread=max(root_mean_square(mean - y), LEAST_NOISE * root_mean_square(y), 1e-150))
+
+    def settled(self, mean: Array, y: Array, leverage: Array) -> Gaussian:
+        """As `tuned`, but allowing for the share of each value's error that the fit has followed, its `leverage`."""
+        tuned, left = self.tuned(mean, y), max(1 - float(leverage.mean()), 1e-3)
+        return replace(tuned, spread=tuned.spread * (left if self.counts else left**-0.5))
 
     def log_likelihood(self, mean: Array, y: Array) -> float:
         residuals = self.residuals(mean, y)[0]
@@ -84,6 +108,10 @@ class Poisson(Gaussian):
     name: ClassVar[str] = "poisson"
     spread_name: ClassVar[str | None] = None
     requirement: ClassVar[str] = "zero or more"
+
+    @property
+    def counts(self) -> bool:
+        return True
 
     def usable(self, y: Array) -> Array:
         return y >= 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from fitting.engine.noise import Noise, Poisson
+from fitting.engine.penalty import Penalty
 from fitting.engine.predictor import Predictor
+from fitting.engine.scatter import scatter
+from fitting.engine.series_noise import SeriesNoise
 from ocp.numerics.arrays import Array, quiet, vector
 
 
@@ -32,7 +35,7 @@ FINAL = DescentEffort(ACCURACY, 1e-13, 1000)
 
 @dataclass(frozen=True, eq=False)
 class FitPoint:
-    """Values of the unknowns. `misfit` is -2 log likelihood there, with the most likely `noise`."""
+    """Values of the unknowns. `misfit` is -2 log likelihood there, with the most likely `noise`, plus any penalty."""
 
     values: Array
     misfit: float
@@ -50,6 +53,17 @@ class Objective:
     guess: Array
     lower: Array
     upper: Array
+    penalty: Penalty = field(default_factory=Penalty)
+    # The values of each estimated input. A random start moves them together.
+    paths: tuple[tuple[int, ...], ...] = ()
+    # Unknowns of the reporting, such as weekday factors. Every start leaves them at their guesses.
+    incidental: tuple[int, ...] = ()
+    noise_is_known: bool = False
+
+    @cached_property
+    def principal(self) -> Array:
+        """Which unknowns are reported, profiled and warned of one by one."""
+        return ~np.isin(np.arange(len(self.names)), [*self.incidental, *(i for path in self.paths for i in path)])
 
     @cached_property
     def typical(self) -> Array:
@@ -63,13 +77,22 @@ class Objective:
             return np.where(small, width, sizes)
         return np.where(sizes > 0, sizes, width)
 
+    def scattered(self, count: int, random: np.random.Generator) -> Array:
+        """Candidates for starts, a row each."""
+        draws = scatter(self.lower, self.upper, self.guess, self.typical, self.paths, count, random)
+        return np.where(np.isin(np.arange(len(self.guess)), self.incidental), self.guess, draws)
+
+    def noise_slopes(self, point: FitPoint) -> Array:
+        """Further rows of information, from unknowns that set the noise."""
+        return np.zeros((0, len(point.values)))
+
     def point(self, values: Array, level: int, converged: bool = True) -> FitPoint:
         mean = self.predictor.values(values, level)
         if not (np.abs(mean) < 1e150).all():
             return FitPoint(values, math.inf, self.noise, level, False)
         with quiet():
-            noise = self.noise.tuned(mean, self.observed)
-            misfit = -2 * noise.log_likelihood(mean, self.observed)
+            noise = self.noise if self.noise_is_known else self.noise.tuned(mean, self.observed)
+            misfit = self.penalty.misfit(values) - 2 * noise.log_likelihood(mean, self.observed)
         return FitPoint(values, misfit if math.isfinite(misfit) else math.inf, noise, level, converged)
 
     def effort_near(self, best: FitPoint) -> DescentEffort:
@@ -88,7 +111,9 @@ class Objective:
             return None
         point = self.point(start, level)
         free = np.arange(len(start)) != held
-        # The steps must suit the end of the descent as well as its start, and so must the size of count noise.
+        # The steps must suit the end of the descent as well as its start, and so must the noise, unless it is one
+        # common factor on all residuals.
+        weighted = self.noise.counts or len(self.penalty) > 0 or isinstance(self.noise, SeriesNoise)
         for _ in range(12):
             if math.isinf(point.misfit):
                 return None
@@ -98,8 +123,8 @@ class Objective:
             level = self.predictor.level_for(point.values, effort.accuracy, point.level, effort.finest)
             if level is None:
                 return None
-            resized = isinstance(self.noise, Poisson) and not math.isclose(
-                before.noise.spread, point.noise.spread, rel_tol=math.sqrt(effort.tolerance) + 1e-4
+            resized = weighted and not np.allclose(
+                before.noise.spreads, point.noise.spreads, rtol=math.sqrt(effort.tolerance) + 1e-4, atol=0
             )
             if level == point.level and not resized:
                 break
@@ -122,12 +147,13 @@ class Objective:
             return latest[key]
 
         def jacobian(scaled: Array) -> Array:
-            return residuals(scaled)[1][:, None] * self.predictor.slopes(whole(scaled), level)[:, free] * typical
+            slopes = residuals(scaled)[1][:, None] * self.predictor.slopes(whole(scaled), level)
+            return np.vstack([slopes, self.penalty.slopes(whole(scaled))])[:, free] * typical
 
         try:
             with quiet():
                 result = least_squares(
-                    lambda scaled: residuals(scaled)[0],
+                    lambda scaled: np.append(residuals(scaled)[0], self.penalty.residuals(whole(scaled))),
                     start.values[free] / typical,
                     jacobian,
                     (self.lower[free] / typical, self.upper[free] / typical),
@@ -144,7 +170,7 @@ class Objective:
     def finish(self, point: FitPoint) -> FitPoint:
         """Descend to full accuracy. Count likelihoods end with Newton steps, as their residuals need not be small."""
         point = self.descend(point.values, FINAL) or point
-        if isinstance(point.noise, Poisson) and not self.predictor.is_adaptive(point.level):
+        if isinstance(point.noise, Poisson) and not self.penalty and not self.predictor.is_adaptive(point.level):
             scaled = ca.MX.sym("scaled", len(point.values))
             mean = self.predictor.expression(scaled * self.typical, point.level)
             nlp = {"x": scaled, "f": ca.sum1(point.noise.deviance(mean, self.observed, ca))}

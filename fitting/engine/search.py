@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 
 from fitting.engine.objective import CAREFUL, ROUGH, DescentEffort, FitPoint, Objective
+from fitting.engine.scatter import DRAWS_PER_START
 from fitting.engine.shooting import shoot
 from fitting.engine.workers import Workers
 from ocp.errors import OcpError
 from ocp.numerics.arrays import Array
 
-_DRAWS_PER_START = 6
 _FINALISTS = 6
 # A fit that leaves more of the variance than this may have missed the right basin.
 _POOR_FIT = 0.2
@@ -50,9 +50,9 @@ def search(objective: Objective, starts: int, random: np.random.Generator, shoot
     limit = predictor.finest if needed is None else max(needed + 2, predictor.finest - 3)
     wary = replace(ROUGH, finest=limit)
     first = shoot(objective) if shooting == "multiple" else None
-    draws = _draws(objective, (starts - 1) * _DRAWS_PER_START, random)
+    draws = objective.scattered((starts - 1) * DRAWS_PER_START, random)
     tasks = [(ROUGH, [objective.guess if first is None else first])]
-    tasks += [(wary, list(draws[row : row + _DRAWS_PER_START])) for row in range(0, len(draws), _DRAWS_PER_START)]
+    tasks += [(wary, list(draws[row : row + DRAWS_PER_START])) for row in range(0, len(draws), DRAWS_PER_START)]
     ends = workers.map(partial(_from_best_of, objective, level), tasks, "starts")
     shot_index = None if first is None else 0
     if shooting == "auto" and _is_poor(objective, ends) and (values := shoot(objective)) is not None:
@@ -87,21 +87,3 @@ def _is_poor(objective: Objective, ends: list[FitPoint | None]) -> bool:
         return True
     errors = objective.predictor.values(best.values, best.level) - objective.observed
     return bool(np.mean(errors**2) > _POOR_FIT * np.var(objective.observed))
-
-
-def _draws(objective: Objective, count: int, random: np.random.Generator) -> Array:
-    """Latin hypercube points. Runs of draws take turns: evenly over the bounds, over decades, and near the guess."""
-    lower, upper, guess, typical = objective.lower, objective.upper, objective.guess, objective.typical
-    shares = (random.permuted(np.tile(np.arange(count), (len(guess), 1)), axis=1).T + random.random((count, 1))) / max(
-        count, 1
-    )
-    low = np.where(np.isfinite(lower), lower, np.where(guess > 0, 0, guess - 3 * typical))
-    high = np.where(np.isfinite(upper), upper, np.where(guess < 0, 0, guess + 3 * typical))
-    even = low + shares * (high - low)
-    top = np.where(np.isfinite(upper), high, 10 * high)
-    bottom = np.maximum(low, np.minimum(1e-3 * top, 0.1 * typical))
-    decades = np.where(low >= 0, np.abs(bottom) ** (1 - shares) * np.abs(top) ** shares, even)
-    near = np.where(np.abs(guess) == typical, guess * 5 ** (2 * shares - 1), decades)
-    near = np.where((lower < near) & (near < upper), near, even)
-    turn = np.arange(count)[:, None] // _DRAWS_PER_START % 3
-    return np.clip(np.choose(turn, [even, decades, near]), lower, upper)

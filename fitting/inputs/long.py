@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -39,4 +40,9 @@ def read_long(table: Table, where: Where, spellings: Spellings) -> Data:
                 notes.append(Note(obstacles[name], (name,)))
         else:
             columns[name] = values
-    return Data(pd.DataFrame(columns), table.names[index], table.grid.source, tuple(notes), obstacles)
+    data = Data(pd.DataFrame(columns), table.names[index], table.grid.source, tuple(notes), obstacles)
+    # A column that was joined from week and year stands under the heading of the week.
+    first = table.names[table.header.index(table.header[index])]
+    joined = first != data.time and first in numeric and data.dated
+    in_one_year = joined and data.frame.sort_values(data.time)[first].is_monotonic_increasing
+    return replace(data, _numbered=first) if in_one_year else data

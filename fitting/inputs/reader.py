@@ -66,6 +66,10 @@ def read_data(
     return _within(data, start, end, dates)
 
 
+def as_data(given: Data | Source) -> Data:
+    return given if isinstance(given, Data) else read_data(given)
+
+
 def _read(source: Source, where: Where, spellings: Spellings) -> Data:
     if isinstance(source, str | os.PathLike):
         path = Path(source)
@@ -104,6 +108,8 @@ def _within(data: Data, start: Moment | None, end: Moment | None, order: str | N
 
 def _moment(value: Moment, data: Data, option: str, order: str | None = None) -> Any:
     text = value.isoformat() if isinstance(value, date) else str(value).strip()
+    if data._numbered and (numbered := data.frame[data._numbered] == to_number(text)).any():
+        return data.frame[data.time][numbered].iloc[0]
     if data.dated:
         if not is_date(text):
             raise InputError(f"{option} {text}: expected a date such as 2020-11-01")

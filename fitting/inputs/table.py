@@ -47,6 +47,8 @@ class Data:
     # Why a column cannot be fitted; the key "" stands for the whole table.
     _obstacles: dict[str, str] = field(default_factory=dict, repr=False)
     _where: dict[str, Any] = field(default_factory=dict, repr=False)
+    # The column of week or month numbers from which the dates were made, if they all lie in one year.
+    _numbered: str | None = field(default=None, repr=False)
 
     @property
     def dated(self) -> bool:

@@ -9,12 +9,14 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fitting.engine.dynamics import Schedule
+from fitting.engine.mesh import Schedule
 from fitting.engine.predictor import FormulaPredictor
-from fitting.questions.estimation import Bounds, read_bounds
 from fitting.questions.evidence import Evidence
-from fitting.questions.inference import Settings, infer, noise_named
+from fitting.questions.inference import infer
+from fitting.questions.measures import noise_named
+from fitting.questions.overrides import Bounds, read_bounds
 from fitting.questions.record import FitRecord
+from fitting.questions.settings import Settings
 from ocp.errors import InputError, suggestion
 from ocp.model.language.expressions import ExpressionError, names_in, parse
 from ocp.numerics.arrays import Array, column

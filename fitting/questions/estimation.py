@@ -1,156 +1,131 @@
-"""`fit` and `evaluate`: a Problem against data."""
+"""A Problem against data: estimate its unknowns, or evaluate it as it is."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from fitting.engine.dynamics import ModelPredictor
 from fitting.engine.objective import ACCURACY, FitPoint
-from fitting.engine.steps import ModelSteps
-from fitting.inputs.reader import Source, read_data
+from fitting.engine.penalty import Penalty
 from fitting.inputs.table import Data
-from fitting.questions.evidence import Evidence, Measure, align, read_measure
-from fitting.questions.inference import Settings, describe, infer, noise_named
+from fitting.questions.beliefs import beliefs_of
+from fitting.questions.description import describe
+from fitting.questions.evidence import Evidence
+from fitting.questions.inference import infer
+from fitting.questions.parts import EstimatedInput, FittedPast
 from fitting.questions.record import FitRecord
-from ocp.errors import InputError, ModelError, OcpError, suggestion
+from fitting.questions.reporting import with_weekdays
+from fitting.questions.settings import Settings
+from fitting.questions.setup import FitSetup, set_up
+from ocp.errors import ModelError, OcpError
 from ocp.model.compiling.compiler import compile_problem
-from ocp.model.model import Model
 from ocp.model.problem import Problem, declarations_of
+from ocp.model.varying import with_input
 
-Bounds = tuple[float | None, float | None] | Mapping[str, float] | None
+_TRIAL_STARTS = 6
 
 
 def fit_problem(
-    problem: Problem,
-    data: Data | Source,
-    settings: Settings,
-    observe: Mapping[str, Any] | None = None,
-    estimate: Mapping[str, Bounds] | Iterable[str] | None = None,
-    fix: Iterable[str] = (),
-    noise: str | None = None,
+    problem: Problem, data: Data, settings: Settings, planning: bool = False, guesses: Mapping[str, float] | None = None
 ) -> FitRecord:
-    problem = _with_estimates(_with_observations(problem, observe, noise), estimate, fix)
-    model, measures = _compile(problem)
-    assert model.observations is not None
-    bounds = model.observations.estimated
-    states = [name for name, known in zip(model.state_names, model.has_initial, strict=True) if not known]
-    if not bounds and not states:
-        raise ModelError("nothing to estimate: list parameters under [fit.estimate], or use --estimate", model.name)
-    evidence = _evidence(model, measures, data, list(bounds), states)
-    values = dict(zip(model.parameter_names, model.p.tolist(), strict=False))
-    unknowns = {name: (values[name], *bounds[name]) for name in bounds}
-    unknowns |= {f"{name}(0)": _initial_unknown(model, name, measures, evidence) for name in states}
-    result = infer(evidence, unknowns, noise_named(model.observations.noise), settings)
-    parameters = {name: result.parameters[name] for name in bounds}
-    initial = {name: result.parameters[f"{name}(0)"] for name in states}
-    fitted = problem.with_values({name: estimate.value for name, estimate in parameters.items()})
-    declared = declarations_of(fitted)
-    declared.states |= {name: replace(declared.states[name], initial=each.value) for name, each in initial.items()}
-    fixed = {name: value for name, value in values.items() if name in declared.parameters and name not in bounds}
-    return replace(result, parameters=parameters, initial_states=initial, problem=fitted, fixed=fixed)
+    """`guesses`, from an earlier fit, replace the first guesses of the unknowns that they name."""
+    setup = set_up(problem, data, estimating=True, planning=planning)
+    if not setup.parameters and not setup.states:
+        raise ModelError("nothing to estimate: list parameters under [fit.estimate], or use --estimate", problem.name)
+    trial = replace(settings, starts=settings.starts or _TRIAL_STARTS, profile=False, bootstrap=0, forecast=0, draws=0)
+    evidence = setup.evidence(lambda each: _infer(setup, each, trial, guesses or {}).statistics.log_likelihood)
+    return _in_the_models_terms(_infer(setup, evidence, settings, guesses or {}), setup, problem, evidence)
 
 
-def evaluate_problem(
-    problem: Problem, data: Data | Source, *, observe: Mapping[str, Any] | None = None, noise: str | None = None
-) -> FitRecord:
-    """Set a problem, with the values it has, against data. Nothing is estimated."""
-    problem = _with_observations(problem, observe, noise)
-    model, measures = _compile(problem)
-    assert model.observations is not None
-    evidence = _evidence(model, measures, data, [], [])
-    predictor, nothing = evidence.predictor_for(evidence.schedule), np.zeros(0)
-    level = predictor.level_for(nothing, ACCURACY)
-    if level is None:
-        raise OcpError("the model overflows, or leaves the domain of a log, root or power, before the data end")
-    tuned = noise_named(model.observations.noise).tuned(predictor.values(nothing, level), evidence.observed)
-    rows = np.ones(len(evidence.observed), dtype=bool)
+def evaluate_problem(problem: Problem, data: Data) -> FitRecord:
+    setup = set_up(problem, data, estimating=False)
+
+    def described(evidence: Evidence) -> FitRecord:
+        predictor, nothing = evidence.predictor_for(evidence.schedule), np.zeros(0)
+        level = predictor.level_for(nothing, ACCURACY)
+        if level is None:
+            raise OcpError("the model overflows, or leaves the domain of a log, root or power, before the data end")
+        noise = setup.noise.along(evidence.schedule.series).tuned(predictor.values(nothing, level), evidence.observed)
+        rows = np.ones(len(evidence.observed), dtype=bool)
+        return describe(evidence, rows, evidence.display(0), FitPoint(nothing, 0, noise, level), 0)
+
+    record = described(setup.evidence(lambda each: described(each).statistics.log_likelihood))
+    flat = [f"{name} was evaluated without its weekday factors" for name, m in setup.measures.items() if m.weekday]
+    return replace(record, problem=problem, warnings=record.warnings + flat, fixed=setup.values())
+
+
+def _infer(setup: FitSetup, evidence: Evidence, settings: Settings, guesses: Mapping[str, float]) -> FitRecord:
+    values, reporting = setup.values(), with_weekdays(evidence, setup.measures)
+    unknowns = {name: (values[name], *bounds) for name, bounds in setup.parameters.items()}
+    unknowns |= {f"{name}(0)": _initial_unknown(setup, name, evidence) for name in setup.states}
+    own = len(unknowns)
+    unknowns |= reporting.unknowns
+    names = list(unknowns)
+    penalty = Penalty(beliefs_of(declarations_of(setup.problem).estimated, setup.paths, unknowns))
+    starts = {name: guesses[name] for name in names if name in guesses}
+    for path in setup.paths:  # A value that is new since the earlier fit starts from the one before it.
+        for before, name in zip(path.names, path.names[1:], strict=False):
+            if before in starts:
+                starts.setdefault(name, starts[before])
+    unknowns |= {name: (start, *unknowns[name][1:]) for name, start in starts.items()}
+    paths = tuple(tuple(map(names.index, path.names)) for path in setup.paths)
+    record = infer(reporting.evidence, unknowns, setup.noise, settings, penalty, paths, tuple(range(own, len(names))))
+    return replace(record, weekday=reporting.factors(record.values))
+
+
+def _in_the_models_terms(record: FitRecord, setup: FitSetup, problem: Problem, evidence: Evidence) -> FitRecord:
+    """Sort the unknowns into parameters, initial states and inputs, and give the problem their values."""
+    found, names = record.parameters, list(record.parameters)
+    initial = {name: found[f"{name}(0)"] for name in setup.states}
+    inputs = {}
+    for path in setup.paths:
+        steps = [b.deviation for b in record._penalty.beliefs if b.before is not None and names[b.index] in path.names]
+        estimates = {name: found[name] for name in path.names}
+        drift = float(np.median(steps)) if steps else math.nan
+        moments = tuple(map(setup.row_times.moment, path.times))
+        inputs[path.name] = EstimatedInput(path.times, moments, estimates, path.interpolation, drift)
+    of_inputs = {name for path in setup.paths for name in path.names}
+    parameters = {name: found[name] for name in setup.parameters if name not in of_inputs}
+
+    def with_estimates(given: Problem, chosen: Mapping[str, object]) -> Problem:
+        twin = given.with_values({name: found[name].value for name in chosen})
+        states = declarations_of(twin).states
+        states |= {name: replace(states[name], initial=each.value) for name, each in initial.items()}
+        return twin
+
+    fitted, expanded = with_estimates(problem, parameters), with_estimates(setup.problem, setup.parameters)
+    for name, each in inputs.items():
+        fitted = with_input(fitted, name, each.times, each.values, each.interpolation)
+    declarations_of(fitted).estimated = {
+        name: replace(entry, every=None) for name, entry in declarations_of(problem).estimated.items()
+    }
+    model, kept = compile_problem(expanded), [*setup.parameters, *(f"{name}(0)" for name in initial)]
+    last = evidence.schedule.times[~record._table["held_out"].to_numpy()].max()
+    state, schedule = dict(zip(model.state_names, model.x0.tolist(), strict=True)), evidence.schedule
+    periods = tuple(float(schedule.periods[schedule.series == series][-1]) for series in range(len(setup.measures)))
     return replace(
-        describe(evidence, rows, evidence.display(0), FitPoint(nothing, 0, tuned, level), 0), problem=problem
+        record,
+        parameters=parameters,
+        initial_states=initial,
+        inputs=inputs,
+        problem=fitted,
+        fixed={name: value for name, value in setup.values().items() if name not in setup.parameters},
+        draws=record.draws[kept],
+        _uncertainty=record._uncertainty and record._uncertainty.first(len(kept)),
+        _past=FittedPast(expanded, setup.past, model.start, float(last), setup.row_times, state, periods),
     )
 
 
-def read_bounds(name: str, given: Bounds) -> tuple[Any, Any]:
-    if given is None:
-        return None, None
-    if isinstance(given, Mapping) and set(given) <= {"min", "max"}:
-        return given.get("min"), given.get("max")
-    if not isinstance(given, tuple | list) or len(given) != 2:
-        raise InputError(f"the bounds of {name} must be (low, high), with None for no limit")
-    return given[0], given[1]
-
-
-def _copy(problem: Problem) -> Problem:
-    declarations_of(problem)  # Refuses anything but a Problem.
-    return problem.with_values()
-
-
-def _with_observations(problem: Problem, observe: Mapping[str, Any] | None, noise: str | None) -> Problem:
-    problem = _copy(problem)
-    if observe:
-        declarations_of(problem).observed = {}
-    problem.observe(observe, noise=noise and noise_named(noise).name)
-    return problem
-
-
-def _with_estimates(
-    problem: Problem, estimate: Mapping[str, Bounds] | Iterable[str] | None, fix: Iterable[str]
-) -> Problem:
-    declared = declarations_of(problem)
-    if estimate is not None:
-        wanted = estimate if isinstance(estimate, Mapping) else dict.fromkeys(_names(estimate))
-        earlier, declared.estimated = declared.estimated, {}
-        for name, given in wanted.items():
-            low, high = read_bounds(name, given)
-            problem.estimate(name, min=low, max=high)
-            if given is None and name in earlier:
-                declared.estimated[name] = earlier[name]
-    for name in dict.fromkeys(_names(fix)):
-        if declared.estimated.pop(name, None) is None:
-            raise InputError(f"cannot fix {name}: it is not being estimated{suggestion(name, declared.estimated)}")
-    return problem
-
-
-def _names(given: Iterable[str]) -> list[str]:
-    return [given] if isinstance(given, str) else [str(name) for name in given]
-
-
-def _compile(problem: Problem) -> tuple[Model, dict[str, Measure]]:
-    plain = _copy(problem)
-    declared = declarations_of(plain)
-    if not declared.observed:
-        raise ModelError(
-            'nothing is observed: say what each data column measures under [fit.observe], as in cases = "I", '
-            "or use --observe",
-            declared.source or declared.name,
-        )
-    measures = {column: read_measure(column, given) for column, given in declared.observed.items()}
-    declared.observed = {column: measure.expression for column, measure in measures.items()}
-    return compile_problem(plain), measures
-
-
-def _evidence(
-    model: Model, measures: Mapping[str, Measure], data: Data | Source, parameters: list[str], states: list[str]
-) -> Evidence:
-    assert model.observations is not None
-    steps = ModelSteps(model, parameters, states, [measure.kind == "rate" for measure in measures.values()])
-    table = data if isinstance(data, Data) else read_data(data)
-    return align(model, measures, table, noise_named(model.observations.noise), partial(ModelPredictor, steps))
-
-
-def _initial_unknown(
-    model: Model, state: str, measures: Mapping[str, Measure], evidence: Evidence
-) -> tuple[float, float, float]:
+def _initial_unknown(setup: FitSetup, state: str, evidence: Evidence) -> tuple[float, float, float]:
     """The guess and bounds of an initial state. Without a guess of its own, it starts from its first observation."""
+    model, measures = setup.model, setup.measures.values()
     index = model.state_names.index(state)
     guess = float(model.x0[index])
     if math.isnan(model.state_guess[index, 0]):
-        own = [i for i, m in enumerate(measures.values()) if m.kind == "value" and str(m.expression).strip() == state]
+        own = [i for i, m in enumerate(measures) if m.kind == "value" and str(m.expression).strip() == state]
         guess = float(evidence.observed[evidence.schedule.series == own[0]][0]) if own else guess
     lower, upper = (float(bound[index]) for bound in model.x_bounds)
     if not lower < upper:

@@ -52,6 +52,11 @@ def estimates(
     names, values, errors = objective.names, best.values, shape.standard_errors
     low = np.maximum(values - shape.quantile * errors, objective.lower)
     high = np.minimum(values + shape.quantile * errors, objective.upper)
+    for index in np.flatnonzero(objective.penalty.on_logarithm(len(values))):
+        factor = math.exp(min(shape.quantile * errors[index] / values[index], 200))
+        low[index], high[index] = np.clip(
+            values[index] * np.array([1 / factor, factor]), objective.lower[index], objective.upper[index]
+        )
     for index, sides in profiles.items():
         low[index], high[index] = (side.limit for side in sides)
     near = np.maximum(values - low, high - values)
@@ -68,18 +73,20 @@ def estimates(
     found = {}
     for i, name in enumerate(names):
         kind = "profile" if i in profiles else "bounds" if structural[i] else "curvature"
-        error = math.nan if profiles and pinned.any() and not structural[i] else float(errors[i])
+        error = math.nan if i in profiles and pinned.any() and not structural[i] else float(errors[i])
         found[name] = Estimate(
             float(values[i]), float(low[i]), float(high[i]), error, not (vague | structural)[i], kind
         )
     warnings = _structure_warnings(objective, best, shape)
-    if open_ones := np.flatnonzero(vague).tolist():
+    if open_ones := np.flatnonzero(vague & objective.principal).tolist():
         ranges = ", ".join(f"{names[i]} from {low[i]:.3g} to {high[i]:.3g}" for i in open_ones)
         warnings.append(
             f"{in_words([names[i] for i in open_ones])} {'are' if open_ones[1:] else 'is'} not determined by these "
             f"data: very different values fit about as well ({ranges})"
         )
-    if held := [f"{names[i]} = {values[i]:g}" for i in np.flatnonzero(pinned & ~structural)]:
+    if held := [
+        f"{names[i]} = {values[i]:g}" for i in np.flatnonzero(pinned & ~structural) if i not in objective.incidental
+    ]:
         warnings.append(f"{in_words(held)}: the best fit lies on {'these bounds' if held[1:] else 'this bound'}")
     return found, warnings
 

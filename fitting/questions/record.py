@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fitting.engine.penalty import Penalty
 from fitting.inputs.table import plain_rows, time_text
 from fitting.questions.intervals import Estimate
+from fitting.questions.parts import EstimatedInput, FittedPast, Uncertainty
 from fitting.questions.statistics import Statistics, series_scores
 from ocp.model.problem import Problem
 
@@ -47,6 +49,15 @@ class FitRecord:
     search: Mapping[str, Any] = field(default_factory=dict)
     # The model's other parameters, as they were during the fit.
     fixed: Mapping[str, float] = field(default_factory=dict)
+    # The inputs whose values were estimated, and the parameters that were estimated as functions of time.
+    inputs: Mapping[str, EstimatedInput] = field(default_factory=dict)
+    # Series -> day of the week -> the factor on what is reported that day.
+    weekday: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    # A row of values for each draw from the likelihood.
+    draws: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _uncertainty: Uncertainty | None = None
+    _penalty: Penalty = field(default_factory=Penalty)
+    _past: FittedPast | None = None
 
     def __repr__(self) -> str:
         values = "".join(f"{name} = {value:.6g}, " for name, value in self.values.items())
@@ -130,7 +141,20 @@ class FitRecord:
                 for name, values in self.replicates.items()
             },
             "search": dict(self.search),
-        }
+            "inputs": {name: each.to_dict() for name, each in self.inputs.items()},
+            "weekday": dict(self.weekday),
+        } | self._for_planning()
+
+    def _for_planning(self) -> dict[str, Any]:
+        parts: dict[str, Any] = {}
+        if past := self._past:
+            parts["start"] = {"t": past.start, "date": past.date(past.start), "state": dict(past.initial_state)}
+            parts["today"] = {"t": past.last, "date": past.date(past.last)}
+        if self._uncertainty:
+            parts["uncertainty"] = self._uncertainty.to_dict()
+        if len(self.draws):
+            parts["draws"] = self.draws.to_dict("list")
+        return parts
 
     def _scores(self, held_out: bool) -> dict[str, dict[str, float]]:
         groups = self._table[self._table["held_out"] == held_out].groupby("series", sort=False)

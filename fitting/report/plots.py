@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,31 +11,60 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fitting.questions.record import FitRecord
-from ocp.errors import InputError
-from ocp.report.style import COLOURS, GREY, date_axis, panels
+from ocp.errors import InputError, suggestion
+from ocp.report.style import COLOURS, GREY, date_axis, listed_axes, literal_text, panels
 
 Drawing = tuple[Callable[[Axes, FitRecord, str], None], str]
 
 
-def figure_of(fit: FitRecord, drawings: Sequence[Drawing], columns: int = 2) -> Figure:
-    figure, axes = panels(len(drawings), columns)
-    for panel, (draw, name) in zip(axes, drawings, strict=True):
-        draw(panel, fit, name)
+def figure_of(fit: FitRecord, drawings: Sequence[Drawing], columns: int = 2, ax: Any = None) -> Figure:
+    """Given one Axes, only the first panel is drawn."""
+    drawings = drawings[:1] if len(listed_axes(ax)) == 1 else drawings
+    figure, axes = panels(len(drawings), columns, ax=ax)
+    with literal_text(ax):
+        for panel, (draw, name) in zip(axes, drawings, strict=True):
+            draw(panel, fit, name)
     return figure
 
 
-def fit_figure(fit: FitRecord) -> Figure:
-    return figure_of(fit, [(draw_series, name) for name in fit.series], 3 if len(fit.series) == 3 else 2)
+def fit_figure(fit: FitRecord, names: Sequence[str] = (), ax: Any = None) -> Figure:
+    known = {name: draw_series for name in fit.series} | {
+        name: draw_input for name in fit.inputs if name not in fit.series
+    }
+    if strange := [name for name in names if name not in known]:
+        raise InputError(
+            f"cannot plot {strange[0]!r}{suggestion(str(strange[0]), known)}; there are {', '.join(known)}"
+        )
+    drawings = [(known[name], name) for name in names or known]
+    return figure_of(fit, drawings, 3 if len(drawings) == 3 else 2, ax)
 
 
-def residual_figure(fit: FitRecord) -> Figure:
-    return figure_of(fit, [(draw, name) for name in fit.series for draw in (draw_residuals, draw_histogram)])
+def residual_figure(fit: FitRecord, ax: Any = None) -> Figure:
+    return figure_of(fit, [(draw, name) for name in fit.series for draw in (draw_residuals, draw_histogram)], ax=ax)
 
 
-def profile_figure(fit: FitRecord) -> Figure:
+def profile_figure(fit: FitRecord, ax: Any = None) -> Figure:
     if not fit.profiles:
         raise InputError("this fit has no profiles: fit with profile=True")
-    return figure_of(fit, [(draw_profile, name) for name in fit.profiles], 3 if len(fit.profiles) > 4 else 2)
+    return figure_of(fit, [(draw_profile, name) for name in fit.profiles], 3 if len(fit.profiles) > 4 else 2, ax)
+
+
+def draw_input(axes: Axes, fit: FitRecord, name: str) -> None:
+    each = fit.inputs[name]
+    times, rows = list(each.moments), [(one.value, one.low, one.high) for one in each.estimates.values()]
+    if (last := fit._table["time"].max()) > times[-1]:
+        times, rows = [*times, last], [*rows, rows[-1]]
+    (values, low, high), stepped = np.array(rows).T, each.interpolation == "step"
+    label = f"{100 * fit.confidence:g}% interval"
+    axes.fill_between(
+        times, low, high, step="post" if stepped else None, color=COLOURS[0], alpha=0.2, lw=0, label=label
+    )
+    axes.plot(
+        times, values, drawstyle="steps-post" if stepped else "default", color=COLOURS[0], ls="-", label="estimate"
+    )
+    axes.set_title(name, fontsize=10)
+    axes.legend(fontsize=8, frameon=False)
+    _time_axis(axes, fit)
 
 
 def draw_series(axes: Axes, fit: FitRecord, name: str) -> None:

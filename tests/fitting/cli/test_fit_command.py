@@ -62,7 +62,8 @@ def test_the_output_folder_keeps_users_text_as_text(cli, tmp_path):
     assert saved["format_version"] == 1 and saved["parameters"]["k"]["value"] == pytest.approx(0.5, abs=0.02)
     assert {path.name for path in (tmp_path / "out").iterdir()} == {
         *("fit.json", "report.html", "fit.png", "residuals.png", "profiles.png"),
-        *("parameters.csv", "fitted.csv", "curves.csv", "profiles.csv", "bootstrap.csv"),
+        *("parameters.csv", "fitted.csv", "curves.csv", "profiles.csv", "bootstrap.csv", "scores.csv"),
+        *("fit.pdf", "residuals.pdf", "profiles.pdf", "parameters.tex", "scores.tex"),
     }
     assert "<script>" not in (tmp_path / "out/report.html").read_text()
     assert ",'=New $cases$," in (tmp_path / "out/fitted.csv").read_text()

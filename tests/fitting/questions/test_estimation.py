@@ -7,7 +7,9 @@ from scipy.optimize import minimize
 
 import fitting
 import ocp
-from fitting.engine.dynamics import ModelPredictor, Schedule
+from fitting.engine.dynamics import ModelPredictor
+from fitting.engine.equations import FitEquations
+from fitting.engine.mesh import Schedule
 from fitting.engine.noise import NOISES
 from fitting.engine.steps import ModelSteps
 from ocp.model.compiling.compiler import compile_problem
@@ -28,7 +30,7 @@ def single(rate, initial=1.0, *, discrete=False, **guesses):
 
 
 def test_steps_converge_at_fifth_order_and_derivatives_are_exact():
-    steps = ModelSteps(compile_problem(single("r * x * (1 - x)", 0.01, r=1)), ["r"], [], [False])
+    steps = ModelSteps(FitEquations(compile_problem(single("r * x * (1 - x)", 0.01, r=1)), ["r"], [], [False], {}))
     predictor = ModelPredictor(steps, Schedule(np.zeros(1, int), np.array([5.0]), np.zeros(1)))
     exact, rate = 1 / (1 + 99 * np.exp(-5)), np.ones(1)
     errors = [abs(predictor.values(rate, level)[0] - exact) for level in (3, 4)]
