@@ -23,7 +23,7 @@ _MOST_STEPS = 3_000  # between two measurements
 
 def suits(model: Model, parameters: Sequence[str]) -> bool:
     """Whether it is an ordinary differential equation whose switches stay where they are."""
-    return not model.features and not set(parameters) & set(model.structural)
+    return not model.features and not set(parameters) & {*model.structural, *model.timing_parameters}
 
 
 class AdaptivePredictor(Predictor):

@@ -51,7 +51,7 @@ def fit_petab(
     experiment, evidence, likelihood = prepare(read_tables(Path(path)), evaluate, values or {}, list(fix))
     rows = np.ones(len(evidence.observed), dtype=bool)
     if evaluate:
-        level = likelihood.predictor.level_for(likelihood.guess, ACCURACY)
+        level = likelihood.predictor.level_for(likelihood.guess, ACCURACY / 100)
         if level is None or math.isinf((point := likelihood.point(likelihood.guess, level)).misfit):
             raise OcpError(
                 "the likelihood is not defined at the nominal values: the model cannot be followed, a noise formula is "

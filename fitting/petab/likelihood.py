@@ -99,7 +99,7 @@ class Likelihood(Objective):
         return np.where(scaled > self._scaled(self.upper) - 1e-12, self.upper, values)
 
     def _linearised(self, point: FitPoint, reweighted: bool = False) -> tuple[Array, Array]:
-        """J and e, with rows for the values and then the spreads: J'e is half the misfit's gradient, J'J the information.
+        """J and e, with rows for the values and then the spreads. J'e is half the gradient, J'J the information.
 
         If `reweighted`, J'J is instead the curvature of the parabola that touches each Laplace term from above.
         """

@@ -9,13 +9,13 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
-from fitting.engine.dynamics import ModelPredictor
+from fitting.engine.equations import FitEquations
 from fitting.engine.mesh import Schedule
 from fitting.engine.predictor import Predictor
-from fitting.engine.steps import ModelSteps
 from fitting.petab.adaptive import AdaptivePredictor, suits
 from fitting.petab.conditions import Condition
 from fitting.petab.observables import Observable
+from fitting.questions.setup import predictor_maker
 from ocp.numerics.arrays import Array, column, evaluate, finite, pattern, quiet
 
 
@@ -118,4 +118,4 @@ def _course(condition: Condition, unknowns: Sequence[str], times: Array) -> tupl
     schedule = Schedule(np.tile(np.arange(width), len(times)), np.repeat(times, width), np.zeros(width * len(times)))
     if suits(condition.model, names):
         return AdaptivePredictor(condition.model, names, schedule), taken
-    return ModelPredictor(ModelSteps(condition.model, names, [], [False] * width), schedule), taken
+    return predictor_maker(FitEquations(condition.model, names, [], [False] * width, {}))(schedule), taken

@@ -1,7 +1,7 @@
 """CasADi's expression graphs as formulas.
 
-A graph shares its parts and may be thousands of levels deep; a formula does neither. So parts that are large and shared,
-or deep, are given names of their own, and nothing here recurses.
+A graph shares its parts and may be thousands of levels deep; a formula does neither. So parts that are large and
+shared, or deep, are given names of their own, and nothing here recurses.
 """
 
 from __future__ import annotations

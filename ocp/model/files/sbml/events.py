@@ -10,7 +10,7 @@ from itertools import groupby
 from ocp.model.files.sbml.mathml import Unsupported
 from ocp.model.files.sbml.network import Change, Event, Network
 from ocp.model.files.sbml.triggers import Firing, firings
-from ocp.model.writing.formula import TIME, ZERO, Formula, apply, name
+from ocp.model.writing.formula import ONE, TIME, ZERO, Formula, apply, name, number
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def _jumping(network: Network, steps: list[_Step], constants: set[str]) -> set[s
 
 def _add_changes(network: Network, steps: list[_Step], jumping: set[str], constants: set[str]) -> None:
     """Events at one moment are one jump, since most use the values from before any of them."""
-    earlier: set[str] = set()
+    earlier: list[_Step] = []
     for at in dict.fromkeys(step.firing.at for step in steps):
         own = [step for step in steps if step.firing.at == at and jumping & step.assignments.keys()]
         new: dict[str, Formula] = {}
@@ -89,14 +89,29 @@ def _add_changes(network: Network, steps: list[_Step], jumping: set[str], consta
             values = {key: value for key, value in step.assignments.items() if key in jumping}
             if not step.event.values_at_trigger:
                 values = {key: network.written_out(value, constants).substituted(new) for key, value in values.items()}
-            elif earlier & network.behind(used for value in values.values() for used in value.names):
+            elif network.behind(used for value in values.values() for used in value.names).intersection(
+                key for other in earlier if other.event is not step.event for key in other.assignments
+            ):
                 reason = f"{step.event.title} uses what another event sets at the same time by another formula"
                 values = dict.fromkeys(values, network.unknown(reason))
             provided = step.firing.provided
             new |= {key: apply("if", provided, value, new.get(key, name(key))) for key, value in values.items()}
         if new:
-            network.changes.append(Change(at, new, " and ".join(dict.fromkeys(step.event.title for step in own))))
-        earlier |= new.keys()
+            title = " and ".join(dict.fromkeys(step.event.title for step in own))
+            if own[0].firing.just_after and at != ZERO and network.essential & new.keys():
+                network.changes.append(
+                    Change(_just_after(at), new, f"{title}, whose trigger holds only after its time")
+                )
+            else:
+                network.changes.append(Change(at, new, title))
+        earlier += own
+
+
+def _just_after(at: Formula) -> Formula:
+    """At the time of a jump we report the value after it. With `time > 4`, SBML reports at 4 the value before."""
+    if at.kind == "number":
+        return number(math.nextafter(float(at.value), math.inf))
+    return at * (ONE + number(1e-15))
 
 
 def _schedule(network: Network, key: str, steps: list[_Step]) -> None:
