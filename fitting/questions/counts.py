@@ -50,7 +50,7 @@ def spacing_of(times: Array, values: Array, since_last_row: bool) -> Spacing:
     if long.any() and not since_last_row:
         runs = np.split(np.flatnonzero(long), np.flatnonzero(np.diff(np.flatnonzero(long)) > 1) + 1)
         # Two gaps in a row, such as a holiday and a weekend, need not be of one kind; a change of routine is.
-        runs = [part for run in runs for part in (np.split(run, len(run)) if len(run) < 3 else [run])]
+        runs = [part for run in runs for part in (np.split(run, 2) if len(run) == 2 and run[0] > 1 else [run])]
         scores = np.array([sum(_odds(row, distinct, gaps, counts, usual) for row in {r[0], r[-1]}) for r in runs])
         lengths = np.array([round(float(np.median(gaps[run])) / usual) for run in runs])
         for run, score, length in zip(runs, scores, lengths, strict=True):
