@@ -83,3 +83,29 @@ def test_python_takes_a_file_or_pandas_columns(write):
         problem.state("x", 0)
         problem.dynamics(x=problem.input("w", **given))
         assert values(compile_problem(problem), [9.9, 10, 25]) == [1000.5, 2000, 500]
+
+
+def test_public_data_with_rows_to_pick_rename_and_add(compiled, faults, write, tmp_path, monkeypatch):
+    monkeypatch.setenv("OCP_DATA_DIR", str(tmp_path))
+    monkeypatch.setenv("OCP_CACHE_DIR", str(tmp_path / "cache"))
+    model = """time = { end = 2, start_date = 2020-12-27 }
+        groups.g = ["Valle d'Aosta", "P.A. Trento"]
+        inputs.w = { file = "data:dpc/a.csv", column = "n", combine = "mean" }
+        states.x = { over = "g", initial = "N" }
+        dynamics.x = "w"
+        [parameters.N]
+        over = "g"
+        file = "data:dpc/a.csv"
+        where = { date = 2020-12-27 }
+        rename = { Trento = "P.A. Trento" }
+        combine = "sum"
+    """
+    (fault,) = faults(model)
+    assert "ocp data download italy" in fault
+    (tmp_path / "dpc").mkdir()
+    rows = [(27, "Trento", 1), (27, "Valle d'Aosta", 3), (27, "Trento", 5), (28, "Trento", 7)]
+    write("date,region,n\n" + "".join(f"2020-12-{d}T17:00:00,{region},{n}\n" for d, region, n in rows), "dpc/a.csv")
+    found = compiled(model)
+    assert found.x0.tolist() == [3, 6]
+    assert [float(found.dynamics(t, 0, [], found.p)[0]) for t in (0.5, 1.5)] == [3, 7]
+    assert "within the data folder" in faults(model.replace("dpc/", "../"))[0]

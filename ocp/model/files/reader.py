@@ -36,6 +36,7 @@ from ocp.model.files.schema import (
 from ocp.model.files.toml import parse_toml
 from ocp.model.language.tokens import shown
 from ocp.model.problem import Problem, declarations_of
+from ocp.model.sheets.downloaded import PREFIX
 
 FORMAT = 1
 MAX_BYTES = 5_000_000
@@ -88,7 +89,7 @@ class _Reader:
         return {name: value if self.fits(value, f"{where}.{name}", EACH) else 1 for name, value in given.items()}
 
     def attempt(self, declare: Callable[..., Any], *arguments: Any, **keys: Any) -> Any:
-        if "file" in keys:
+        if "file" in keys and not keys["file"].startswith(PREFIX):
             keys["file"] = self.path.parent / keys["file"].replace("\\", "/")
         try:
             return declare(*arguments, **keys)

@@ -6,7 +6,7 @@ import datetime
 from collections.abc import Mapping
 
 from ocp.errors import suggestion
-from ocp.model.sheets.keys import OPTIONS
+from ocp.model.sheets.keys import OPTIONS, TABLES
 
 # A kind of value: the types it may have, and its name in messages.
 Kind = tuple[tuple[type, ...], str]
@@ -23,7 +23,7 @@ TEXTS: Kind = ((list, str), "a list of texts in quotes")
 TABLE: Kind = ((dict,), "a table")
 
 COMMON = {"label": TEXT, "unit": TEXT, "over": TEXTS}
-FILE = {"file": TEXT} | dict.fromkeys(OPTIONS, TEXT) | {"where": TABLE}
+FILE = {"file": TEXT} | dict.fromkeys(OPTIONS, TEXT) | dict.fromkeys(TABLES, TABLE)
 RANGE = {"min": VALUE, "max": VALUE}
 _SECTIONS = ("time", "parameters", "decisions", "states", "controls", "inputs", "definitions", "dynamics", "objective")
 TOP = {"format": NUMBER, "name": TEXT, "description": TEXT}

@@ -77,8 +77,9 @@ class Latex(Text):
         return command + self.brackets(", ".join(arguments))
 
     def jump(self, function: sp.Expr) -> str:
-        inner = self(function.args[0])
-        return self.call("sign", [inner]) if isinstance(function, sp.sign) else rf"\mathbf{{1}}_{{{inner} > 0}}"
+        return (
+            super().jump(function) if isinstance(function, sp.sign) else rf"\mathbf{{1}}_{{{self.condition(function)}}}"
+        )
 
     def derivative(self, variable: str, by: str) -> str:
         return rf"\frac{{d {variable}}}{{d {by}}}"

@@ -6,6 +6,7 @@ are. One walk decides order, signs and brackets for every notation, and a notati
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -15,6 +16,7 @@ from ocp.model.formulas.symbolic import RealAbs
 
 # A line may break inside the brackets of a sum with more operations than this.
 _LONG = 10
+_DELAYED = re.compile(r"(.+)\(t - (.+)\)")
 
 
 class At(sp.Function):
@@ -86,6 +88,9 @@ class Text:
         return [self.fraction(side(numerator, above), side(denominator, below))]
 
     def _factor(self, factor: sp.Expr) -> str:
+        if factor.is_Symbol and (delayed := _DELAYED.fullmatch(factor.name)):
+            lag = (self.number if re.fullmatch(r"[0-9.]+", delayed[2]) else self.name)(delayed[2])
+            return self.name(delayed[1]) + self.brackets(self.name("t") + self.operator("-") + lag)
         if factor.is_Symbol:
             return self.name(factor.name)
         if factor is sp.pi:
@@ -108,7 +113,9 @@ class Text:
             return self.magnitude(self(factor.args[0]))
         if isinstance(factor, sp.Function | sp.Min | sp.Max):
             arguments = sorted(factor.args, key=sp.count_ops) if isinstance(factor, sp.Min | sp.Max) else factor.args
-            return self.call(type(factor).__name__.lower(), [self(argument) for argument in arguments])
+            return self.call(
+                type(factor).__name__.lower().replace("ceiling", "ceil"), [self(argument) for argument in arguments]
+            )
         if factor.is_Add or factor.is_Mul or factor.is_Number:
             return self.brackets(self(factor))
         return self.name(str(factor))
@@ -169,10 +176,22 @@ class Text:
         return f"{function}({', '.join(arguments)})"
 
     def jump(self, function: sp.Expr) -> str:
-        """The language has no sign or step, but away from the jump a quotient says the same."""
-        inner = function.args[0]
-        top = self.magnitude(self(inner)) if isinstance(function, sp.sign) else self.call("max", ["0", self(inner)])
-        return self.brackets(self.fraction([top], [self._factor(inner) if inner.is_Symbol else f"({self(inner)})"]))
+        if isinstance(function, sp.sign):
+            return self.call("sign", [self(function.args[0])])
+        return self.brackets(self.condition(function))
+
+    def condition(self, step: sp.Heaviside) -> str:
+        """Where a step is 1, with the variable on the left: t < 30."""
+        terms = sp.Add.make_args(step.args[0])
+        above, below = sp.Add(*(t for t in terms if not _signed(t)[0])), -sp.Add(*(t for t in terms if _signed(t)[0]))
+
+        def weight(side: sp.Expr) -> tuple[int, bool, bool]:
+            return self._rank(side), side.has(sp.Symbol("t")), not side.is_number
+
+        equal = "=" if step.args[1] == 1 else ""
+        if weight(below) > weight(above):
+            return self(below) + self.operator(f"<{equal}") + self(above)
+        return self(above) + self.operator(f">{equal}") + self(below)
 
     def derivative(self, variable: str, by: str) -> str:
         return f"d({variable})/d{by}"

@@ -62,7 +62,7 @@ _OPERATIONS: dict[int, Callable[..., sp.Expr]] = {
     ca.OP_LE: lambda a, b: sp.Heaviside(b - a, 1),
     ca.OP_EQ: lambda a, b: 1 - sp.sign(a - b) ** 2,
     ca.OP_NE: lambda a, b: sp.sign(a - b) ** 2,
-    ca.OP_NOT: lambda a: 1 - _truth(a),
+    ca.OP_NOT: lambda a: _negation(_truth(a)),
     ca.OP_AND: lambda a, b: _truth(a) * _truth(b),
     ca.OP_OR: lambda a, b: sp.Max(_truth(a), _truth(b)),
     ca.OP_IF_ELSE_ZERO: lambda a, b: _truth(a) * b,
@@ -70,8 +70,28 @@ _OPERATIONS: dict[int, Callable[..., sp.Expr]] = {
 
 
 def _truth(value: sp.Expr) -> sp.Expr:
-    comparison = any(isinstance(factor, sp.Heaviside) for factor in sp.Mul.make_args(value))
-    return value if comparison or isinstance(1 - value, sp.Heaviside) else sp.sign(value) ** 2
+    return value if _is_condition(value) else sp.sign(value) ** 2
+
+
+def _is_condition(value: sp.Expr) -> bool:
+    """Whether it is sure to be 0 or 1."""
+    if value.is_Pow:
+        return _is_condition(value.base) or (isinstance(value.base, sp.sign) and value.exp.is_even)
+    if value.is_Add:
+        return not (1 - value).is_Add and _is_condition(1 - value)
+    return (
+        all(map(_is_condition, value.args))
+        if value.is_Mul or isinstance(value, sp.Max)
+        else isinstance(value, sp.Heaviside)
+    )
+
+
+def _negation(condition: sp.Expr) -> sp.Expr:
+    return (
+        sp.Heaviside(-condition.args[0], 1 - condition.args[1])
+        if isinstance(condition, sp.Heaviside)
+        else 1 - condition
+    )
 
 
 def exact(value: float, use_pi: bool = True) -> sp.Expr:

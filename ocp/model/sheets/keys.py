@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from ocp.errors import ModelError, suggestion
 from ocp.model.language.tokens import shown
+from ocp.model.sheets.downloaded import PREFIX, downloaded_file
 
 if TYPE_CHECKING:
     from ocp.model.sheets.reading import Sheet
 
-OPTIONS = ("column", "time", "where", "sheet", "dates", "decimal", "encoding")
-_CHOICES = {"dates": ("dmy", "mdy", "ymd"), "decimal": ("point", "comma")}
+OPTIONS = ("column", "time", "where", "sheet", "dates", "decimal", "encoding", "combine", "rename")
+_CHOICES = {"dates": ("dmy", "mdy", "ymd"), "decimal": ("point", "comma"), "combine": ("sum", "mean")}
+TABLES = ("where", "rename")
 
 
 def named_sheet(key: str, file: Any, how: dict[str, Any], **inline: Any) -> Sheet | None:
@@ -31,7 +33,8 @@ def named_sheet(key: str, file: Any, how: dict[str, Any], **inline: Any) -> Shee
         return None
     from ocp.model.sheets.reading import Sheet
 
-    return Sheet(key, Path(file), **how)
+    is_public = isinstance(file, str) and file.startswith(PREFIX)
+    return Sheet(key, downloaded_file(file, key) if is_public else Path(file), **how)
 
 
 def _fault(name: str, value: Any, file: Any) -> str | None:
@@ -39,8 +42,8 @@ def _fault(name: str, value: Any, file: Any) -> str | None:
         return f"unknown key{suggestion(name, (*OPTIONS, 'file', 'over', 'label', 'unit'))}"
     if file is None:
         return "this applies only to a file"
-    if not isinstance(value, Mapping if name == "where" else str):
-        return f"expected {'a table' if name == 'where' else 'text'}, not {shown(value)}"
+    if not isinstance(value, Mapping if name in TABLES else str):
+        return f"expected {'a table' if name in TABLES else 'text'}, not {shown(value)}"
     if name in _CHOICES and value not in _CHOICES[name]:
         return f"expected {' or '.join(_CHOICES[name])}, not {shown(value)}"
     return None

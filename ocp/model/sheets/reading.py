@@ -6,14 +6,15 @@ import datetime
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
 from ocp.errors import InputError, ModelError
 from ocp.model.language.groups import Group, Over
-from ocp.model.language.tokens import shown, tidy
+from ocp.model.language.tokens import shown
+from ocp.model.sheets.labels import are_counted, comparable, is_total, labels_first, places_of
 from ocp.tables.dates import is_date, read_dates
 from ocp.tables.grid import Cell, Grid, Row, read_grids
 from ocp.tables.layout import DATE_NAMES, TIME_NAMES, Table, as_text, find_table, listing, select_rows, time_rank
@@ -37,33 +38,39 @@ class Sheet:
     dates: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    combine: str | None = None
+    rename: Mapping[str, Any] | None = None
 
     def members(self, name: str) -> list[str]:
         with self.reading():
             grids = self.grids()
             if grids[0].rows and all(len(row.cells) == 1 for row in grids[0].rows):
                 heading, *cells = (as_text(row.cells[0]) for row in grids[0].rows)
-                if _comparable(heading) != _comparable(self.column or name):
+                if comparable(heading) != comparable(self.column or name):
                     raise InputError(f"{self.path} needs the heading {self.column or name!r} above the names")
                 return cells
             table = self.table(grids)
             cells = [as_text(cell) for cell in table.column(table.index(self.column or name))]
-            return list(dict.fromkeys(cell for cell in cells if cell and not _is_total(cell)))
+            return list(dict.fromkeys(cell for cell in cells if cell and not is_total(cell)))
 
     def values(self, name: str, over: Over) -> list[Any]:
         """A column beside the members' names; or for two groups a matrix, with a row for each of the first."""
         with self.reading():
             if len(over) not in (1, 2):
                 raise InputError("a file gives a parameter over one or two groups; a time series belongs in [inputs]")
-            if self.time or (len(over) == 2 and (self.column or self.where)):
-                raise InputError("`time` applies only to an input; `column` and `where` do not apply to a matrix")
+            if self.time or (len(over) == 2 and (self.column or self.where or self.combine)):
+                raise InputError(
+                    "`time` applies only to an input; `column`, `where` and `combine` not apply to a matrix"
+                )
             if len(over) == 2:
                 return self._matrix(self.grids()[0], *over)
             table = self.table(self.grids())
-            wanted = set(map(_comparable, over[0]))
-            labels = max(range(len(table.names)), key=lambda k: len(wanted & set(map(_comparable, table.column(k)))))
-            rows = [table.rows[k] for k in self._places(table.column(labels), over[0], "row")]
-            return [row[0] for row in self.numbers(table.grid, rows, [self._column(table, name, labels)])]
+            wanted = set(map(comparable, over[0]))
+            labels = max(range(len(table.names)), key=lambda k: len(wanted & set(map(comparable, table.column(k)))))
+            places = places_of(table.column(labels), over[0], "row", self.path, several=bool(self.combine))
+            rows = [table.rows[k] for member in places for k in member]
+            numbers = iter(self.numbers(table.grid, rows, [self._column(table, name, labels)]))
+            return [self._combined([next(numbers) for _ in member])[0] for member in places]
 
     def series(self, name: str, over: Over) -> tuple[list[Any], list[Any]]:
         """Times in order and their values. Over a group, each member has a column."""
@@ -84,11 +91,16 @@ class Sheet:
             rows = table.rows[used[0] : used[-1] + 1]
             times, values = self.times(table, rows, clock), self.numbers(table.grid, rows, places)
             order = sorted(range(len(rows)), key=times.__getitem__)
-            for a, b in pairwise(order):
+            for a, b in () if self.combine else pairwise(order):
                 if times[a] == times[b]:
                     lines = f"lines {rows[a].line} and {rows[b].line}"
-                    raise InputError(f"{self.path}: {lines} have the same time; choose rows with `where`")
-            return [times[k] for k in order], [values[k] if over else values[k][0] for k in order]
+                    raise InputError(
+                        f"{self.path}: {lines} have the same time; choose rows with `where`, or add them with `combine`"
+                    )
+            joined = {
+                time: self._combined([values[k] for k in same]) for time, same in groupby(order, times.__getitem__)
+            }
+            return list(joined), [row if over else row[0] for row in joined.values()]
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -100,12 +112,18 @@ class Sheet:
             raise ModelError(f"{self.key}: " + re.sub(r"--(dates|sheet|encoding)\b", r"`\1`", message)) from None
 
     def grids(self) -> list[Grid]:
-        return read_grids(self.path, self.encoding, self.sheet)
+        grids = read_grids(self.path, self.encoding, self.sheet)
+        if not self.rename:
+            return grids
+        new = {comparable(str(old)): str(name) for old, name in self.rename.items()}
+        cells = {cell for grid in grids for row in grid.rows for cell in row.cells if isinstance(cell, str)}
+        new = {cell: new[comparable(cell)] for cell in cells if comparable(cell) in new}
+        return [replace(g, rows=[Row(row.line, [new.get(c, c) for c in row.cells]) for row in g.rows]) for g in grids]
 
     def table(self, grids: list[Grid]) -> Table:
         table = find_table(grids)
         wanted = {key: v if isinstance(v, list | tuple) else [v] for key, v in (self.where or {}).items()}
-        table.rows = select_rows(table, wanted)
+        table.rows = select_rows(table, {key: _with_hours(table, key, values) for key, values in wanted.items()})
         if not table.rows:
             raise InputError(f"no row of {self.path} is left to read")
         return table
@@ -163,26 +181,19 @@ class Sheet:
             raise InputError(f"{self.path}, line {line}: {fault}")
         return value
 
+    def _combined(self, rows: list[list[float]]) -> list[float]:
+        return [sum(column) / (len(rows) if self.combine == "mean" else 1) for column in zip(*rows, strict=True)]
+
     def _places(self, labels: Sequence[Cell], group: Group, kind: str) -> list[int]:
-        """Where each member is among the labels. Spelling counts; letter case only if it must."""
-        places = []
-        texts, loose = [tidy(as_text(label)) for label in labels], [_comparable(label) for label in labels]
-        for member in group:
-            among, wanted = (texts, member) if member in texts else (loose, _comparable(member))
-            if wanted not in among:
-                raise InputError(f"{self.path} has no {kind} for {member!r} of {group.name}; it has {listing(texts)}")
-            if among.count(wanted) > 1:
-                raise InputError(f"{self.path} has more than one {kind} for {member!r}")
-            places.append(among.index(wanted))
-        return places
+        return [places[0] for places in places_of(labels, group, kind, self.path)]
 
     def _matrix(self, grid: Grid, down: Group, across: Group) -> list[list[float]]:
         """Rows and columns are matched by their labels, or taken in order where there are none."""
-        rows = [row for row in grid.rows if len(row.cells) >= min(len(across), 2) and not _is_total(row.cells[0])]
-        rows = _labels_first(rows, down, across)
+        rows = [row for row in grid.rows if len(row.cells) >= min(len(across), 2) and not is_total(row.cells[0])]
+        rows = labels_first(rows, down, across)
         rows = [row for k, row in enumerate(rows) if any(is_number(c) for r in rows[k : k + 2] for c in r.cells)]
         header = rows.pop(0).cells if len(rows) > len(down) else None
-        header = header[:-1] if header and _is_total(header[-1]) and rows else header
+        header = header[:-1] if header and is_total(header[-1]) and rows else header
         width = len(header) if header and len(header) > len(across) else max((len(r.cells) for r in rows), default=0)
         skipped = width - len(across)
         if len(rows) != len(down) or skipped not in (0, 1):
@@ -191,39 +202,16 @@ class Sheet:
                 f"{across.name}, besides labels, but found {len(rows) + bool(header)} rows of {width} cells"
             )
         places = list(range(len(across)))
-        if header and not _are_counted(header[-len(across) :], across):
+        if header and not are_counted(header[-len(across) :], across):
             places = self._places(header[-len(across) :], across, "column")
-        if skipped and not _are_counted(labels := [row.cells[0] for row in rows], down):
+        if skipped and not are_counted(labels := [row.cells[0] for row in rows], down):
             rows = [rows[k] for k in self._places(labels, down, "row")]
         return self.numbers(grid, rows, [skipped + place for place in places])
 
 
-def _comparable(label: Cell) -> str:
-    return tidy(as_text(label)).casefold()
-
-
-def _is_total(label: Cell) -> bool:
-    return _comparable(label) in ("total", "totals", "sum")
-
-
-def _labels_first(rows: list[Row], down: Group, across: Group) -> list[Row]:
-    """Of a fully labelled matrix keep the labels and the members' columns, in that order, without notes or units."""
-    rows_wanted, columns_wanted = set(map(_comparable, down)), set(map(_comparable, across))
-    top = next((k for k, row in enumerate(rows) if columns_wanted <= set(map(_comparable, row.cells))), None)
-    body = [] if top is None else [row for row in rows[top + 1 :] if any(map(is_number, row.cells))]
-    if top is None or len(body) != len(down):
-        return rows
-    header = rows[top].cells
-    padded = [Row(row.line, row.cells + [""] * len(header)) for row in (rows[top], *body)]
-    members = [k for k, cell in enumerate(header) if _comparable(cell) in columns_wanted]
-    for k in range(len(header)):
-        if k not in members and rows_wanted == {_comparable(row.cells[k]) for row in padded[1:]}:
-            return [Row(row.line, [row.cells[place] for place in (k, *members)]) for row in padded]
-    return rows
-
-
-def _are_counted(labels: Sequence[Cell], group: Group) -> bool:
-    """Whether these are the labels that R or pandas make up, and say nothing but the order."""
-    texts = [as_text(label).lstrip("VX") for label in labels]
-    made_up = any(texts == [str(first + k) for k in range(len(group))] for first in (0, 1))
-    return made_up and set(map(as_text, labels)) != set(group)
+def _with_hours(table: Table, column: str, wanted: Sequence[Any]) -> list[Any]:
+    """A day stands for all its moments, such as 2020-12-27T17:00:00."""
+    cells = dict.fromkeys(map(as_text, table.column(table.index(column))))
+    days = [str(value) if re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)) else None for value in wanted]
+    moments = [[cell for cell in cells if day and cell.startswith(day)] for day in days]
+    return [one for value, found in zip(wanted, moments, strict=True) for one in found or [value]]
