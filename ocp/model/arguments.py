@@ -72,4 +72,4 @@ def as_rows(given: Any, where: str) -> list[Any]:
 def several(given: Any) -> list[Any]:
     single = isinstance(given, str | Mapping | ca.SX | ca.MX | ca.DM) or not np.iterable(given)
     parts = [] if given is None else [given] if single else given
-    return [one for part in parts for one in (as_scalars(part) if isinstance(part, ca.SX) else [part])]
+    return [one for part in parts for one in (as_scalars(ca.SX(part)) if isinstance(part, ca.SX | ca.DM) else [part])]

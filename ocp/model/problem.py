@@ -373,6 +373,12 @@ class Problem:
             twin._declared.fix(name, value)
         return twin
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file that loads to the same model. Tables that were read from files are written into it."""
+        from ocp.model.writing.sections import save
+
+        save(self._declared, path)
+
     def _declare(self, section: str, name: str, record: Any, over: Groups, label: str, unit: str) -> ca.SX:
         where = f"{section}.{name}"
         groups = self._declared.find_groups(over, where)

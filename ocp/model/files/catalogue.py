@@ -26,10 +26,14 @@ def _listing() -> list[tuple[str, Path]]:
 
 
 def load(model: str | os.PathLike[str]) -> Problem:
-    """Read a model file, given by its path or by a bundled name. Raises ModelError with all its faults."""
+    """Read a model file or an SBML file, or a bundled model by name. Raises ModelError with all its faults."""
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"expected the path or the name of a model, not {type(model).__name__}")
     if os.path.exists(model) and not os.path.isdir(model):
+        if Path(model).suffix.lower() in (".xml", ".sbml"):
+            from ocp.model.files.sbml.importing import load_sbml
+
+            return load_sbml(Path(model))
         return read_model_file(Path(model))
     bundled = bundled_models()
     if str(model) in bundled:
