@@ -11,7 +11,7 @@ from fitting.cli.fit import DataArgument, FitOptions, print_fit
 from fitting.cli.options import ReadingOptions, print_warnings, text_option, with_option_groups
 from ocp.cli import common
 from ocp.cli.simulate import present
-from ocp.cli.solve import MethodOption, TolOption, _report_failure
+from ocp.cli.solve import MethodOption, TolOption, report_failure
 from ocp.files import make_folder
 from ocp.report.tables import print_table
 
@@ -75,4 +75,4 @@ def _keep_the_fit(error: UnsolvedPlan, out: Path | None, json: bool) -> None:
         print_warnings(error.fit.warnings)
     if out:
         write_report(error.fit, out / "unsolved" / "fit")
-    _report_failure(error, out / "unsolved" if out else None, json)
+    report_failure(error, out / "unsolved" if out else None, json)

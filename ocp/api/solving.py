@@ -23,6 +23,12 @@ def solve(
     seed: int = 0,
     time_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
+    scenarios: Any = None,
+    parameters: Any = None,
+    draws: int | None = None,
+    worst_case: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Solution:
     """Find a locally optimal plan, with a verdict on it.
 
@@ -31,22 +37,23 @@ def solve(
     earlier solution or simulation to start from. With `starts` above 1 the direct method also tries random starts,
     drawn from `seed`, and the best is returned. `time_limit` is in seconds. `progress` is called with short messages.
 
+    `scenarios` is a table, or its path, with a row of parameter values for each future. One plan then keeps the limits
+    in all, and optimises the weighted mean of their objectives, or with `worst_case` the worst. `parameters` is a fit,
+    or its path, whose estimates are used; with `draws` the scenarios are drawn from it. A plan made from a fit is tried
+    in fresh draws, on `workers` processes or the Dask cluster at `scheduler`.
+
     Raises SolveError, which carries the last iterate, if the problem is infeasible, or the solve fails or is stopped.
     """
-    model = compile_problem(problem)
-    with exporting_last_iterate():
-        return Solution._of(
-            solve_model(
-                model,
-                method=method,
-                tol=tol,
-                guess=guess,
-                starts=starts,
-                seed=seed,
-                time_limit=time_limit,
-                progress=progress,
-            )
+    options: dict[str, Any] = {"method": method, "tol": tol, "guess": guess, "starts": starts, "seed": seed}
+    options |= {"time_limit": time_limit, "progress": progress}
+    if worst_case or any(given is not None for given in (scenarios, parameters, draws)):
+        from ocp.api.futures import solve_under_uncertainty
+
+        return solve_under_uncertainty(
+            problem, scenarios, parameters, draws, worst_case, workers=workers, scheduler=scheduler, **options
         )
+    with exporting_last_iterate():
+        return Solution._of(solve_model(compile_problem(problem), **options))
 
 
 class Solver:

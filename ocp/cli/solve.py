@@ -10,7 +10,17 @@ import typer
 
 import ocp
 from ocp.cli.common import AtOption, JsonOption, ModelArgument, OutOption, SetOption, print_json, progress
-from ocp.cli.simulate import ParametersOption, prepare, present
+from ocp.cli.fitted import uncertain
+from ocp.cli.simulate import (
+    DrawsOption,
+    ParametersOption,
+    ScenariosOption,
+    SchedulerOption,
+    WorkersOption,
+    WorstCaseOption,
+    prepare,
+    present,
+)
 from ocp.errors import SolveError
 
 MethodOption = Annotated[str, typer.Option(help="auto, collocation, shooting, indirect or sweep.")]
@@ -27,6 +37,11 @@ def solve(
     starts: Annotated[int, typer.Option(help="Try this many starting points and keep the best.")] = 1,
     seed: Annotated[int, typer.Option(help="Seed of the random starting points.")] = 0,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop, keeping the last iterate.")] = None,
+    scenarios: ScenariosOption = None,
+    draws: DrawsOption = None,
+    worst_case: WorstCaseOption = False,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     at: AtOption = None,
     out: OutOption = None,
     as_json: JsonOption = False,
@@ -45,14 +60,20 @@ def solve(
                 seed=seed,
                 time_limit=time_limit,
                 progress=note,
+                scenarios=scenarios,
+                parameters=uncertain(fit, settings),
+                draws=draws,
+                worst_case=worst_case,
+                workers=workers,
+                scheduler=scheduler,
             )
     except SolveError as error:
-        _report_failure(error, out, as_json)
+        report_failure(error, out, as_json)
         raise typer.Exit(1) from None
     present(solution, at, out, as_json)
 
 
-def _report_failure(error: SolveError, out: Path | None, as_json: bool) -> None:
+def report_failure(error: SolveError, out: Path | None, as_json: bool) -> None:
     print(f"error: {error.status}", *(f"  - {reason}" for reason in error.reasons), sep="\n", file=sys.stderr)
     if error.solution and out:
         error.solution.write(out)
