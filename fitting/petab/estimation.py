@@ -59,7 +59,8 @@ def fit_petab(
             )
         record = describe(evidence, rows, evidence.display(0), point, 0)
     else:
-        record = infer_from(likelihood, evidence, rows, replace(settings, shooting="single"))
+        settings = replace(settings, shooting="single", starts=settings.starts or likelihood.usual_starts)
+        record = infer_from(likelihood, evidence, rows, settings)
     fixed = {key: value for key, value in experiment.values.items() if key not in record.values}
     only, *others = experiment.conditions.values()
     fitted = {only.parameters.get(key, key): value for key, value in record.values.items() if key in only.parameters}
