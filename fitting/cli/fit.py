@@ -1,72 +1,22 @@
-"""`ocp fit`, and the options that `ocp plan` shares with it."""
+"""`ocp fit`."""
 
 from __future__ import annotations
 
-import os
 import shlex
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fitting.cli.options import ReadingOptions, as_typed, print_warnings, split_pairs, text_option, with_option_groups
+from fitting.cli.fit_options import DataArgument, FitOptions, print_fit
+from fitting.cli.options import ReadingOptions, as_typed, print_warnings, text_option, with_option_groups
 from ocp.cli import common
 from ocp.errors import InputError
 from ocp.files import make_folder
-from ocp.report.tables import print_table
 
 if TYPE_CHECKING:
-    from fitting.inputs.table import Data
-    from fitting.questions.record import FitRecord
-    from ocp.model.problem import Problem
-
-DataArgument = Annotated[
-    str | None,
-    typer.Argument(metavar="[DATA]", help="As for `ocp data`. By default the CSV file named like the model."),
-]
-
-
-@dataclass(frozen=True)
-class FitOptions:
-    settings: common.SetOption = None
-    observe: Annotated[
-        list[str] | None, text_option("--observe", "COLUMN=EXPRESSION", "In place of [fit.observe]. Repeatable.")
-    ] = None
-    estimate: Annotated[
-        list[str] | None, text_option("--estimate", "NAME[=LOW:HIGH]", "In place of [fit.estimate]. Repeatable.")
-    ] = None
-    fix: Annotated[list[str] | None, text_option("--fix", "NAME[=VALUE]", "Do not estimate this. Repeatable.")] = None
-    noise: Annotated[
-        str | None, text_option("--noise", "NAME", "gaussian, relative, poisson or negative-binomial.")
-    ] = None
-    starts: Annotated[int | None, text_option("--starts", "N", "Starting points. Default: 8 and 3 per unknown.")] = None
-    seed: Annotated[int, text_option("--seed", "N", "For the starts and the bootstrap.")] = 0
-    shooting: Annotated[str, text_option("--shooting", "auto|single|multiple", "How the search begins.")] = "auto"
-    confidence: Annotated[float, text_option("--confidence", "LEVEL", "Of intervals and bands.")] = 0.95
-    profile: Annotated[
-        bool | None,
-        typer.Option("--profile/--no-profile", help="Intervals by profile likelihood. Default: where they are needed."),
-    ] = None
-    bootstrap: Annotated[int, text_option("--bootstrap", "N", "Refit N times for prediction bands.")] = 0
-    holdout: Annotated[int, text_option("--holdout", "N", "Forecast the last N times and do not fit them.")] = 0
-    forecast: Annotated[float, text_option("--forecast", "DAYS", "Carry the curves this far past the data.")] = 0
-    workers: Annotated[int | None, text_option("--workers", "N", "Processes. Default: one a core, if it pays.")] = None
-    scheduler: Annotated[str | None, text_option("--scheduler", "ADDRESS", "Run on this Dask cluster.")] = None
-
-    def load(self, model: str, data: str | None, reading: ReadingOptions) -> tuple[Problem, Data]:
-        import ocp
-
-        values = common.parse_settings([*(self.settings or ()), *(text for text in self.fix or () if "=" in text)])
-        return ocp.load(model).with_values(values), reading.read(data or _own_data(model))
-
-    def keywords(self) -> dict[str, Any]:
-        """Those of `fitting.fit`."""
-        return {name: value for name, value in vars(self).items() if name != "settings"} | {
-            "observe": dict(split_pairs(self.observe, "--observe", "cases=I")),
-            "estimate": dict(map(_parse_estimate, self.estimate)) if self.estimate else None,
-            "fix": [text.partition("=")[0].strip() for text in self.fix or ()],
-        }
+    from fitting.api.fit import Fit
 
 
 @with_option_groups
@@ -84,16 +34,11 @@ def fit(
     json: common.JsonOption = False,
 ) -> None:
     """Estimate a model's parameters from data, with their uncertainty."""
-    import fitting
-
-    (problem, table), keywords = options.load(model, data, reading), options.keywords()
     if out:
         make_folder(out)
     with common.progress() as show:
-        if evaluate:
-            result = fitting.evaluate(problem, table, observe=keywords["observe"], noise=options.noise)
-        else:
-            result = fitting.fit(problem, table, draws=draws, progress=show, **keywords)
+        run = _fit_petab if Path(model).suffix.lower() in (".yaml", ".yml") else _fit_model
+        result = run(model, data, reading, options, evaluate, {"draws": draws, "progress": show})
     if not json:
         print_fit(result)
         print_warnings(result.warnings)
@@ -108,33 +53,27 @@ def fit(
         print(f"\nTo plan ahead from the last observation: {command} --horizon {horizon:g}")
 
 
-def _own_data(model: str) -> Path:
-    from ocp.model.files.catalogue import bundled_models
+def _fit_model(
+    model: str, data: str | None, reading: ReadingOptions, options: FitOptions, evaluate: bool, more: dict[str, Any]
+) -> Fit:
+    import fitting
 
-    path = (Path(model) if os.path.isfile(model) else bundled_models()[model]).with_suffix(".csv")
-    if not path.is_file():
-        raise InputError(f"name the data to fit: ocp fit {model} DATA")
-    return path
-
-
-def _parse_estimate(text: str) -> tuple[str, tuple[float | None, float | None] | None]:
-    name, sign, limits = text.partition("=")
-    try:
-        low, high = (float(limit) if limit.strip() else None for limit in (limits if sign else ":").split(":"))
-    except ValueError:
-        raise InputError(f"--estimate {text}: expected NAME or NAME=LOW:HIGH, such as beta=0:5") from None
-    return name.strip(), (low, high) if sign else None
+    (problem, table), keywords = options.load(model, data, reading), options.keywords()
+    if evaluate:
+        return fitting.evaluate(problem, table, observe=keywords["observe"], noise=options.noise)
+    return fitting.fit(problem, table, **keywords, **more)
 
 
-def print_fit(result: FitRecord) -> None:
-    from fitting.report import summary
+def _fit_petab(
+    path: str, data: str | None, reading: ReadingOptions, options: FitOptions, evaluate: bool, more: dict[str, Any]
+) -> Fit:
+    from fitting.api.fit import Fit
+    from fitting.petab.estimation import fit_petab
+    from fitting.questions.settings import Settings
 
-    print(summary.headline(result), end="\n\n")
-    if result._unknowns:
-        print_table(*summary.estimate_table(result))
-        print()
-    print("; ".join(f"{name} {value}" for name, value in summary.measures(result).items()))
-    for title, (header, rows) in summary.further_tables(result).items():
-        print(f"\n{title}:")
-        print_table(header, rows)
-    print(end="", flush=True)
+    own = FitOptions(observe=options.observe, estimate=options.estimate, noise=options.noise)
+    if refused := [*(["DATA"] if data else []), *as_typed(reading), *as_typed(own)]:
+        raise InputError(f"{refused[0]} does not go with a PEtab problem, whose own tables say what is fitted to what")
+    keywords = options.keywords()
+    settings = Settings(**{key: keywords[key] for key in keywords.keys() & Settings.__dataclass_fields__}, **more)
+    return Fit._of(fit_petab(path, settings, evaluate, options.values(), keywords["fix"]))

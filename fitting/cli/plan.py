@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fitting.cli.fit import DataArgument, FitOptions, print_fit
+from fitting.cli.fit_options import DataArgument, FitOptions, print_fit
 from fitting.cli.options import ReadingOptions, print_warnings, text_option, with_option_groups
 from ocp.cli import common
 from ocp.cli.simulate import present

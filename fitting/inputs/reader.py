@@ -66,7 +66,9 @@ def read_data(
     return _within(data, start, end, dates)
 
 
-def as_data(given: Data | Source) -> Data:
+def as_data(given: Data | Source | None) -> Data:
+    if given is None:
+        raise InputError("give the data to fit: a file, a DataFrame, or what fitting.read_data returns")
     return given if isinstance(given, Data) else read_data(given)
 
 

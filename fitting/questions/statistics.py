@@ -116,7 +116,7 @@ def residual_warnings(evidence: Evidence, rows: Array, mean: Array, noise: Noise
     spreads = {
         name: root_mean_square(r) for s, (name, r) in enumerate(each.items()) if len(r) > 5 and not noise.of(s).counts
     }
-    if len(spreads) > 1:
+    if len(spreads) > 1 and noise.spreads:
         wide, narrow = max(spreads, key=spreads.__getitem__), min(spreads, key=spreads.__getitem__)
         ratio = spreads[wide] / max(spreads[narrow], 1e-300)
         if ratio > 2 and fdtrc(len(each[wide]), len(each[narrow]), min(ratio, 1e9) ** 2) < _ALARM / len(spreads) ** 2:

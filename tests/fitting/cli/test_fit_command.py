@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -79,6 +80,7 @@ def test_the_data_are_never_overwritten(cli, tmp_path):
     ("arguments", "message"),
     [
         (["italy-vaccination"], "name the data"),
+        (["problem.yaml", "--noise", "poisson"], "--noise does not go with a PEtab problem"),
         (["school-influenza", "absent.csv"], "cannot read absent.csv"),
         (["school-influenza", "--estimate", "beta=1"], "NAME=LOW:HIGH"),
         (["school-influenza", "--from", "1978-01-22"], "holds numbers"),
@@ -87,3 +89,13 @@ def test_the_data_are_never_overwritten(cli, tmp_path):
 def test_bad_input(cli, arguments, message):
     outcome = cli("fit", *arguments)
     assert outcome.status == 2 and message in outcome.err
+
+
+def test_evaluating_gives_the_likelihood_at_the_given_values(cli):
+    best = cli("fit", "school-influenza", "--starts", 1, "--json").json
+    settings = [f"--set={name}={each['value']}" for name, each in best["parameters"].items()]
+    there, elsewhere = (cli("fit", "school-influenza", "--evaluate", *given, "--json").json for given in (settings, []))
+    exact = -7 * (math.log(2 * math.pi * 4121.94 / 14) + 1)
+    assert there["statistics"]["log_likelihood"] == pytest.approx(exact, rel=1e-6) and there["parameters"] == {}
+    assert elsewhere["statistics"]["log_likelihood"] < exact
+    assert "Log likelihood" in cli("fit", "school-influenza", "--evaluate").out
