@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import casadi as ca
 import numpy as np
@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 from fitting.engine.noise import Noise, Poisson
 from fitting.engine.penalty import Penalty
 from fitting.engine.predictor import Predictor
-from fitting.engine.scatter import scatter
+from fitting.engine.scatter import DRAWS_PER_START, scatter
 from fitting.engine.series_noise import SeriesNoise
 from ocp.numerics.arrays import Array, quiet, vector
 
@@ -59,6 +59,7 @@ class Objective:
     # Unknowns of the reporting, such as weekday factors. Every start leaves them at their guesses.
     incidental: tuple[int, ...] = ()
     noise_is_known: bool = False
+    draws_per_start: ClassVar[int] = DRAWS_PER_START
 
     @cached_property
     def principal(self) -> Array:

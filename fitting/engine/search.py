@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from fitting.engine.objective import CAREFUL, ROUGH, DescentEffort, FitPoint, Objective
-from fitting.engine.scatter import DRAWS_PER_START
 from fitting.engine.shooting import shoot
 from fitting.engine.workers import Workers
 from ocp.errors import OcpError
@@ -50,9 +49,10 @@ def search(objective: Objective, starts: int, random: np.random.Generator, shoot
     limit = predictor.finest if needed is None else max(needed + 2, predictor.finest - 3)
     wary = replace(ROUGH, finest=limit)
     first = shoot(objective) if shooting == "multiple" else None
-    draws = objective.scattered((starts - 1) * DRAWS_PER_START, random)
+    each = objective.draws_per_start
+    draws = objective.scattered((starts - 1) * each, random)
     tasks = [(ROUGH, [objective.guess if first is None else first])]
-    tasks += [(wary, list(draws[row : row + DRAWS_PER_START])) for row in range(0, len(draws), DRAWS_PER_START)]
+    tasks += [(wary, list(draws[row : row + each])) for row in range(0, len(draws), each)]
     ends = workers.map(partial(_from_best_of, objective, level), tasks, "starts")
     shot_index = None if first is None else 0
     if shooting == "auto" and _is_poor(objective, ends) and (values := shoot(objective)) is not None:

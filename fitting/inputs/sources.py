@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ocp.errors import InputError, OcpError, suggestion
 from ocp.files import make_folder
+from ocp.model.sheets.downloaded import cache_folder
 
 _DPC = "https://raw.githubusercontent.com/pcm-dpc/COVID-19/master"
 _JHU = "https://raw.githubusercontent.com/CSSEGISandData/COVID-19/master/csse_covid_19_data/csse_covid_19_time_series"
@@ -33,14 +34,6 @@ CREDITS = {
 _PLACES = {"italy": f"dpc/{_NATIONAL}", "italy-regions": f"dpc/{_REGIONAL}", "jhu": "jhu"}
 _TIMEOUT_SECONDS = 20
 _PAUSES_SECONDS = (0.5, 1.0, 2.0)  # before each further try
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("OCP_CACHE_DIR"):
-        return Path(chosen).expanduser()
-    import pooch
-
-    return Path(pooch.os_cache("epiocp"))
 
 
 def find_data(name: str) -> Path | None:

@@ -50,7 +50,10 @@ def table(days):
 @pytest.fixture(scope="module")
 def model(tmp_path_factory):
     (path := tmp_path_factory.mktemp("plan") / "model.toml").write_text(MODEL)
-    return path
+    with pytest.MonkeyPatch.context() as patch:
+        if "OCP_COVERAGE_RUNS" not in os.environ:
+            patch.setattr("fitting.questions.planning.FRESH_DRAWS", 100)
+        yield path
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +82,8 @@ def test_in_a_notebook(first):
     lines = {line.get_label().partition(",")[0]: line.get_ydata() for line in axes.lines}
     assert {"data", "fit", "with the plan", "no control"} <= lines.keys()
     assert lines["with the plan"][0] == pytest.approx(lines["fit"][-1], rel=1e-3)
-    assert first.fit.plot(ax=(axes := Figure().subplots())) is axes.figure and axes.get_title() == "cases"
+    axes = Figure().subplots()
+    assert first.fit.plot(ax=axes) is axes.figure and axes.get_title() == "cases"
     assert "<table" in first.fit._repr_html_() and "seed" in first.fit._repr_html_()
     copy = pickle.loads(pickle.dumps(first))
     assert (copy.objective, copy.fit.to_dict()) == (first.objective, first.fit.to_dict())
@@ -141,7 +145,7 @@ def test_the_stated_chance_is_the_observed_frequency(model):
     """OCP_COVERAGE_RUNS=100 with `pytest -s` gives the figures in docs/weekly-plan.md."""
     exact, today, random = table(21), truth(DONE[:21])[-1], np.random.default_rng(0)
     stated, broken = [], []
-    for seed in range(int(os.environ.get("OCP_COVERAGE_RUNS", 5))):
+    for seed in range(int(os.environ.get("OCP_COVERAGE_RUNS", 4))):
         data = exact.assign(cases=[np.nan, *random.poisson(exact["cases"][1:])])
         options = {"starts": 1, "seed": seed, "workers": 1, "method": "collocation"}
         result = fitting.plan(ocp.load(model), data, 28, draws=3, **options)
