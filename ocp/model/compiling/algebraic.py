@@ -31,9 +31,9 @@ def compile_algebraic(scope: Scope, path: list[Row]) -> tuple[Algebraic | None, 
         )
     lower, upper = bounds(scope, "algebraic", path)
     guess = [scope.number(record.guess, f"algebraic.{name}.guess", 0.0) for name, record in variables.items()]
-    guess = np.clip(finite(np.array(guess)), *([scope.value_of(bound) for bound in side] for side in (lower, upper)))
+    low, high = ([scope.value_of(bound) for bound in side] for side in (lower, upper))
     functions = scope.function("residuals", "txup", [residuals]), scope.function("bounds", "p", lower, upper)
-    return Algebraic(*functions, guess), residuals
+    return Algebraic(*functions, np.clip(finite(np.array(guess)), low, high)), residuals
 
 
 def _undetermined(pattern: ca.Sparsity) -> list[int]:

@@ -8,8 +8,9 @@ from typing import Any
 import casadi as ca
 
 from ocp.errors import suggestion
+from ocp.model.compiling.layout import ANYTHING
 from ocp.model.compiling.phases import Phasing
-from ocp.model.compiling.scope import ANYTHING, Scope
+from ocp.model.compiling.scope import Scope
 from ocp.model.declarations import Flow
 from ocp.model.language.expressions import BROKEN
 from ocp.model.language.groups import as_scalars

@@ -16,9 +16,10 @@ from ocp.model.compiling.constraints import Row, at_end, compile_constraints
 from ocp.model.compiling.definitions import resolve_definitions
 from ocp.model.compiling.delays import compile_delays, delayed
 from ocp.model.compiling.jumps import compile_jumps
+from ocp.model.compiling.layout import FINAL
 from ocp.model.compiling.levels import by_level, note_levelled
 from ocp.model.compiling.phases import Phasing
-from ocp.model.compiling.scope import FINAL, Scope
+from ocp.model.compiling.scope import Scope
 from ocp.model.compiling.statics import compile_statics
 from ocp.model.compiling.variables import compile_controls, compile_states
 from ocp.model.declarations import NOISE_MODELS, Declarations

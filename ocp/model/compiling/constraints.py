@@ -8,7 +8,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ocp.model.compiling.scope import ANYTHING, FINAL, STATIC, Scope
+from ocp.model.compiling.layout import ANYTHING, FINAL, STATIC
+from ocp.model.compiling.scope import Scope
 from ocp.model.declarations import Expression
 from ocp.model.features import Constraints
 from ocp.model.language.tokens import written

@@ -9,7 +9,8 @@ from typing import Any
 import casadi as ca
 
 from ocp.model.compiling.inputs import tabulated
-from ocp.model.compiling.scope import ANYTHING, STATIC, Scope
+from ocp.model.compiling.layout import ANYTHING, STATIC
+from ocp.model.compiling.scope import Scope
 from ocp.model.declarations import Declarations, Input
 from ocp.model.language.expressions import BROKEN, names_in
 from ocp.model.language.groups import Element, scalar_names
@@ -84,15 +85,7 @@ def _mentions(value: Any, declared: Declarations) -> set[str]:
     if isinstance(value, ca.SX):
         names = {symbol.name() for symbol in ca.symvar(value)}
         return names.union(*(_mentions(declared.calls[n].arguments, declared) for n in names & declared.calls.keys()))
-    parts = (
-        (*value.times, *value.values)
-        if isinstance(value, Input)
-        else value.values()
-        if isinstance(value, dict)
-        else value
-    )
-    return (
-        set().union(*(_mentions(part, declared) for part in parts))
-        if isinstance(value, Input | dict | list | tuple)
-        else set()
-    )
+    if isinstance(value, Input):
+        value = (*value.times, *value.values)
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
+    return set().union(*(_mentions(part, declared) for part in parts))

@@ -8,7 +8,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ocp.model.compiling.scope import CONSTANT, STATIC, Scope
+from ocp.model.compiling.layout import CONSTANT, STATIC
+from ocp.model.compiling.scope import Scope
 from ocp.model.features import Delays
 from ocp.model.language.indexed import Indexed, Value, apply, apply_singly
 from ocp.model.language.tokens import ExpressionError, written

@@ -11,7 +11,8 @@ import casadi as ca
 
 from ocp.errors import suggestion
 from ocp.model.calendar import model_time
-from ocp.model.compiling.scope import STATIC, Gap, Scope
+from ocp.model.compiling.layout import STATIC
+from ocp.model.compiling.scope import Gap, Scope
 from ocp.model.declarations import Input, as_number
 from ocp.model.language.expressions import names_in
 from ocp.model.language.tokens import ExpressionError, shown

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from ocp.model.compiling.compartments import by_state
-from ocp.model.compiling.scope import FINAL, STATIC, Scope
+from ocp.model.compiling.layout import FINAL, STATIC
+from ocp.model.compiling.scope import Scope
 from ocp.model.features import Jump
 
 MAX_JUMPS = 10_000

@@ -10,8 +10,9 @@ import casadi as ca
 
 from ocp.errors import suggestion
 from ocp.model.compiling.constraints import Row, as_constraints, rows_of
+from ocp.model.compiling.layout import ANYTHING, FINAL, STATIC
 from ocp.model.compiling.levels import named_level
-from ocp.model.compiling.scope import ANYTHING, FINAL, STATIC, Gap, Scope
+from ocp.model.compiling.scope import Gap, Scope
 from ocp.model.declarations import Decision, DeclaredPhase
 from ocp.model.features import Phase
 from ocp.model.language.tokens import shown

@@ -6,6 +6,7 @@ import datetime
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -13,23 +14,13 @@ import numpy as np
 
 from ocp.errors import ModelError
 from ocp.model.calendar import as_date, model_time
-from ocp.model.compiling.numbers import parameter_numbers
-from ocp.model.compiling.validation import Faults
-from ocp.model.declarations import Decision, Declarations, Expression, as_number
+from ocp.model.compiling.layout import ANYTHING, CONSTANT, Lagged, Layout, symbols_in
+from ocp.model.declarations import Declarations, Expression, as_number
 from ocp.model.language.expressions import BROKEN, BY_LEVEL, DELAYED, parse, parse_relation
 from ocp.model.language.groups import Element, Over, split, subscripts
 from ocp.model.language.indexed import Indexed, Value, apply, axes_of, axes_over, check_axes, scalars
 from ocp.model.language.tokens import ExpressionError, shown
 from ocp.numerics.arrays import column
-
-# What an expression may depend on.
-CONSTANT = frozenset({"parameter"})
-STATIC = CONSTANT | {"decision"}
-FINAL = STATIC | {"time", "state"}
-ANYTHING = FINAL | {"control", "algebraic variable", "delayed value"}
-
-# The symbol of a delayed value, the name of what is delayed, and the lag.
-Lagged = tuple[ca.SX, str, ca.SX]
 
 
 class Gap(NamedTuple):
@@ -40,37 +31,15 @@ class Gap(NamedTuple):
     fault: str
 
 
-class Scope:
+class Scope(Layout):
     def __init__(
         self, declared: Declarations, earlier_faults: Iterable[str] = (), lagged: Iterable[Lagged] = ()
     ) -> None:
-        self.declared = declared
-        self.faults = Faults(declared.source, earlier_faults)
-        self.start = self._finite(declared.start, "time.start")
-        self.numbers = {
-            n: self._finite(v, f"parameters.{n}") for n, v in parameter_numbers(declared, self.start).items()
-        }
-        folded = declared.folded.difference(*map(declared.scalars, declared.estimated))
-        self.values = {name: value for name, value in self.numbers.items() if name not in folded}
-        self.phase_decisions = {
-            f"{phase.name}.{key}": time
-            for phase in declared.phases[:-1]
-            for key in ("end", "duration")
-            if isinstance(time := getattr(phase, key), Decision)
-        }
-        decisions = (*declared.decisions, *self.phase_decisions)
-        self.parameter_names = (*self.values, *decisions)
-        symbols = declared.symbols | {name: ca.SX.sym(name) for name in self.phase_decisions}
-        self.t = declared.t
-        self.x = column(symbols[name] for name in declared.states)
-        self.u = column(symbols[name] for name in (*declared.controls, *declared.algebraic))
-        self.p = column([*(symbols[name] for name in self.parameter_names), declared.tf])
-        self._kinds = {declared.t.element_hash(): "time", declared.tf.element_hash(): "decision"}
-        sections: dict[str, Iterable[str]] = {"parameter": self.values, "decision": decisions, "state": declared.states}
-        sections |= {"control": declared.controls, "algebraic variable": declared.algebraic}
-        self._kinds |= {symbols[name].element_hash(): kind for kind, names in sections.items() for name in names}
-        self.names: dict[str, Value] = {"pi": ca.SX(math.pi), "t": declared.t, "tf": declared.tf} | symbols
-        self.names |= declared.groups | {name: ca.SX(value) for name, value in self.numbers.items() if name in folded}
+        super().__init__(declared, earlier_faults, lagged)
+        self.names: dict[str, Value] = {"pi": ca.SX(math.pi), "t": declared.t, "tf": declared.tf} | self.symbols
+        # A contact matrix repeats a few numbers many times.
+        constant = cache(ca.SX)
+        self.names |= declared.groups | {name: constant(v) for name, v in self.numbers.items() if name in self.folded}
         self.names |= dict.fromkeys(declared.broken, BROKEN)
         # What the names mean outside time, where no phase sets them.
         self._timeless, self._set_in_phases = self.names, set[str]()
@@ -82,21 +51,10 @@ class Scope:
         self.structural: dict[str, None] = {}
         # Controls with levels, as they appear in expressions: hash -> the expression, and the control's name.
         self.levelled: dict[int, tuple[ca.SX, str]] = {}
-        self.lagged: dict[str, Lagged] = {}
-        for entry in lagged:
-            self.add_lagged(*entry)
-
-    def add_lagged(self, symbol: ca.SX, source: str, lag: ca.SX) -> None:
-        self.lagged[symbol.name()] = symbol, source, lag
-        self._kinds[symbol.element_hash()] = "delayed value"
-        self.u = ca.vertcat(self.u, symbol)
 
     def let_phases_set(self, names: Iterable[str]) -> None:
         """From now on, changes to `names` count only in expressions that may depend on time."""
         self.names, self._set_in_phases = self.names.copy(), set(names)
-
-    def kind(self, symbol: ca.SX) -> str:
-        return self._kinds[symbol.element_hash()]
 
     @contextmanager
     def reporting(self, where: str) -> Iterator[None]:
@@ -188,48 +146,15 @@ class Scope:
         """As `number`, noting that the model must be compiled again if the parameters in it change."""
         if value is not None and as_number(value) is None:
             value = self.expression(value, where, CONSTANT)
-            self.structural |= dict.fromkeys(symbol.name() for symbol in _symbols_in(value))
+            self.structural |= dict.fromkeys(symbol.name() for symbol in symbols_in(value))
             return self.value_of(value)
         return self.number(value, where, missing)
-
-    def value_of(self, constant: ca.SX) -> float:
-        used = _symbols_in(constant)
-        at = ca.SX(ca.DM([self.values[symbol.name()] for symbol in used]))
-        return float(ca.evalf(ca.substitute(constant, column(used), at) if used else constant))
-
-    def is_chosen(self, expression: ca.SX) -> bool:
-        """Whether it depends on a decision, or on a final time that is free."""
-        fixed_end = not isinstance(self.declared.end, Decision)
-        decisions = (symbol for symbol in _symbols_in(expression) if self.kind(symbol) == "decision")
-        return any(not (fixed_end and ca.is_equal(symbol, self.declared.tf)) for symbol in decisions)
-
-    def within(self, expression: ca.SX, allowed: frozenset[str]) -> bool:
-        return all(self._kinds[symbol.element_hash()] in allowed for symbol in _symbols_in(expression))
-
-    def function(self, name: str, arguments: str, *outputs: Iterable[ca.SX]) -> ca.Function:
-        """A function of the named arguments, such as "txup", with a column for each list of scalars."""
-        symbols = [getattr(self, letter) for letter in arguments]
-        return ca.Function(name, symbols, [column(output) for output in outputs])
 
     def check(self, expression: ca.SX, where: str, allowed: frozenset[str]) -> bool:
         with self.reporting(where):
             self.require(expression, allowed)
             return True
         return False
-
-    def require(self, expression: ca.SX, allowed: frozenset[str]) -> None:
-        for symbol in [] if allowed == ANYTHING else _symbols_in(expression):
-            if (kind := self._kinds[symbol.element_hash()]) not in allowed:
-                what = "time" if kind == "time" else f"the {kind} {symbol.name().partition('[')[0]}"
-                what = "the final time" if ca.is_equal(symbol, self.declared.tf) else what
-                hint = "; it may use parameters only" if allowed <= STATIC else ""
-                raise ExpressionError(f"cannot depend on {what}{hint}")
-
-    def _finite(self, value: Any, where: str) -> float:
-        if (number := as_number(value)) is not None and math.isfinite(number):
-            return number
-        self.faults.add(where, f"expected a finite number, not {shown(value)}")
-        return 0.0
 
     @staticmethod
     def _difference(equation: str, names: Mapping[str, Value]) -> Value:
@@ -266,7 +191,7 @@ class Scope:
         if not value.is_scalar():
             raise ExpressionError(f"expected one value, not {value.numel()}; sum them, or declare it `over` a group")
         value = ca.densify(ca.SX(value))
-        used = _symbols_in(value)
+        used = symbols_in(value)
         if named := [s for s in used if s.element_hash() not in self._kinds or s.name() in self._set_in_phases]:
             value = ca.substitute(value, column(named), column(map(self._meaning, named)))
         return _not_a_number() if value.is_constant() and math.isnan(float(value)) else value
@@ -286,11 +211,6 @@ class Scope:
         if self.names[name] is BROKEN:
             raise ExpressionError
         return self.names[name]
-
-
-def _symbols_in(expression: ca.SX) -> list[ca.SX]:
-    """Most declared values are constants, which are far quicker to recognise than to search."""
-    return [] if expression.is_constant() else ca.symvar(expression)
 
 
 def _not_a_number() -> ca.SX:

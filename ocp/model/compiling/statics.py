@@ -8,7 +8,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ocp.model.compiling.scope import CONSTANT, Scope
+from ocp.model.compiling.layout import CONSTANT
+from ocp.model.compiling.scope import Scope
 from ocp.model.declarations import Decision
 from ocp.numerics.arrays import Array, column, vector
 

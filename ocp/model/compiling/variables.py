@@ -9,8 +9,9 @@ import casadi as ca
 import numpy as np
 
 from ocp.model.compiling.constraints import Row
+from ocp.model.compiling.layout import CONSTANT, STATIC
 from ocp.model.compiling.levels import compile_levels, named_level
-from ocp.model.compiling.scope import CONSTANT, STATIC, Scope
+from ocp.model.compiling.scope import Scope
 from ocp.model.features import ControlEnds
 from ocp.model.language.tokens import written
 

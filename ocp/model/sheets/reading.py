@@ -115,9 +115,9 @@ class Sheet:
         grids = read_grids(self.path, self.encoding, self.sheet)
         if not self.rename:
             return grids
-        new = {comparable(str(old)): str(name) for old, name in self.rename.items()}
+        names = {comparable(str(old)): str(name) for old, name in self.rename.items()}
         cells = {cell for grid in grids for row in grid.rows for cell in row.cells if isinstance(cell, str)}
-        new = {cell: new[comparable(cell)] for cell in cells if comparable(cell) in new}
+        new: dict[Cell, Cell] = {cell: names[comparable(cell)] for cell in cells if comparable(cell) in names}
         return [replace(g, rows=[Row(row.line, [new.get(c, c) for c in row.cells]) for row in g.rows]) for g in grids]
 
     def table(self, grids: list[Grid]) -> Table:

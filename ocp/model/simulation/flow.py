@@ -63,9 +63,9 @@ class Flow:
         return states, u, self.quadrature.totals
 
     def _edges(self, restarts: Piecewise | None) -> Array:
-        model, ends = self.model, [self.model.start, self.p[-1]]
-        given = [self.controls.edges, model.breakpoints, model.breaks(self.p), restarts.edges if restarts else []]
-        edges = merge_edges(ends, np.clip(np.concatenate(given), *ends))
+        model, end = self.model, self.p[-1]
+        given = (self.controls.edges, model.breakpoints, model.breaks(self.p), *([restarts.edges] if restarts else []))
+        edges = merge_edges([model.start, end], np.clip(np.concatenate(given), model.start, end))
         if self.maker.past:
             edges = self.maker.past.with_echoes(edges)
         if not len(marks := model.time_marks(self.p)):

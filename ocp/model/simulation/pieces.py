@@ -91,7 +91,7 @@ class WidePieces(Pieces):
         self._propose(y[None], u)
         nx, earlier, changes = self.model.nx, self._earlier(left, right), [np.inf] * 3
         scales = np.concatenate([sizes[:nx], self._control_sizes, sizes[nx:]])[self.model.delays.sources] + 1e-300
-        for _ in range(_MOST_ROUNDS):
+        while True:
             u.coefficients[0, : len(earlier), self._delayed] = earlier
             if (piece := self._under(rule, u, y, units, sizes)) is None:
                 return None
@@ -99,7 +99,7 @@ class WidePieces(Pieces):
             scales = np.maximum(scales, np.abs(earlier).sum(axis=0))
             again = earlier if right - left <= self.past.lags[0] * (1 + 1e-12) else self._earlier(left, right)
             changes.append((np.abs(again - earlier) / scales).max())
-            if changes[-1] <= self.tolerance or changes[-1] > changes[-4]:
+            if changes[-1] <= self.tolerance or not changes[-1] < changes[-4] or len(changes) > _MOST_ROUNDS:
                 break
             earlier = again
         errors = max(changes[-1], (np.abs(earlier[-2:]).sum(axis=0) / scales).max())
