@@ -3,98 +3,102 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from ocp.model.model import Constraints, Model
-from ocp.numerics.arrays import column
+from ocp.model.model import Model
+from ocp.numerics.arrays import column, pattern, vector
+from ocp.transforms.closing import Closing
+from ocp.transforms.opening import Opened
+from ocp.transforms.parts import Delayed, Row, Variable
+from ocp.transforms.steps import step_function
 from ocp.transforms.transform import LimitKey
 
-
-@dataclass
-class Variable:
-    """A state, a control or a free entry of p. `origin` says where its values are in the original model."""
-
-    symbol: ca.SX
-    origin: tuple[str, int] | None
-    lower: Any = -np.inf
-    upper: Any = np.inf
-    guess: Any = (np.nan, np.nan)
-    rate: Any = 0
-    initial: Any = None
-    final: Any = None
-    default: Any = 0
-    hold: float = 0
-    max_rate: float = np.inf
-    # For a new or changed variable: its value in terms of the original model's, if that is known.
-    meaning: ca.SX | None = None
-    bounds_stand_for: LimitKey | None = None
+__all__ = ["Draft", "Row", "Variable"]
 
 
-@dataclass
-class Row:
-    expression: ca.SX
-    equality: bool
-    label: str
-    origin: int | None
-    # For a row without an origin: a limit of the original model, and how far this eases when that eases by one unit.
-    stands_for: tuple[LimitKey, float] | None = None
+class Draft(Opened):
+    def close(self) -> Model:
+        """The draft as a Model. New decisions stand in p just before the final time."""
+        return Closing(self).model()
 
+    def rewrite(self, change: Callable[[ca.SX], ca.SX], along: bool = True, at_end: bool = True) -> None:
+        """Apply a function to one column of all rates, costs and rows, which keeps what they share shared."""
+        slots: list[tuple[Any, str]] = []
+        if along:
+            slots += [(self, "running"), *((variable, "rate") for variable in (*self.states, *self.algebraic))]
+            slots += [(row, "expression") for row in (*self.path, *self.integral)]
+        if at_end:
+            slots += [(self, "terminal_cost"), *((row, "expression") for row in self.terminal)]
+        changed = change(column(getattr(*slot) for slot in slots))
+        for slot, expression in zip(slots, ca.vertsplit(changed), strict=True):
+            setattr(*slot, expression)
 
-class Draft:
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.t, self.x, self.u, self.p = t, x, u, p = model.symbols()
-        rates, initial, final = model.dynamics(t, x, u, p), model.initial(p), model.final(p)
-        low, high = model.state_bounds(p)
-        self.states = [
-            Variable(
-                x[i],
-                ("state", i),
-                low[i],
-                high[i],
-                model.state_guess[i],
-                rates[i],
-                initial[i] if model.has_initial[i] else None,
-                final[i] if model.has_final[i] else None,
+    def substitute(self, symbols: ca.SX, values: ca.SX, along: bool = True, at_end: bool = True) -> None:
+        self.rewrite(lambda expressions: ca.substitute(expressions, symbols, values), along, at_end)
+
+    def value(self, expression: Any) -> float:
+        """Of an expression in p, at the model's values and guesses."""
+        return float(vector(ca.Function("value", [self.p], [ca.SX(expression)])(self.model.p))[0])
+
+    def decide(self, name: str, guess: float, lower: Any = -np.inf, upper: Any = np.inf) -> Variable:
+        self.new_decisions.append(Variable(ca.SX.sym(name), None, lower, upper, (guess, guess)))
+        return self.new_decisions[-1]
+
+    def initial_value(self, i: int) -> ca.SX:
+        """Of state `i`, as an expression in p. If it is free, it becomes a decision."""
+        state = self.states[i]
+        if state.initial is None:
+            decision = self.decide(f"initial {state.symbol.name()}", self.model.x0[i])
+            state.initial, decision.meaning = decision.symbol, state.symbol
+        return ca.SX(state.initial)
+
+    def history(self, y: Delayed) -> ca.SX:
+        """In t and p."""
+        read = np.flatnonzero(pattern(y.history, self.x)[0]).tolist()
+        return ca.substitute(y.history, column(self.x[i] for i in read), column(map(self.initial_value, read)))
+
+    def set_by_phases(self, control: Variable, t: ca.SX, otherwise: ca.SX | None = None) -> tuple[ca.SX, ca.SX]:
+        """Whether a phase sets the control at a time from the start on, and the value that then counts."""
+        own, ends = control.symbol if otherwise is None else otherwise, [phase.end for phase in self.phases[:-1]]
+        options = [column([int(control in phase.values), phase.values.get(control, own)]) for phase in self.phases]
+        is_set, value = ca.vertsplit(step_function(t, ends, options or [column([0, own])]))
+        return is_set, value
+
+    def prescribe(self, control: Variable, course: Callable[[ca.SX], ca.SX]) -> None:
+        """Replace a control, now and in the past, by a formula in time."""
+        self.substitute(control.symbol, course(self.t), at_end=False)
+        for y in [y for y in self.delayed if y.source is control]:
+            then = self.t - y.lag
+            before, after = (
+                ca.substitute(self.history(y), self.t, then),
+                self.set_by_phases(control, then, course(then)),
             )
-            for i in range(model.nx)
-        ]
-        (low, high), default = model.control_bounds(p), model.default_controls(p)
-        self.controls = [
-            Variable(
-                u[j],
-                ("control", j),
-                low[j],
-                high[j],
-                model.control_guess[j],
-                default=default[j],
-                hold=model.hold[j],
-                max_rate=model.max_rate[j],
-            )
-            for j in range(model.nu)
-        ]
-        self.new_decisions: list[Variable] = []
-        self.running, self.terminal_cost = model.running(t, x, u, p), model.terminal_cost(x, p)
-        self.path = _rows(model.path, t, x, u, p)
-        self.terminal = _rows(model.terminal, x, p)
-        self.integral = _rows(model.integral, t, x, u, p)
+            self.substitute(y.symbol, ca.if_else(then < self.model.start, before, after[1]), at_end=False)
+            self.delayed.remove(y)
+        self.controls.remove(control)
+        self.retimed = True
 
-    def rewrite(self, change: Callable[[ca.SX], ca.SX]) -> None:
-        """Apply a function to the column of all rates, costs and rows, which keeps what they share shared."""
-        rows = [*self.path, *self.terminal, *self.integral]
-        parts = [self.running, self.terminal_cost, *(v.rate for v in self.states), *(row.expression for row in rows)]
-        self.running, self.terminal_cost, *changed = ca.vertsplit(change(column(parts)))
-        for state, rate in zip(self.states, changed, strict=False):
-            state.rate = rate
-        for row, expression in zip(rows, changed[len(self.states) :], strict=True):
-            row.expression = expression
-
-    def substitute(self, symbols: ca.SX, values: ca.SX) -> None:
-        self.rewrite(lambda expressions: ca.substitute(expressions, symbols, values))
+    def decide_end(self, end: float) -> ca.SX:
+        """Fix the final time at `end`. Returns the true one, which takes its place in every formula."""
+        true_end = self.model.horizon(self.p)
+        if self.model.free_end:
+            own = self.decisions.pop()
+            chosen = replace(own, symbol=ca.SX.sym("end"), guess=(self.model.end,) * 2, meaning=self.p[-1])
+            self.new_decisions.append(chosen)
+            true_end = chosen.symbol
+        elif ca.is_equal(true_end, self.p[-1]):
+            true_end = ca.SX(self.model.end)
+        self.substitute(self.p[-1], true_end)
+        self.integral_limits = ca.substitute(self.integral_limits, self.p[-1], true_end)
+        for state in self.states:
+            if state.final is not None:
+                state.final = ca.substitute(ca.SX(state.final), self.p[-1], true_end)
+        self.fixed_end = end
+        return true_end
 
     def bounds_to_rows(self, i: int, sides: Iterable[int]) -> None:
         """Free state `i` of its bounds, and keep those on the given sides, -1 or 1, as path constraints."""
@@ -104,64 +108,3 @@ class Draft:
             label, limit = f"{word} of {state.symbol.name()}", LimitKey("state", i, side)
             self.path.append(Row(side * (state.symbol - bound), False, label, None, (limit, 1.0)))
         state.lower, state.upper = -np.inf, np.inf
-
-    def close(self) -> Model:
-        """The draft as a Model. New decisions stand in p just before the final time."""
-        model, added, p = self.model, self.new_decisions, self.p
-        count = len(model.parameter_names)
-        x, u = (column(variable.symbol for variable in group) for group in (self.states, self.controls))
-        wide_p = column([*ca.vertsplit(p)[:-1], *(v.symbol for v in added), p[-1]])
-
-        def function(name: str, arguments: str, *outputs: Any) -> ca.Function:
-            symbols = [{"t": self.t, "x": x, "u": u, "p": wide_p}[letter] for letter in arguments]
-            return ca.Function(name, symbols, [column(output) for output in outputs])
-
-        def each(name: str, group: list[Variable], *keys: str) -> ca.Function:
-            entries = ([0 if getattr(v, key) is None else getattr(v, key) for v in group] for key in keys)
-            return function(name, "p", *entries)
-
-        def constraints(name: str, arguments: str, rows: list[Row]) -> Constraints:
-            equality = np.array([row.equality for row in rows], dtype=bool)
-            labels = tuple(row.label for row in rows)
-            return Constraints(function(name, arguments, [row.expression for row in rows]), equality, labels)
-
-        kept = [index for index in model.free if index < count]
-        low, high = ([bound[k] for k in range(bound.numel())] for bound in model.free_bounds(p))
-        low[len(kept) : len(kept)], high[len(kept) : len(kept)] = [v.lower for v in added], [v.upper for v in added]
-        return replace(
-            model,
-            state_names=tuple(v.symbol.name() for v in self.states),
-            control_names=tuple(v.symbol.name() for v in self.controls),
-            parameter_names=(*model.parameter_names, *(v.symbol.name() for v in added)),
-            p=np.insert(model.p, count, [0.0] * len(added)),
-            free=(*kept, *range(count, count + len(added) + model.free_end)),
-            free_bounds=function("free_bounds", "p", low, high),
-            horizon=function("horizon", "p", [model.horizon(p)]),
-            dynamics=function("dynamics", "txup", [v.rate for v in self.states]),
-            running=function("running", "txup", [self.running]),
-            terminal_cost=function("terminal_cost", "xp", [self.terminal_cost]),
-            initial=each("initial", self.states, "initial"),
-            has_initial=np.array([v.initial is not None for v in self.states]),
-            final=each("final", self.states, "final"),
-            has_final=np.array([v.final is not None for v in self.states]),
-            state_bounds=each("state_bounds", self.states, "lower", "upper"),
-            control_bounds=each("control_bounds", self.controls, "lower", "upper"),
-            default_controls=each("default_controls", self.controls, "default"),
-            state_guess=np.array([v.guess for v in self.states], dtype=float).reshape(-1, 2),
-            control_guess=np.array([v.guess for v in self.controls], dtype=float).reshape(-1, 2),
-            hold=np.array([v.hold for v in self.controls], dtype=float),
-            max_rate=np.array([v.max_rate for v in self.controls], dtype=float),
-            path=constraints("path", "txup", self.path),
-            terminal=constraints("terminal", "xp", self.terminal),
-            integral=constraints("integrands", "txup", self.integral),
-            integral_limits=function("integral_limits", "p", [model.integral_limits(p)]),
-            definition_names=(),
-            definitions=function("definitions", "txup", []),
-            epidemic=None,
-            observations=None,
-        )
-
-
-def _rows(constraints: Constraints, *arguments: ca.SX) -> list[Row]:
-    values = constraints.function(*arguments)
-    return [Row(values[k], bool(constraints.equality[k]), label, k) for k, label in enumerate(constraints.labels)]

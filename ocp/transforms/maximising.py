@@ -20,8 +20,13 @@ class Maximising(Transform):
 
     def __init__(self, source: Model) -> None:
         self.source = source
+        jumps = tuple(replace(jump, cost=_negative(jump.cost)) for jump in source.jumps)
         self.model = replace(
-            source, maximize=False, running=_negative(source.running), terminal_cost=_negative(source.terminal_cost)
+            source,
+            maximize=False,
+            jumps=jumps,
+            running=_negative(source.running),
+            terminal_cost=_negative(source.terminal_cost),
         )
 
     def restore(self, solved: Trajectory) -> Trajectory:

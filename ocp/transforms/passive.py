@@ -13,7 +13,8 @@ from ocp.numerics.arrays import Array, vector
 from ocp.numerics.piecewise import Piecewise, merge_edges
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.draft import Draft, Variable
-from ocp.transforms.redraft import Redraft, add, scatter
+from ocp.transforms.redraft import Redraft
+from ocp.transforms.sampling import add, scatter
 
 
 class PassiveStates(Redraft):
@@ -46,7 +47,8 @@ class PassiveStates(Redraft):
         draft = Draft(self.source)
         pairs = list(zip(draft.states, self._needed, strict=True))
         draft.controls[:0] = [state if keep else Variable(ca.SX.sym("unused"), None) for state, keep in pairs]
-        draft.states = [state for state, keep in pairs if not keep]
+        draft.controls += [Variable(v.symbol, None) for group in (draft.algebraic, draft.delayed) for v in group]
+        draft.states, draft.algebraic, draft.delayed = [state for state, keep in pairs if not keep], [], []
         draft.running, draft.terminal_cost, draft.path, draft.terminal, draft.integral = ca.SX(0), ca.SX(0), [], [], []
         return draft.close()
 
@@ -54,8 +56,12 @@ class PassiveStates(Redraft):
 def needed_states(model: Model) -> Array:
     """All of them, if none is."""
     needed = ~model.has_initial | model.has_final | np.isfinite(model.x_bounds).any(axis=0)
+    if model.delays:
+        needed[model.delays.sources[model.delays.sources < model.nx]] = True
+        needed[model.delays.history.jac_sparsity(0, 1).get_col()] = True
+    equations = [model.algebraic.residuals] if model.algebraic else []
     along, at_end = (
-        (model.running, model.path.function, model.integral.function),
+        (model.running, model.path.function, model.integral.function, *equations),
         (model.terminal_cost, model.terminal.function),
     )
     for functions, place in ((along, 1), (at_end, 0)):

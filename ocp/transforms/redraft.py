@@ -3,40 +3,67 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ocp.model.model import Model
+from ocp.model.simulation.history import with_delayed
 from ocp.numerics.arrays import Array, column, evaluate
 from ocp.numerics.piecewise import Piecewise, merge_edges
 from ocp.numerics.trajectory import Multipliers, Trajectory
+from ocp.transforms.closing import Closing, all_decisions
 from ocp.transforms.draft import Draft, Row, Variable
-from ocp.transforms.transform import LimitKey, Transform
+from ocp.transforms.parts import Delayed
+from ocp.transforms.sampling import add, scatter, with_set_controls
+from ocp.transforms.transform import Kind, LimitKey, Transform
 
 
 class Redraft(Transform):
     def __init__(self, source: Model) -> None:
         self.source, draft = source, Draft(source)
         self.edit(draft)
-        self.model = draft.close()
+        self.finish(draft)
+        closing = Closing(draft)
+        self.model = closing.model()
+        self.closed(closing)
+        arguments = [*draft.controls, *draft.algebraic, *draft.delayed]
         offsets = {"state": 0, "control": source.nx}
         # For each state and control, its place in the source's (x, u), or -1 if it is new.
         self.state_places, self.control_places = (
             np.array([offsets[v.origin[0]] + v.origin[1] if v.origin else -1 for v in group], dtype=int)
-            for group in (draft.states, draft.controls)
+            for group in (draft.states, arguments)
         )
         self._limits = _limits(draft)
-        p = [*ca.vertsplit(draft.p)[:-1], *_meanings(draft.new_decisions), draft.p[-1]]
-        outputs = [column(values) for values in (_meanings(draft.states), _meanings(draft.controls), p)]
+        known = {symbol.element_hash() for symbol in ca.vertsplit(ca.vertcat(draft.x, draft.u))}
+        p = [draft.p[:-1, 0], *_meanings(draft.new_decisions, known), draft.p[-1]]
+        outputs = [column(values) for values in (_meanings(draft.states, known), _meanings(arguments, known), p)]
         self._lifting = ca.Function("lifting", [draft.t, draft.x, draft.u, draft.p], outputs)
 
     @abstractmethod
     def edit(self, draft: Draft) -> None: ...
 
+    def finish(self, draft: Draft) -> None:
+        """For a family of transforms, what follows each one's `edit`."""
+
+    def closed(self, closing: Closing) -> None:
+        """The place to compile expressions in the symbols of `model`. A transform keeps none, so that it pickles."""
+
+    def with_phases_and_delays(self, plan: Trajectory) -> Trajectory:
+        """Put in the values that the source's phases set, and work out its delayed values."""
+        source, controls, p = self.source, plan.controls, plan.parameters
+        controls = with_set_controls(source, controls, p) if source.phases else controls
+        if source.delays:
+            controls = with_delayed(
+                source, plan.states, controls.select(range(source.nu + len(source.algebraic_names))), p
+            )
+        return replace(plan, controls=controls)
+
     def restore(self, solved: Trajectory) -> Trajectory:
-        nx, nu = self.source.nx, self.source.nu
+        nx, nu = self.source.nx, len(self.source.argument_names)
         controls = scatter(solved.controls, self.control_places - nx, nu)
         if (self.state_places >= nx).any():
             controls = add(controls, scatter(solved.states, self.state_places - nx, nu))
@@ -60,9 +87,9 @@ class Redraft(Transform):
         terminal = np.bincount(ends[ends >= 0], own.terminal[ends >= 0], len(source.terminal)).astype(float)
         return Multipliers(path, bounds, terminal, own.integral)
 
-    def _row_places(self, rows: str, kind: str) -> tuple[Array, Array]:
+    def _row_places(self, rows: Kind, kind: Kind) -> tuple[Array, Array]:
         """For each path or terminal row, the number and side of the limit of this kind that it stands for, or -1."""
-        found = (self._limits.get((rows, k, 0)) for k in range(len(getattr(self.model, rows))))
+        found = (self._limits.get(LimitKey(rows, k)) for k in range(len(getattr(self.model, rows))))
         places = [each[0][1:] if each and each[0].kind == kind else (-1, 0) for each in found]
         numbers, sides = np.array(places, dtype=int).reshape(-1, 2).T
         return numbers, sides
@@ -87,41 +114,41 @@ class Redraft(Transform):
         return replace(guess, states=states, controls=controls, parameters=lifted(np.array([guess.end]), 2)[0])
 
 
-def _meanings(variables: list[Variable]) -> list[ca.SX]:
-    return [v.meaning if v.meaning is not None else v.symbol if v.origin else 0 for v in variables]
+def _meanings(variables: Sequence[Variable | Delayed], known: set[int]) -> list[Any]:
+    """In the source's terms; failing that, a guess."""
+
+    def meaning(variable: Variable | Delayed) -> Any:
+        if variable.symbol.element_hash() in known:
+            return variable.symbol
+        if isinstance(variable, Delayed):
+            return 0
+        return np.nan_to_num(variable.guess[0]) if variable.meaning is None else variable.meaning
+
+    return [meaning(variable) for variable in variables]
 
 
-def _limits(draft: Draft) -> dict[tuple[str, int, int], tuple[LimitKey, float]]:
+def _limits(draft: Draft) -> dict[LimitKey, tuple[LimitKey, float]]:
     """For each limit of the closed draft that the source knows too: the source's limit, and the factor between them."""
-    model, found = draft.model, {}
-    groups: dict[str, list[Row]] = {"path": draft.path, "terminal": draft.terminal, "integral": draft.integral}
-    for kind, rows in groups.items():
-        for k, row in enumerate(rows):
-            if row.stands_for or row.origin is not None:
-                found[kind, k, 0] = row.stands_for or (LimitKey(kind, row.origin), 1.0)  # type: ignore[arg-type]
-    for kind, variables in (("state", draft.states), ("control", draft.controls)):
-        for k, variable in enumerate(variables):
+    found: dict[LimitKey, tuple[LimitKey, float]] = {}
+    phases = [row for phase in draft.phases for row in phase.terminal]
+    rows: dict[Kind, list[Row]] = {
+        "path": draft.path,
+        "terminal": draft.terminal,
+        "integral": draft.integral,
+        "phase": phases,
+    }
+    for kind, group in rows.items():
+        for k, row in enumerate(group):
+            if limit := row.stands_for or (row.origin is not None and (LimitKey(kind, row.origin), 1.0)):
+                found[LimitKey(kind, k)] = limit
+    controls, decisions = [*draft.controls, *draft.algebraic], all_decisions(draft)
+    variables: dict[Kind, list[Variable]] = {"state": draft.states, "control": controls, "decision": decisions}
+    for kind, members in variables.items():
+        for k, variable in enumerate(members):
             for side in (-1, 1):
-                if variable.bounds_stand_for or variable.origin:
-                    limit = variable.bounds_stand_for or LimitKey(*variable.origin, side)  # type: ignore[misc]
-                    found[kind, k, side] = limit, 1.0
-            if variable.origin and variable.origin[0] == kind:
-                other = "final" if kind == "state" else "rate"
-                found[other, k, 0] = LimitKey(other, variable.origin[1]), 1.0  # type: ignore[arg-type]
-    for k in range(len(model.free)):
-        moved = len(draft.new_decisions) * (model.free_end and k == len(model.free) - 1)
-        found |= {("decision", k + moved, side): (LimitKey("decision", k, side), 1.0) for side in (-1, 1)}
+                if bound := variable.bounds_stand_for.get(side, variable.origin and LimitKey(*variable.origin, side)):
+                    found[LimitKey(kind, k, side)] = bound, 1.0
+            if variable.origin and variable.origin[0] == kind != "decision":
+                other: Kind = "final" if kind == "state" else "rate"
+                found[LimitKey(other, k)] = LimitKey(other, variable.origin[1]), 1.0
     return found
-
-
-def scatter(function: Piecewise, places: Array, width: int) -> Piecewise:
-    """Add each component into its place among `width`; components without a place are dropped."""
-    coefficients = np.zeros((*function.coefficients.shape[:2], width))
-    kept = (places >= 0) & (places < width)
-    np.add.at(coefficients.T, places[kept], function.coefficients.T[kept])
-    return Piecewise(function.edges, coefficients)
-
-
-def add(first: Piecewise, second: Piecewise) -> Piecewise:
-    edges = merge_edges(first.edges, second.edges)
-    return Piecewise.sampled(edges, max(first.degree, second.degree), lambda t: first(t) + second(t))

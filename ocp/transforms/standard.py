@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,15 +16,39 @@ from ocp.model.model import Model
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Trajectory
+from ocp.transforms.algebraic import AlgebraicVariables
+from ocp.transforms.clock import Clock, untied
+from ocp.transforms.delays import Delays
+from ocp.transforms.discrete_delays import DiscreteDelays
+from ocp.transforms.discrete_jumps import DiscreteJumps
 from ocp.transforms.fixed_controls import FixedControls
+from ocp.transforms.jumps import Jumps
 from ocp.transforms.kinks import Kinks
 from ocp.transforms.maximising import Maximising
 from ocp.transforms.passive import PassiveStates
+from ocp.transforms.periods import Periods
+from ocp.transforms.phases import Phases
 from ocp.transforms.rate_limits import RateLimits
-from ocp.transforms.redraft import add
+from ocp.transforms.sampling import add, all_arguments
 from ocp.transforms.transform import LimitKey, Transform
+from ocp.transforms.widening import widened
 
-TRANSFORMS: tuple[type[Transform], ...] = (Maximising, PassiveStates, FixedControls, Kinks, RateLimits)
+# Each may count on those before it: none after Phases meets a phase, for example.
+TRANSFORMS: tuple[type[Transform], ...] = (
+    Maximising,
+    Kinks,
+    Periods,
+    RateLimits,
+    Jumps,
+    DiscreteJumps,
+    Phases,
+    PassiveStates,
+    Delays,
+    DiscreteDelays,
+    AlgebraicVariables,
+    FixedControls,
+    Clock,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +59,11 @@ class StandardForm:
     @property
     def model(self) -> Model:
         return self.steps[-1].model if self.steps else self.original
+
+    @cached_property
+    def measurable(self) -> Model:
+        """The original with a control for each column of a plan's `controls`, to take sizes from and compare plans on."""
+        return widened(self.original)
 
     def then(self, *steps: Transform) -> StandardForm:
         """With further transforms, the first of which starts from `model`."""
@@ -67,7 +97,11 @@ class StandardForm:
         p, free = self.original.p.copy(), list(self.original.free)
         p[free] = trajectory.parameters[free]
         guess = Trajectory(
-            trajectory.states, trajectory.controls, p, trajectory.objective, junctions=trajectory.junctions
+            trajectory.states,
+            all_arguments(self.original, trajectory.controls),
+            p,
+            trajectory.objective,
+            junctions=trajectory.junctions,
         )
         for step in self.steps:
             guess = step.lift(guess)
@@ -106,4 +140,5 @@ class StandardForm:
 
 
 def standard_form(model: Model) -> StandardForm:
-    return StandardForm(model).standardised()
+    model.refuse("solve", "chosen times without a formula")
+    return StandardForm(untied(model)).standardised()

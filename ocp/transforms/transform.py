@@ -12,14 +12,17 @@ from ocp.model.model import Model
 from ocp.numerics.arrays import Array
 from ocp.numerics.trajectory import Trajectory
 
+Kind = Literal["path", "terminal", "integral", "state", "control", "decision", "final", "rate", "phase"]
+
 
 class LimitKey(NamedTuple):
     """One limit of a model: a row, a final value, a rate limit, or with a `side` of -1 or 1 a min or a max.
 
-    `number` counts the rows, the states or the controls, and for a decision the entries of `model.free`.
+    `number` counts the rows, the states or the controls, for a decision the entries of `model.free`, and for a
+    phase the terminal rows of all phases.
     """
 
-    kind: Literal["path", "terminal", "integral", "state", "control", "decision", "final", "rate"]
+    kind: Kind
     number: int
     side: int = 0
 

@@ -1,0 +1,178 @@
+"""Solve on a clock on which times that are chosen stand still.
+
+The clock s shows the true time t at the start, at the end, at fixed breakpoints and at the ends of holds. Between two
+of those, each chosen time has a fixed place on it, and t is linear in s from one such knot to the next. So the times
+keep the order that they have at the model's guesses; `borders` tells where another order would begin.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import casadi as ca
+import numpy as np
+
+from ocp.model.model import Model
+from ocp.model.timing.stages import between
+from ocp.numerics.arrays import Array, column, vector
+from ocp.numerics.piecewise import Piecewise
+from ocp.numerics.trajectory import Trajectory
+from ocp.transforms.closing import Closing
+from ocp.transforms.draft import Draft
+from ocp.transforms.ordering import Ordering
+from ocp.transforms.redraft import Redraft
+from ocp.transforms.sampling import edges_with
+from ocp.transforms.steps import step_function
+
+# As a share of the horizon: times this close at the guesses are one and the same.
+_SAME = 1e-11
+
+
+@dataclass
+class _Knot:
+    time: ca.SX
+    guess: float
+    place: float = np.nan  # on the clock; NaN until a moving knot is given one
+
+
+class Clock(Redraft):
+    suits_any_parameters = False
+
+    @staticmethod
+    def applies(model: Model) -> bool:
+        return "chosen times" in model.features
+
+    def edit(self, draft: Draft) -> None:
+        model, s = draft.model, draft.t
+        knots, beyond = _knots(draft)
+        moving = np.array([not time.is_constant() for time in ca.vertsplit(model.switch_times(draft.p))])
+        stages = []
+        for a, b in pairwise(knots):
+            warped = not (a.time.is_constant() and b.time.is_constant() and (a.place, b.place) == (a.guess, b.guess))
+            stage = between(model, (a.guess + b.guess) / 2, among=None if warped else moving)
+            pace = (b.time - a.time) / (b.place - a.place) if warped else 1
+            arguments = (a.time + pace * (s - a.place) if warped else s, draft.x, draft.u, draft.p)
+            flows = (stage.running, stage.dynamics, stage.integral.function)
+            stages.append(column([*(pace * flow(*arguments) for flow in flows), stage.path.function(*arguments)]))
+        draft.running, *rest = ca.vertsplit(step_function(s, [knot.place for knot in knots[1:-1]], ca.cse(stages)))
+        for state, rate in zip(draft.states, rest, strict=False):
+            state.rate = rate
+        for row, expression in zip((*draft.integral, *draft.path), rest[model.nx :], strict=True):
+            row.expression = expression
+        end = draft.decide_end(knots[-1].place)
+        times = ca.substitute(column(knot.time for knot in knots), draft.p[-1], end)
+        excesses = [
+            *(a - b for a, b in pairwise(ca.vertsplit(times))),
+            *ca.vertsplit(ca.substitute(beyond, draft.p[-1], end)),
+        ]
+        ordering = Ordering(draft)
+        self._borders = [excess for excess in excesses if ordering.require(excess, "the order of the chosen times")]
+        self._times, self._places = times, np.array([knot.place for knot in knots])
+
+    def closed(self, closing: Closing) -> None:
+        self._times = closing.function("times", "p", [self._times])
+        self._borders = closing.function("borders", "p", self._borders)
+        self.model = replace(self.model, breakpoints=np.union1d(self.source.breakpoints, self._places[1:-1]))
+
+    @property
+    def borders(self) -> ca.Function:
+        """p of `model` -> the excesses that this order of the times keeps at or below zero, and the problem does not."""
+        return self._borders
+
+    def source_parameters(self, p: Array) -> Array:
+        return np.append(super().source_parameters(p)[:-1], vector(self._times(p))[-1])
+
+    def _true_times(self, p: Array) -> Array:
+        times = vector(self._times(p))
+        return np.clip(np.maximum.accumulate(times), times[0], times[-1])
+
+    def restore(self, solved: Trajectory) -> Trajectory:
+        plan, places, times = super().restore(solved), self._places, self._true_times(solved.parameters)
+
+        def moved(function: Piecewise, density: bool = False) -> Piecewise:
+            return _warped(function, places, times, density)
+
+        own = plan.multipliers
+        return replace(
+            plan,
+            states=moved(plan.states),
+            controls=moved(plan.controls),
+            costates=plan.costates and moved(plan.costates),
+            multipliers=own and replace(own, path=moved(own.path, True), state_bounds=moved(own.state_bounds, True)),
+            junctions=np.unique(np.interp(plan.junctions, places, times)),
+        )
+
+    def lift(self, guess: Trajectory) -> Trajectory:
+        lifted = super().lift(guess)
+        p = np.append(lifted.parameters[:-1], self.model.end)
+        free, places = list(self.model.free), self._places
+        p[free] = np.clip(p[free], *self.model.z_bounds)
+        # Every stage keeps some length, so that it has values.
+        times = 0.999999 * self._true_times(p) + 1e-6 * self._true_times(self.model.p)
+        times[0] = places[0]
+
+        def moved(function: Piecewise) -> Piecewise:
+            edges = edges_with(np.interp(function.edges, function.edges[[0, -1]], times[[0, -1]]), times)
+            clock = np.unique(np.concatenate([np.interp(edges, times, places), places]))
+            return Piecewise.sampled(
+                edges_with(clock, places), function.degree, lambda s: function(np.interp(s, places, times))
+            )
+
+        junctions = np.interp(guess.junctions, times, places)
+        return replace(
+            lifted, states=moved(lifted.states), controls=moved(lifted.controls), parameters=p, junctions=junctions
+        )
+
+
+def _knots(draft: Draft) -> tuple[list[_Knot], ca.SX]:
+    """The moving times and their fixed neighbours, and the excesses that keep the others outside the horizon."""
+    model, start, end = draft.model, draft.model.start, draft.model.end
+    same = _SAME * (end - start)
+    formulas = [time for time in ca.vertsplit(model.switch_times(draft.p)) if not time.is_constant()]
+    found = sorted((_Knot(time, draft.value(time)) for time in formulas), key=lambda knot: knot.guess)
+    guesses = np.array([knot.guess for knot in found])
+    # Breakpoints include the times that only parameters move.
+    plain = replace(model, breakpoints=np.array([t for t in model.breakpoints if (np.abs(guesses - t) > same).all()]))
+    stated = [float(time) for time in ca.vertsplit(model.switch_times(draft.p)) if time.is_constant()]
+    edges = np.union1d(plain.fixed_edges(2 * end - start), [time for time in stated if time > start + same])
+    anchors = np.array([start, *edges[edges < end - same], end])
+    fixed = [_Knot(ca.SX(time), time, time) for time in anchors]
+    fixed[-1].time = draft.p[-1] if model.free_end else model.horizon(draft.p)
+    beyond = [knot.time - start for knot in found if knot.guess < start - same]
+    beyond += [fixed[-1].time - knot.time for knot in found if knot.guess > end + same]
+    if model.free_end and (edges > end).any():
+        beyond.append(draft.p[-1] - edges[edges > end][0])
+        fixed[-1].place = 0.8 * end + 0.2 * (anchors[-2] + edges[edges > end][0]) / 2
+    knots = fixed[:1]
+    for a, b in pairwise(fixed):
+        inner = [knot for knot in found if a.guess + same < knot.guess < b.guess - same]
+        inner = [knot for k, knot in enumerate(inner) if k == 0 or knot.guess - inner[k - 1].guess > same]
+        for k, knot in enumerate(inner, 1):
+            # Partly evenly spaced, so that a stage that is short at the guesses has room to grow.
+            share = 0.7 * (knot.guess - a.guess) / (b.guess - a.guess) + 0.3 * k / (len(inner) + 1)
+            knot.place = a.place + share * (b.place - a.place)
+        if inner or b is fixed[-1]:
+            knots += [*([] if knots[-1] is a else [a]), *inner, b]
+    return knots, column(beyond)
+
+
+def _warped(function: Piecewise, places: Array, times: Array, density: bool) -> Piecewise:
+    """A function on the clock as one of the true time, without the stages that have no length."""
+    function = Piecewise.sampled(edges_with(function.edges, places), function.degree, function)
+    edges = np.interp(function.edges, places, times)
+    kept = np.diff(edges) > 1e-12 * (times[-1] - times[0])
+    coefficients = function.coefficients[kept]
+    if density:
+        coefficients = coefficients * (np.diff(function.edges)[kept] / np.diff(edges)[kept])[:, None, None]
+    return Piecewise(np.concatenate([times[:1], edges[:-1][kept][1:], times[-1:]]), coefficients)
+
+
+def untied(model: Model) -> Model:
+    """With guesses at which no chosen time meets another time by chance, so that their order is clear."""
+    if not ("chosen times" in model.features or (model.delays and model.free_end)):
+        return model
+    p, free, (lower, upper) = model.p.copy(), list(model.free), model.z_bounds
+    step = 1e-8 * np.minimum(upper - lower, model.end - model.start) * np.sqrt(np.arange(len(free)) + 2.5)
+    p[free] += np.where(p[free] + step < upper, step, -step)
+    return replace(model, p=p)
