@@ -43,8 +43,11 @@ def margins(form: StandardForm, solved: Trajectory) -> Margins:
             if abs(price) * size > worth and (declared := form.original_limit(limit)):
                 label = _label(form.original, declared[0])
                 prices[label] = prices.get(label, 0.0) + float(price * declared[1])
-        slopes = lagrangian.slopes() * (-1 if form.original.maximize else 1) + 0.0
-    names = form.original.parameter_names
+        names = form.original.parameter_names
+        slopes = lagrangian.slopes()[: len(names)] + form.hidden_slopes(solved)
+        slopes = slopes * (-1 if form.original.maximize else 1) + 0.0
+    if form.original.discrete:
+        slopes[[names.index(name) for name in form.original.timing_parameters]] = np.nan
     return Margins(prices, {name: float(slopes[k]) for k, name in enumerate(names) if k not in form.original.free})
 
 
@@ -52,13 +55,17 @@ def _label(model: Model, limit: LimitKey) -> str:
     kind, k, side = limit
     if side:
         free = [(*model.parameter_names, "tf")[index] for index in model.free]
-        names = {"state": model.state_names, "control": model.control_names, "decision": free}[kind]
+        names = {"state": model.state_names, "control": model.argument_names, "decision": free}[kind]
         return f"{'max' if side > 0 else 'min'} of {names[k]}"
     opening, names = {
         "path": ("", model.path.labels),
         "terminal": ("at the end, ", model.terminal.labels),
         "integral": ("in total, ", model.integral.labels),
         "final": ("final value of ", model.state_names),
+        "phase": (
+            "at the end of ",
+            [f"{phase.name}, {row}" for phase in model.phases for row in phase.terminal.labels],
+        ),
         "rate": ("max_rate of ", model.control_names),
     }[kind]
     return opening + names[k]
@@ -154,7 +161,25 @@ class _Lagrangian:
         through = ca.Function("f", [c.p], [ca.gradient(moved, c.p), ca.gradient(horizon, c.p)])
         by_bounds, by_horizon = map(vector, through(self.path.p))
         slopes = self.slope + by_bounds + np.where(pattern(horizon, c.p)[0], by_horizon * self.slope[-1], 0)
-        slopes[[model.parameter_names.index(name) for name in model.structural]] = np.nan
+        slopes[[k for k, name in enumerate(model.parameter_names) if name in model.structural]] = np.nan
+        return slopes + self._by_switch_times() if model.timing_parameters and not model.discrete else slopes
+
+    def _by_switch_times(self) -> Array:
+        """Putting off a switch trades H after it for H before it. Where it falls on another, that is one-sided."""
+        c, model, path = self.c, self.model, self.path
+        start, end, formulas = self.edges[0], self.edges[-1], model.switch_times(c.p)
+        times, moves = (part.full() for part in ca.Function("f", [c.p], [formulas, ca.jacobian(formulas, c.p)])(path.p))
+        held = np.concatenate([[start, end], *(model.hold_edges(j, end) for j in np.flatnonzero(model.hold))])
+        times, moves = np.append(times, held), np.vstack([moves, np.zeros((len(held), len(path.p)))])
+        moves *= np.isin([*model.parameter_names, ""], model.timing_parameters)
+        slopes, moment = np.zeros(len(path.p)), 1e-9 * (end - start)
+        for time in times[moves.any(axis=1) & (times > start - moment) & (times < end + moment)]:
+            together = moves[np.abs(times - time) < moment]
+            before, after = c.at(
+                "hamiltonian", lambda: [c.hamiltonian], path.points(time + moment * np.array([-2, 2]))
+            )[0]
+            share = (before - after) / np.count_nonzero(together.any(axis=1))
+            slopes += np.where(np.ptp(together, axis=0) > 1e-12, np.nan, share * together[0])
         return slopes
 
     def prices(self) -> Iterator[tuple[LimitKey, float, float]]:

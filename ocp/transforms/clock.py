@@ -14,9 +14,9 @@ import casadi as ca
 import numpy as np
 
 from ocp.model.model import Model
-from ocp.model.timing.stages import between
+from ocp.model.stages import between
 from ocp.numerics.arrays import Array, column, vector
-from ocp.numerics.piecewise import Piecewise
+from ocp.numerics.piecewise import Piecewise, merge_edges
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.closing import Closing
 from ocp.transforms.draft import Draft
@@ -68,16 +68,24 @@ class Clock(Redraft):
         ]
         ordering = Ordering(draft)
         self._borders = [excess for excess in excesses if ordering.require(excess, "the order of the chosen times")]
+        # A time that is no knot, as it falls on another, has only one-sided derivatives.
+        lost = [time for time in ca.vertsplit(model.switch_times(draft.p)) if _is_lost(draft, time, knots)]
+        self._one_sided = tuple(symbol.name() for symbol in ca.symvar(column(lost)))
+        self._moved = [knot.guess for knot in knots if knot.guess != knot.place]
         self._times, self._places = times, np.array([knot.place for knot in knots])
 
     def closed(self, closing: Closing) -> None:
         self._times = closing.function("times", "p", [self._times])
         self._borders = closing.function("borders", "p", self._borders)
-        self.model = replace(self.model, breakpoints=np.union1d(self.source.breakpoints, self._places[1:-1]))
+        fixed = self.source.breakpoints[
+            (self.source.breakpoints < self.source.end) & ~np.isin(self.source.breakpoints, self._moved)
+        ]
+        breakpoints = merge_edges(self._places, fixed)[1:-1]
+        self.model = replace(self.model, breakpoints=breakpoints, structural=(*self.model.structural, *self._one_sided))
 
     @property
     def borders(self) -> ca.Function:
-        """p of `model` -> the excesses that this order of the times keeps at or below zero, and the problem does not."""
+        """p of `model` -> the excesses that this order of the times keeps at or below zero, unlike the problem."""
         return self._borders
 
     def source_parameters(self, p: Array) -> Array:
@@ -155,6 +163,15 @@ def _knots(draft: Draft) -> tuple[list[_Knot], ca.SX]:
         if inner or b is fixed[-1]:
             knots += [*([] if knots[-1] is a else [a]), *inner, b]
     return knots, column(beyond)
+
+
+def _is_lost(draft: Draft, time: ca.SX, knots: list[_Knot]) -> bool:
+    model, guess = draft.model, draft.value(time)
+    return (
+        not time.is_constant()
+        and model.start < guess < model.end
+        and all(knot.guess != guess or knot.time.is_constant() for knot in knots)
+    )
 
 
 def _warped(function: Piecewise, places: Array, times: Array, density: bool) -> Piecewise:

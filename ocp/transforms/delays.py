@@ -21,6 +21,7 @@ from ocp.transforms.blocks import WHOLE, block_count, block_length, misfits, ste
 from ocp.transforms.closing import Closing
 from ocp.transforms.draft import Draft, Row, Variable
 from ocp.transforms.idle import cost_rate, fill_equation, resting_cost
+from ocp.transforms.lags import slopes_by_lags
 from ocp.transforms.parts import Delayed
 from ocp.transforms.redraft import Redraft
 
@@ -99,6 +100,9 @@ class Delays(Redraft):
             notes=notes,
         )
         return self.with_phases_and_delays(plan)
+
+    def hidden_slopes(self, restored: Trajectory) -> Array:
+        return slopes_by_lags(self.source, restored)
 
     def _without_fillers(self, controls: Piecewise) -> Piecewise:
         return controls.select(np.flatnonzero(self.control_places >= 0))

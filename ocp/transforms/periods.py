@@ -7,6 +7,7 @@ control.
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
@@ -54,7 +55,7 @@ class Periods(Redraft):
             return next((value for first, last, value in spans if first <= time < last), None)
 
         values, previous = [], control.initial
-        for k, (left, right) in enumerate(zip(edges, edges[1:], strict=False), 1):
+        for k, (left, right) in enumerate(pairwise(edges), 1):
             covered = sum(max(min(last, right) - max(first, left), 0) for first, last, _ in spans)
             value = ca.SX(0)
             if covered < right - left - margin:

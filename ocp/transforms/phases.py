@@ -7,12 +7,13 @@ there, so it is given a cost that rests it at some value; the way back puts the 
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
 
 from ocp.model.model import Model
-from ocp.model.timing.stages import between
+from ocp.model.stages import between
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.draft import Draft, Variable
 from ocp.transforms.idle import cost_rate, fill_equation, resting_cost
@@ -82,7 +83,7 @@ def _fill_equations(draft: Draft, weight: float) -> None:
     model, edges = draft.model, draft.model.phase_edges()
     if not model.path.equality.any():
         return
-    rows = [between(model, (a + b) / 2).path.function(*model.symbols()) for a, b in zip(edges, edges[1:], strict=False)]
+    rows = [between(model, (a + b) / 2).path.function(*model.symbols()) for a, b in pairwise(edges)]
     for k in np.flatnonzero(model.path.equality).tolist():
         silent = [phase for phase, values in zip(draft.phases, rows, strict=True) if values[k].is_zero()]
         ends = [np.inf if phase is draft.phases[-1] else phase.end for phase in silent]

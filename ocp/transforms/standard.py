@@ -62,7 +62,7 @@ class StandardForm:
 
     @cached_property
     def measurable(self) -> Model:
-        """The original with a control for each column of a plan's `controls`, to take sizes from and compare plans on."""
+        """The original with a control for each column of a plan's `controls`, to measure and compare plans on."""
         return widened(self.original)
 
     def then(self, *steps: Transform) -> StandardForm:
@@ -115,6 +115,14 @@ class StandardForm:
                 return None
             limit, factor = found[0], factor * found[1]
         return limit, factor
+
+    def hidden_slopes(self, solved: Trajectory) -> Array:
+        """By each of the original's parameters, the slope of the minimised objective that `model` does not show."""
+        slopes = np.zeros(len(self.original.parameter_names))
+        for step in reversed(self.steps):
+            solved = step.restore(solved)
+            slopes += step.hidden_slopes(solved)[: len(slopes)]
+        return slopes
 
     @property
     def passive_states(self) -> Array:

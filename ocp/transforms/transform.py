@@ -72,6 +72,10 @@ class Transform(ABC):
     def complete(self, restored: Trajectory) -> Trajectory:
         return restored
 
+    def hidden_slopes(self, restored: Trajectory) -> Array:
+        """The derivative of the optimal objective by each entry of the source's p that `model` does not show."""
+        return np.zeros(len(self.source.p))
+
     def with_parameters(self, values: dict[str, float]) -> Self:
         changed = copy(self)
         changed.source, changed.model = self.source.with_parameters(values), self.model.with_parameters(values)

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import casadi as ca
 import numpy as np
 
+from ocp.model.features import Phase
+from ocp.model.model import Model
 from ocp.model.simulation.integration import IntegrationError, integrate_with_totals
 from ocp.numerics.arrays import Array, vector
 from ocp.numerics.piecewise import gauss, merge_edges, spread
@@ -14,8 +17,18 @@ from ocp.pontryagin.conditions import Conditions, conditions_of
 from ocp.pontryagin.extremal import from_trajectory
 from ocp.pontryagin.scales import Scales
 from ocp.transforms.standard import StandardForm
-from ocp.verify.check import CONSTRAINT_LIMIT, OBJECTIVE_LIMIT, REINTEGRATION_LIMIT, Check, Finding, complaints, finding
+from ocp.verify.check import (
+    CONSTRAINT_LIMIT,
+    CONTROL_LIMIT,
+    OBJECTIVE_LIMIT,
+    REINTEGRATION_LIMIT,
+    Check,
+    Finding,
+    complaints,
+    finding,
+)
 from ocp.verify.comparison import objective_size
+from ocp.verify.schedules import schedule_excesses
 
 _STATES = "re-integration reproduces the states"
 # A polynomial control may overshoot a bound a little between its nodes; the reported values are clipped.
@@ -32,7 +45,7 @@ class Reintegration:
 
 def reintegrate(form: StandardForm, solved: Trajectory, plan: Trajectory, scales: Scales) -> Reintegration:
     """`plan` is `solved` restored without its passive states; the re-integration supplies them."""
-    c = conditions_of(form.original)
+    c = conditions_of(form.measurable)
     whole, run = _findings(c, plan, scales, form, restart=False)
     if run and not complaints(whole):
         return Reintegration(whole, form.with_passive_states(plan, run.states))
@@ -52,7 +65,7 @@ def reintegrate(form: StandardForm, solved: Trajectory, plan: Trajectory, scales
 def _findings(
     c: Conditions, plan: Trajectory, scales: Scales, form: StandardForm, restart: bool
 ) -> tuple[list[Finding], Trajectory | None]:
-    model, p, edges = c.model, plan.parameters, plan.states.edges
+    model, p, edges = form.original, plan.parameters, plan.states.edges
     x0 = np.where(model.has_initial, vector(model.initial(p)), plan.states(plan.start)[0])
     restarts, vanishing = plan.states if restart else None, form.vanishing_states
     try:
@@ -66,10 +79,12 @@ def _findings(
         # Each error is judged against the state's size at the time, as a few cases can regrow into an epidemic.
         local = np.abs(plan.states.coefficients).sum(axis=1) + 1e-6 * scales.x
         misses = np.abs(run.states(edges[1:], left=True) - plan.states(edges[1:]))
+        if model.jumps and not model.discrete:
+            misses = np.abs(run.states(edges[1:], left=True) - plan.states(edges[1:], left=True))
         t_worst, errors = edges[1:], np.maximum(misses / local, np.cumsum(misses, axis=0) / scales.x * 10)
     else:
         t_worst = t
-    errors[:, form.passive_states] = 0
+        errors[:, form.passive_states] = 0
     when, which = np.unravel_index(errors.argmax(), errors.shape)
     where = f"{model.state_names[which]} at {model.moment(float(t_worst[when]))}"
     gap = abs(run.objective - plan.objective) / objective_size(plan, scales)
@@ -79,7 +94,9 @@ def _findings(
             "re-integration reproduces the objective", gap, OBJECTIVE_LIMIT, "re-integration gives another objective"
         ),
     ]
-    if excesses := constraint_excesses(c, run, totals, t, scales):
+    if model.algebraic or model.phases:
+        findings.append(_reported_controls(model, plan, run, t, scales))
+    if excesses := constraint_excesses(c, run, totals, t, scales, model):
         worst, what = max(excesses, key=lambda excess: np.nan_to_num(excess[0], nan=np.inf))
         findings.append(
             finding("re-integration keeps the constraints", max(worst, 0), CONSTRAINT_LIMIT, f"the plan breaks {what}")
@@ -87,10 +104,22 @@ def _findings(
     return findings, run
 
 
+def _reported_controls(model: Model, plan: Trajectory, run: Trajectory, t: Array, scales: Scales) -> Finding:
+    """The simulation finds the algebraic variables, and the controls that phases set, for itself."""
+    count = model.nu + len(model.algebraic_names)
+    errors = (np.abs(run.controls(t) - plan.controls(t)) / scales.u)[:, :count]
+    name = model.argument_names[int(errors.max(axis=0).argmax())] if count else ""
+    title = "re-integration reproduces algebraic variables and set controls"
+    return finding(title, errors.max(initial=0), CONTROL_LIMIT, f"re-integration does not reproduce {name}")
+
+
 def constraint_excesses(
-    c: Conditions, run: Trajectory, totals: Array, t: Array, scales: Scales
+    c: Conditions, run: Trajectory, totals: Array, t: Array, scales: Scales, written: Model | None = None
 ) -> list[tuple[float, str]]:
-    """For each constraint, by how much it is broken at worst, relative to its size."""
+    """For each constraint, by how much it is broken at worst, relative to its size.
+
+    `written` is the model as written, if `c` belongs to its widened view.
+    """
     model, path = c.model, from_trajectory(c, run)
     points, last = path.points(t), path.points(np.array([run.end]))
     excesses = []
@@ -118,11 +147,22 @@ def constraint_excesses(
     )
     spent = (totals - vector(model.integral_limits(run.parameters))) / scales.integrals
     once(spent, model.integral.equality, [f"the integral constraint {label}" for label in model.integral.labels])
-    for j in np.flatnonzero(np.isfinite(model.max_rate)):
-        # The most that the control has risen, or fallen, beyond what the rate allows since any earlier time.
-        times = model.hold_edges(j, run.end)[:-1] if model.hold[j] else t
-        u = run.controls(times + 0.5 * model.hold[j] * 1e-6)[:, j]
-        drifts = [sign * u - model.max_rate[j] * (times - times[0]) for sign in (1, -1)]
-        beyond = max((drift - np.minimum.accumulate(drift)).max() for drift in drifts)
-        excesses.append((beyond / scales.u[j], f"the max_rate of {model.control_names[j]}"))
-    return excesses
+    for phase in model.phases:
+        if len(phase.terminal):
+            once(
+                *_at_end_of(phase, run, scales),
+                [f"{label} at the end of {phase.name}" for label in phase.terminal.labels],
+            )
+    z, (lower, upper) = run.parameters[c.free], model.z_bounds
+    names = [f"the bounds of {(*model.parameter_names, 'the final time')[k]}" for k in c.free]
+    excesses += [pair for pair in zip(np.maximum(lower - z, z - upper) / scales.z, names, strict=True) if pair[0] > 0]
+    return [*excesses, *schedule_excesses(written or model, run, t, scales.u)]
+
+
+def _at_end_of(phase: Phase, run: Trajectory, scales: Scales) -> tuple[Array, Array]:
+    """Its rows, each relative to how far it moves as the states move by their sizes, and which are equalities."""
+    x, p = phase.terminal.function.sx_in()
+    rows = phase.terminal.function(x, p)
+    function = ca.Function("rows", [x, p], [rows, ca.densify(ca.fabs(ca.jacobian(rows, x)) @ ca.DM(scales.x))])
+    values, sizes = map(vector, function(run.states(float(phase.end(run.parameters)), left=True)[0], run.parameters))
+    return values / np.where(sizes > 0, sizes, 1), phase.terminal.equality
