@@ -45,7 +45,9 @@ def in_best_order(
     model: Model, guess: Trajectory | None, monitor: Monitor, scan: bool = True
 ) -> tuple[StandardForm, Trajectory | None]:
     """The standard form to solve, and a start for it. `guess` is in the model's own terms."""
-    form = standard_form(_at(model, guess.parameters) if guess and _is_in_order(model, guess.parameters) else model)
+    form = standard_form(
+        at_values(model, guess.parameters) if guess and _is_in_order(model, guess.parameters) else model
+    )
     if not _border_count(form):
         return form, guess and form.lift(guess)
     monitor.note("placing the chosen times")
@@ -68,7 +70,7 @@ class _Search:
         """None if this order was tried before, or leads nowhere."""
         from ocp.direct import solve_direct
 
-        form = standard_form(_at(self.model, p))
+        form = standard_form(at_values(self.model, p))
         if (order := _order(form)) in self.tried:
             return None
         self.tried.add(order)
@@ -92,7 +94,7 @@ class _Search:
         return best
 
 
-def _at(model: Model, values: Array) -> Model:
+def at_values(model: Model, values: Array) -> Model:
     p, free = model.p.copy(), list(model.free)
     p[free] = np.clip(values[free], *model.z_bounds)
     return replace(model, p=p)
@@ -131,13 +133,13 @@ def _crossings(attempt: _Attempt) -> Iterator[Array]:
             p[free] += gradients[k] * (_PAST * span - excesses[k]) / (gradients[k] @ gradients[k])
             for step in reversed(form.steps):
                 p = step.source_parameters(p)
-            if _is_in_order(model, p) and np.array_equal(*(q[list(model.free)] for q in (p, _at(model, p).p))):
+            if _is_in_order(model, p) and np.array_equal(*(q[list(model.free)] for q in (p, at_values(model, p).p))):
                 yield p
 
 
 def _scanned(model: Model, plan: Trajectory | None) -> list[Array]:
     """Values of p, best first, with each chosen time in turn moved across its range while the controls stay."""
-    best, found = (model.p if plan is None else _at(model, plan.parameters).p), []
+    best, found = (model.p if plan is None else at_values(model, plan.parameters).p), []
     best = best if _is_in_order(model, best) else model.p
     for index, low, high in zip(model.free, *model.z_bounds, strict=True):
         if index not in model.timeline.moving_entries or not np.isfinite(high - low):
