@@ -32,10 +32,13 @@ def starting_guess(model: Model, earlier: SolutionRecord) -> Trajectory:
         for place, name in enumerate(new):
             if name in old:
                 coefficients[:, :, place] = function.coefficients[:, :, old.index(name)]
-        return Piecewise(edges, coefficients)
+        # A jump at the very end has a piece of no length.
+        lasting = np.diff(edges) > 0
+        return Piecewise(np.append(edges[:-1][lasting], edges[-1]), coefficients[lasting])
 
     states = adapt(path.states, known.state_names, model.state_names, model.x0)
-    controls = adapt(path.controls, known.control_names, model.control_names, model.u_default)
+    old, new = ((*each.control_names, *each.algebraic_names) for each in (known, model))
+    controls = adapt(path.controls, old, new, np.append(model.u_default, model.algebraic.guess if model.algebraic else []))
     if model.discrete:
         steps = model.start + np.arange(round(p[-1] - model.start) + 1)
         states, controls = Piecewise.lines(steps, states(steps)), Piecewise.steps(steps, controls(steps[:-1] + 0.5))

@@ -1,4 +1,4 @@
-"""The times at which a control meets or leaves a bound."""
+"""The times at which a control meets or leaves a bound, or changes its level."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ from ocp.numerics.trajectory import Trajectory
 
 def switches(model: Model, plan: Trajectory) -> dict[str, list[float]]:
     """A control that only tends to a bound does not meet it, so a switch must be at a junction or a jump."""
-    edges, (lower, upper) = plan.controls.edges, model.u_bounds
-    values, ends = plan.controls.on(gauss(5)[0]), plan.controls.on([0, 1])
-    sizes = np.maximum(plan.controls.magnitude(), np.nan_to_num(upper - lower, posinf=0) * 1e-6)
+    controls = plan.controls.select(range(model.nu))
+    edges, (lower, upper) = controls.edges, model.u_bounds
+    values, ends = controls.on(gauss(5)[0]), controls.on([0, 1])
+    sizes = np.maximum(controls.magnitude(), np.nan_to_num(upper - lower, posinf=0) * 1e-6)
     sizes = np.minimum(sizes, upper - lower)
     found = {}
     for j, name in enumerate(model.control_names):
@@ -28,6 +29,9 @@ def switches(model: Model, plan: Trajectory) -> dict[str, list[float]]:
             for side, bound in ((-1, lower), (1, upper))
         )
         found[name] = cuts[1 : len(np.atleast_1d(sides))][np.diff(sides) != 0].tolist()
+    for levels in model.levels:
+        changed = np.abs(np.diff(values[:, 2, levels.control])) > 0.5 * np.diff(levels.values).min()
+        found[model.control_names[levels.control]] = edges[1:-1][changed].tolist()
     return found
 
 

@@ -65,14 +65,13 @@ class Jumps(Remembering):
             for row in phase.terminal:
                 row.expression = ca.substitute(row.expression, x, x + before)
         draft.terminal_cost += costs
-        self._offsets, self._ending = offset(t), final
+        self._offsets = offset(t)
         draft.jumps, draft.retimed = [], True
 
     def closed(self, closing: Closing) -> None:
         x = closing.symbols["x"][: self.source.nx]
         self._natural = closing.function("natural", "txup", [x + self._offsets])
-        self._last = closing.function("last", "xp", [x + self._ending])
-        del self._offsets, self._ending
+        del self._offsets
 
     def restore(self, solved: Trajectory) -> Trajectory:
         plan = super().restore(solved)

@@ -6,7 +6,8 @@ import casadi as ca
 import numpy as np
 
 from ocp.model.model import Model
-from ocp.numerics.arrays import Array, evaluate, vector
+from ocp.model.simulation.events import applied_controls
+from ocp.numerics.arrays import Array, evaluate
 from ocp.numerics.piecewise import Piecewise, merge_edges
 from ocp.numerics.trajectory import Trajectory
 
@@ -45,13 +46,8 @@ def along(model: Model, function: ca.Function, path: Trajectory, extra_degree: i
 
 def with_set_controls(model: Model, controls: Piecewise, p: Array) -> Piecewise:
     """With the values that the model's phases set."""
-    times = model.phase_edges(p)
-    controls = Piecewise.sampled(edges_with(controls.edges, times), controls.degree, controls)
-    phase_of = np.searchsorted(np.maximum.accumulate(times[1:-1]), (controls.edges[:-1] + controls.edges[1:]) / 2)
-    for k, phase in enumerate(model.phases):
-        for j, value in zip(phase.fixed, vector(phase.values(p)), strict=True):
-            controls.coefficients[phase_of == k, :, j] = value * (np.arange(controls.degree + 1) == 0)
-    return controls
+    others = controls.scaled(np.arange(controls.width) >= model.nu)
+    return add(scatter(applied_controls(model, controls, p), np.arange(model.nu), controls.width), others)
 
 
 def all_arguments(model: Model, controls: Piecewise) -> Piecewise:

@@ -25,6 +25,7 @@ from ocp.transforms.fixed_controls import FixedControls
 from ocp.transforms.jumps import Jumps
 from ocp.transforms.kinks import Kinks
 from ocp.transforms.maximising import Maximising
+from ocp.transforms.mixed_levels import MixedLevels
 from ocp.transforms.passive import PassiveStates
 from ocp.transforms.periods import Periods
 from ocp.transforms.phases import Phases
@@ -36,6 +37,7 @@ from ocp.transforms.widening import widened
 # Each may count on those before it: none after Phases meets a phase, for example.
 TRANSFORMS: tuple[type[Transform], ...] = (
     Maximising,
+    MixedLevels,
     Kinks,
     Periods,
     RateLimits,

@@ -9,6 +9,7 @@ import numpy as np
 
 from ocp.model.features import Phase
 from ocp.model.model import Model
+from ocp.model.simulation.events import ending_in
 from ocp.model.simulation.integration import IntegrationError, integrate_with_totals
 from ocp.numerics.arrays import Array, vector
 from ocp.numerics.piecewise import gauss, merge_edges, spread
@@ -48,7 +49,10 @@ def reintegrate(form: StandardForm, solved: Trajectory, plan: Trajectory, scales
     c = conditions_of(form.measurable)
     whole, run = _findings(c, plan, scales, form, restart=False)
     if run and not complaints(whole):
-        return Reintegration(whole, form.with_passive_states(plan, run.states))
+        plan = form.with_passive_states(plan, run.states)
+        if run.states.edges[-2] == run.end:
+            plan = replace(plan, states=ending_in(plan.states, run.states(run.end)[0]))
+        return Reintegration(whole, plan)
     try:
         plan = form.restore(solved)
     except IntegrationError:
