@@ -108,7 +108,7 @@ class Clock(Redraft):
             controls=moved(plan.controls),
             costates=plan.costates and moved(plan.costates),
             multipliers=own and replace(own, path=moved(own.path, True), state_bounds=moved(own.state_bounds, True)),
-            junctions=np.unique(np.interp(plan.junctions, places, times)),
+            junctions=merge_edges(times, np.interp(plan.junctions, places, times))[1:-1],
         )
 
     def lift(self, guess: Trajectory) -> Trajectory:
