@@ -38,7 +38,9 @@ def starting_guess(model: Model, earlier: SolutionRecord) -> Trajectory:
 
     states = adapt(path.states, known.state_names, model.state_names, model.x0)
     old, new = ((*each.control_names, *each.algebraic_names) for each in (known, model))
-    controls = adapt(path.controls, old, new, np.append(model.u_default, model.algebraic.guess if model.algebraic else []))
+    controls = adapt(
+        path.controls, old, new, np.append(model.u_default, model.algebraic.guess if model.algebraic else [])
+    )
     if model.discrete:
         steps = model.start + np.arange(round(p[-1] - model.start) + 1)
         states, controls = Piecewise.lines(steps, states(steps)), Piecewise.steps(steps, controls(steps[:-1] + 0.5))

@@ -155,7 +155,7 @@ class _Stack:
         draft, nx = self.draft, len(self.draft.states)
         rows, last = (*draft.path, *draft.integral), self.copies[-1]
         formulas = column([draft.running, *(v.rate for v in self.variables), *(row.expression for row in rows)])
-        symbols = column(v.symbol for v in (*self.variables, *draft.delayed))
+        symbols = column([*(v.symbol for v in self.variables), *(y.symbol for y in draft.delayed)])
         draft.substitute(symbols[:nx], column(last[state].symbol for state in draft.states), along=False)
         path, totals, running = [], ca.SX.zeros(len(draft.integral)), ca.SX(0)
         for block, copies in enumerate(self.copies):

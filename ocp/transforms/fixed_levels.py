@@ -57,11 +57,12 @@ class FixedLevels(Redraft):
             draft.prescribe(control, partial(step_function, times=times, values=course.values))
 
     def closed(self, closing: Closing) -> None:
-        self._times = [closing.function("times", "p", times) for times in self._times]
+        self._changes = [closing.function("times", "p", times) for times in self._times]
+        del self._times
 
     def courses_at(self, p: np.ndarray) -> list[Course]:
         """With the times that p of `model` gives."""
-        pairs = zip(self.courses, self._times, strict=True)
+        pairs = zip(self.courses, self._changes, strict=True)
         return [replace(course, times=tuple(vector(times(p)).tolist())) for course, times in pairs]
 
     def restore(self, solved: Trajectory) -> Trajectory:

@@ -15,7 +15,7 @@ _SHIFT = 1e-6
 
 
 def slopes_by_lags(model: Model, plan: Trajectory) -> Array:
-    """For each entry of p, by the envelope theorem: how the Lagrangian changes as the delayed values are read earlier."""
+    """For each entry of p, by the envelope theorem: how the Lagrangian changes with the lags alone."""
     assert model.delays is not None and plan.costates is not None
     t, x, u, p = model.symbols()
     moves = ca.Function("moves", [p], [ca.jacobian(model.delays.lags(p), p)])(plan.parameters).full()

@@ -7,6 +7,7 @@ control.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import casadi as ca
@@ -41,9 +42,11 @@ class Periods(Redraft):
         # For each new decision, its control and the middle of its period.
         self._samples: list[tuple[int, float]] = []
         self._steps = {j: self._decide(draft, draft.controls[j], j) for j in self._edges}
-        for control, (j, edges) in [(draft.controls[item[0]], item) for item in self._edges.items()]:
-            times, values = list(edges[1:-1]), self._steps[j]
-            draft.prescribe(control, lambda t, times=times, values=values: step_function(t, times, values))
+        for j, control in enumerate(list(draft.controls)):
+            if j in self._edges:
+                draft.prescribe(
+                    control, partial(step_function, times=list(self._edges[j][1:-1]), values=self._steps[j])
+                )
 
     def _decide(self, draft: Draft, control: Variable, j: int) -> list[ca.SX]:
         edges, margin = self._edges[j], 1e-9 * control.hold

@@ -30,13 +30,8 @@ class Redraft(Transform):
         closing = Closing(draft)
         self.model = closing.model()
         self.closed(closing)
-        arguments = [*draft.controls, *draft.algebraic, *draft.delayed]
-        offsets = {"state": 0, "control": source.nx}
-        # For each state and control, its place in the source's (x, u), or -1 if it is new.
-        self.state_places, self.control_places = (
-            np.array([offsets[v.origin[0]] + v.origin[1] if v.origin else -1 for v in group], dtype=int)
-            for group in (draft.states, arguments)
-        )
+        arguments: list[Variable | Delayed] = [*draft.controls, *draft.algebraic, *draft.delayed]
+        self.state_places, self.control_places = _places(draft.states, source.nx), _places(arguments, source.nx)
         self._limits = _limits(draft)
         known = {symbol.element_hash() for symbol in ca.vertsplit(ca.vertcat(draft.x, draft.u))}
         p = [draft.p[:-1, 0], *_meanings(draft.new_decisions, known), draft.p[-1]]
@@ -112,6 +107,11 @@ class Redraft(Transform):
             states = Piecewise.sampled(edges, guess.states.degree, lambda t: lifted(t, 0))
             controls = Piecewise.sampled(edges, guess.states.degree, lambda t: lifted(t, 1))
         return replace(guess, states=states, controls=controls, parameters=lifted(np.array([guess.end]), 2)[0])
+
+
+def _places(variables: Sequence[Variable | Delayed], nx: int) -> Array:
+    """For each variable, its place in the source's (x, u), or -1 if it is new."""
+    return np.array([v.origin[1] + nx * (v.origin[0] == "control") if v.origin else -1 for v in variables], dtype=int)
 
 
 def _meanings(variables: Sequence[Variable | Delayed], known: set[int]) -> list[Any]:

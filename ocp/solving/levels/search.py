@@ -103,16 +103,9 @@ class _Search:
                 break
             starts = [plan]
         if best is None:
-            if self.is_complete:
-                raise MethodFailure(
-                    "infeasible", ["the limits can be kept with the levels mixed, but by no sequence of whole levels"]
-                )
-            raise MethodFailure(
-                "failed",
-                [
-                    "the limits can be kept with the levels mixed, but no sequence of whole levels was found that keeps them"
-                ],
-            )
+            ending = "none does" if self.is_complete else "none was found that does"
+            reason = f"mixed levels can keep the limits, but of the sequences of whole levels {ending}"
+            raise MethodFailure("infeasible" if self.is_complete else "failed", [reason])
         return best
 
     def _ranked(self, rules: Rules, reference: Trajectory, starts: list[Array], work: float) -> Array:
