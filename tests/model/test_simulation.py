@@ -185,6 +185,19 @@ def test_a_switch_on_a_state():
     assert last(run(one_state("if(x < 2, x, 1)", 3)))[0] == pytest.approx(5 - math.log(2), rel=1e-7)
 
 
+def test_a_switch_that_chatters_is_named():
+    with pytest.raises(IntegrationError, match="back and forth") as caught:
+        run(one_state("if(x < 2, x, -1)", 3))
+    assert caught.value.time == pytest.approx(math.log(2), abs=1e-3)
+
+
+def test_a_control_at_rest_where_an_equation_is_infinitely_steep():
+    problem = one_state("-z", 1)
+    problem.control("u", min=0, max=1)
+    problem.algebraic("z", "z == (1 - sqrt(u)) * x")
+    assert last(run(problem))[0] == pytest.approx(math.exp(-1), rel=1e-8)
+
+
 @pytest.mark.parametrize(("discrete", "totals"), [(False, [50, math.sqrt(math.pi) / 100]), (True, [45, 1])])
 def test_outcomes_are_added_up(discrete, totals):
     problem = one_state("x + 1" if discrete else 1, 10, 0, discrete)

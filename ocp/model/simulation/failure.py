@@ -6,6 +6,7 @@ import numpy as np
 
 from ocp.errors import OcpError
 from ocp.model.model import Model
+from ocp.model.stages import switches_on_states
 from ocp.numerics.arrays import Array, vector
 
 
@@ -26,6 +27,9 @@ def failure(model: Model, t: float, x: Array, u: Array, p: Array) -> Integration
         cause = f"the equation of {name} gives {rates[worst]}"
     elif not np.isfinite(cost):
         cause = f"the running cost is {cost}"
+    elif switches_on_states(model):
+        cause = "a condition on the states may be switching back and forth without end"
+        return stopped(model, t, f"{cause}; write it as a smooth step, such as (1 + tanh((I - limit) / width)) / 2")
     else:
         cause = f"{name} = {x[worst]:.3g} grows without bound or leaves the domain of an expression"
     if model.algebraic:

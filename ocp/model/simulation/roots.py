@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import casadi as ca
@@ -11,6 +12,7 @@ from ocp.model.model import Model
 from ocp.numerics.arrays import Array, evaluate
 
 _MOST_STEPS, _SMALLEST_DAMPING = 80, 1e-8
+_LARGEST_DENSE = 40
 
 
 class Roots:
@@ -45,10 +47,10 @@ class Roots:
         residuals, slopes = self.linearised(t, x, u, p)
         for _ in range(_MOST_STEPS):
             try:
-                inverse = np.linalg.inv(slopes)
-            except np.linalg.LinAlgError:
+                solve = _factorised(slopes)
+            except (np.linalg.LinAlgError, RuntimeError):
                 return None
-            step, weights = inverse @ residuals, 1 / (np.abs(z) + 1e-4 * sizes)
+            step, weights = solve(residuals), 1 / (np.abs(z) + 1e-4 * sizes)
             length, damping = np.abs(step * weights).max(), 1.0
             if length <= 1e-10:
                 # Steps shrink slowly only towards a root at which the equations have no slope.
@@ -56,9 +58,19 @@ class Roots:
             while True:
                 u[self.places] = np.clip(z - damping * step, *bounds)
                 residuals, slopes = self.linearised(t, x, u, p)
-                if np.abs(inverse @ residuals * weights).max() < length and np.isfinite(slopes).all():
+                if np.abs(solve(residuals) * weights).max() < length and np.isfinite(slopes).all():
                     break
                 if (damping := damping / 2) < _SMALLEST_DAMPING:
                     return None
             z, last = u[self.places].copy(), length
         return None
+
+
+def _factorised(matrix: Array) -> Callable[[Array], Array]:
+    """Equations over groups are mostly uncoupled, and a dense solve of their size would wake BLAS's threads."""
+    if len(matrix) <= _LARGEST_DENSE:
+        return np.linalg.inv(matrix).dot
+    from scipy.sparse import csc_matrix
+    from scipy.sparse.linalg import splu
+
+    return splu(csc_matrix(matrix)).solve

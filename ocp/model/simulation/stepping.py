@@ -84,10 +84,14 @@ def _reduced(model: Model) -> ca.Function:
     t, x, u, p = model.symbols()
     places = slice(model.nu, model.nu + len(model.algebraic_names))
     given, changes = ca.SX(u), ca.SX.sym("changes", u.numel())
-    given[places], known = ca.SX.sym("unread", len(model.algebraic_names)), ca.SX(changes)
-    known[places] = 0
+    given[places] = ca.SX.sym("unread", len(model.algebraic_names))
     rates, residuals = model.dynamics(t, x, u, p), model.algebraic.residuals(t, x, u, p)
-    drift = ca.jtimes(residuals, ca.vertcat(t, x, u), ca.vertcat(1, rates, known))
+    drift = ca.jtimes(residuals, ca.vertcat(t, x), ca.vertcat(1, rates))
+    # What stands still adds nothing, even where its slope is infinite, as that of sqrt(u) is at 0.
+    effects = ca.jacobian(residuals, u)
+    effects[:, places] = ca.SX(*effects[:, places].shape)
+    moves = ca.vec(changes[effects.sparsity().get_col(), :])
+    drift += ca.sum2(ca.SX(effects.sparsity(), ca.if_else(moves, ca.vec(effects.nz[:]) * moves, 0)))
     slopes = ca.solve(ca.jacobian(residuals, u[places]), -drift)
     return ca.Function("reduced", [t, ca.vertcat(x, u[places]), given, changes, p], [column([rates, slopes])])
 
