@@ -7,7 +7,8 @@ from functools import wraps
 from typing import ParamSpec, TypeVar
 
 from heat.api import results
-from heat.questions import cooling, holding, insulation, inverse, precooling, simulation
+from heat.questions import conditioning as warming
+from heat.questions import coolant, cooling, holding, insulation, inverse, precooling, simulation
 from heat.questions.record import Answer
 
 _Arguments = ParamSpec("_Arguments")
@@ -29,3 +30,5 @@ precool = _exported(precooling.precool, results.Precooling)
 least_insulation = _exported(insulation.least_insulation, results.Insulation)
 least_cooling = _exported(cooling.least_cooling, results.Cooling)
 starting_field = _exported(inverse.starting_field, results.StartingField)
+least_coolant = _exported(coolant.least_coolant, results.Coolant)
+conditioning = _exported(warming.conditioning, results.Conditioning)

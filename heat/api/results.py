@@ -6,6 +6,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from heat.questions.conditioning import ConditioningRecord
+from heat.questions.coolant import CoolantRecord
 from heat.questions.cooling import CoolingRecord
 from heat.questions.holding import HoldTimeRecord
 from heat.questions.insulation import InsulationRecord
@@ -27,14 +29,22 @@ class HeatResult(Answer):
         """What `--json` prints."""
         return as_dict(self)
 
-    def plot(self, kind: str | None = None) -> Figure:
-        """Draw the "histories" or the "maps"; by default the first that this result has."""
-        from heat.report.folder import plot
+    def _repr_html_(self) -> str:
+        from heat.report.folder import notebook_view
 
-        return plot(self, kind)
+        return notebook_view(self)
+
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Figure:
+        """Draw the "histories" or the "maps"; by default the first that this result has.
+
+        `ax` is one Matplotlib Axes for each panel, or one for the main panel: the contents, or the last map.
+        """
+        from heat.report.illustration import plot
+
+        return plot(self, kind, ax)
 
     def write(self, folder: str | os.PathLike[str]) -> Path:
-        """Write what `--out` writes: JSON, CSV tables, figures and report.html. Return the folder."""
+        """Write what `--out` writes: JSON, tables, figures and report.html. Return the folder."""
         from heat.report.folder import write
 
         return write(self, folder)
@@ -62,3 +72,11 @@ class Cooling(CoolingRecord, HeatResult):
 
 class StartingField(StartingFieldRecord, HeatResult):
     """The answer of `heat.starting_field`."""
+
+
+class Coolant(CoolantRecord, HeatResult):
+    """The answer of `heat.least_coolant`."""
+
+
+class Conditioning(ConditioningRecord, HeatResult):
+    """The answer of `heat.conditioning`."""

@@ -1,4 +1,4 @@
-"""`ocp heat`: one thin command for each question."""
+"""`ocp heat`: one thin command for each question. Each function declares the options that are its question's own."""
 
 import math
 from collections.abc import Callable
@@ -6,149 +6,128 @@ from typing import Annotated, Any
 
 import typer
 
-import heat
-from heat.api.results import HeatResult
-from heat.cli.options import (
-    Duration,
-    Initial,
-    Limit,
-    MaterialOption,
-    Tolerance,
-    option,
-    parse_material,
-    with_shared_options,
-)
-from heat.inputs.shipment import (
-    INITIAL,
-    LIMIT,
-    LIQUID_NITROGEN,
-    MARGIN,
-    MAX_THICKNESS,
-    REGULARISATION,
-    TOLERANCE,
-    Shipment,
-)
+from heat.cli.examples import list_examples, new
+from heat.cli.options import MATERIAL_HELP, Duration, Initial, Limit, LowerLimit, Tolerance, command_for, option
+from heat.inputs.defaults import LIMIT, LIQUID_NITROGEN, MARGIN, MAX_THICKNESS, REGULARISATION
 from heat.inputs.units import parse_seconds
-from ocp.cli.common import progress
 
 app = typer.Typer(
-    help="Keep a vaccine cold in transit.\n\nSI units and °C. The defaults are the vial of Zaitri, Bibi and Torres.",
+    help="Keep a vaccine cold in transit.\n\nSI units and °C. Without a shipment file, the defaults are the vial of "
+    "Zaitri, Bibi and Torres.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
+app.command("list")(list_examples)
+app.command("new")(new)
+
+Arguments = dict[str, Any]
+CoolantLayer = Annotated[
+    int | None, option("N", "Which layer is the coolant, from 1 inside.", default="the one that melts")
+]
+MaxThickness = Annotated[float, option("METRES", "Give up beyond this thickness.")]
 
 
-def _command(name: str) -> Callable[[Callable[..., HeatResult]], Callable[..., None]]:
-    return lambda question: app.command(name)(with_shared_options(question))
+def _asks(question: str, name: str) -> Callable[[Callable[..., Arguments]], Callable[..., None]]:
+    return lambda own_options: app.command(name)(command_for(question, own_options))
 
 
-def _seconds(duration: str | None) -> float | None:
-    return None if duration is None else parse_seconds("the duration", duration)
-
-
-@_command("precool")
-def precool(
-    shipment: Shipment, ambient: Any, duration: Duration = None, limit: Limit = LIMIT, tol: Tolerance = TOLERANCE
-) -> HeatResult:
-    """Find the starting temperature needed to arrive at the limit."""
-    return heat.precool(shipment, duration=_seconds(duration), ambient=ambient, limit=limit, tol=tol)
-
-
-@_command("hold-time")
+@_asks("hold_time", "hold-time")
 def hold_time(
-    shipment: Shipment, ambient: Any, initial: Initial = INITIAL, limit: Limit = LIMIT, tol: Tolerance = TOLERANCE
-) -> HeatResult:
-    """Find how long the contents stay at or under the limit."""
-    return heat.hold_time(shipment, initial=initial, ambient=ambient, limit=limit, tol=tol)
+    initial: Initial = None, limit: Limit = None, lower_limit: LowerLimit = None, tol: Tolerance = None
+) -> Arguments:
+    """Find how long the contents stay within their limits."""
+    return locals()
 
 
-@_command("simulate")
+@_asks("simulate", "simulate")
 def simulate(
-    shipment: Shipment,
-    ambient: Any,
-    initial: Initial = INITIAL,
+    initial: Initial = None,
     duration: Duration = None,
-    limit: Limit = LIMIT,
+    limit: Limit = None,
+    lower_limit: LowerLimit = None,
     at: Annotated[str | None, option("T1,T2", "Report at these times only, such as 600,1h.")] = None,
-    tol: Tolerance = TOLERANCE,
-) -> HeatResult:
+    tol: Tolerance = None,
+) -> Arguments:
     """Compute temperature histories and, with --out, maps."""
-    times = None if at is None else [parse_seconds("each time of --at", text) for text in at.split(",")]
-    seconds = _seconds(duration)
-    return heat.simulate(shipment, initial=initial, duration=seconds, ambient=ambient, limit=limit, at=times, tol=tol)
+    given = dict(locals())
+    return given | {"at": None if at is None else [parse_seconds("each time of --at", text) for text in at.split(",")]}
 
 
-@_command("backward")
-def backward(
-    shipment: Shipment,
-    ambient: Any,
-    target: Annotated[float, option("CELSIUS", "The uniform temperature to arrive at.", "--target", "--limit")] = LIMIT,
+@_asks("least_coolant", "coolant")
+def coolant(
+    coolant: CoolantLayer = None,
+    initial: Initial = None,
     duration: Duration = None,
-    coldest: Annotated[float, option("CELSIUS", "No point starts below this.")] = LIQUID_NITROGEN,
-    warmest: Annotated[float | None, option("CELSIUS", "No point starts above this.  [default: the target]")] = None,
-    regularisation: Annotated[float, option("X", "The weight on starting far from the target.")] = REGULARISATION,
-    tol: Tolerance = TOLERANCE,
-) -> HeatResult:
-    """Find the starting field that arrives nearest to a target."""
-    return heat.starting_field(
-        shipment,
-        target=target,
-        duration=_seconds(duration),
-        ambient=ambient,
-        coldest=coldest,
-        warmest=warmest,
-        regularisation=regularisation,
-        tol=tol,
-    )
+    limit: Limit = None,
+    lower_limit: LowerLimit = None,
+    max_thickness: MaxThickness = MAX_THICKNESS,
+    tol: Tolerance = None,
+) -> Arguments:
+    """Find the least coolant for a journey."""
+    return locals()
 
 
-@_command("insulation")
+@_asks("conditioning", "conditioning")
+def conditioning(
+    coolant: CoolantLayer = None,
+    initial: Initial = None,
+    duration: Annotated[str | None, option("TIME", "Seconds, or such as 36h.", default="all time")] = None,
+    limit: Annotated[float | None, option("CELSIUS", "The upper limit, for the plots.", default=8)] = None,
+    lower_limit: Annotated[float | None, option("CELSIUS", "No point may get colder than this.", default=0)] = None,
+    tol: Tolerance = None,
+) -> Arguments:
+    """Find how warm ice packs must be, so as not to freeze the contents."""
+    return locals()
+
+
+@_asks("least_insulation", "insulation")
 def insulation(
-    shipment: Shipment,
-    ambient: Any,
-    material: MaterialOption = "eps",
-    initial: Initial = INITIAL,
+    material: Annotated[str, option("NAME", MATERIAL_HELP)] = "eps",
+    start: Annotated[float | None, option("CELSIUS", "The new layer at packing.", default="as the contents")] = None,
+    initial: Initial = None,
     duration: Duration = None,
-    limit: Limit = LIMIT,
-    max_thickness: Annotated[float, option("METRES", "Give up beyond this thickness.")] = MAX_THICKNESS,
-    tol: Tolerance = TOLERANCE,
-) -> HeatResult:
-    """Find the thinnest outer layer that holds the limit."""
-    return heat.least_insulation(
-        shipment,
-        material=parse_material(material),
-        initial=initial,
-        duration=_seconds(duration),
-        ambient=ambient,
-        limit=limit,
-        max_thickness=max_thickness,
-        tol=tol,
-    )
+    limit: Limit = None,
+    lower_limit: LowerLimit = None,
+    max_thickness: MaxThickness = MAX_THICKNESS,
+    tol: Tolerance = None,
+) -> Arguments:
+    """Find the thinnest outer layer that holds the limits."""
+    return locals()
 
 
-@_command("cool")
+@_asks("precool", "precool")
+def precool(
+    duration: Duration = None, limit: Limit = None, lower_limit: LowerLimit = None, tol: Tolerance = None
+) -> Arguments:
+    """Find the starting temperature needed to arrive at the limit."""
+    return locals()
+
+
+@_asks("least_cooling", "cool")
 def cool(
-    shipment: Shipment,
-    ambient: Any,
-    initial: Initial = INITIAL,
+    initial: Initial = None,
     duration: Duration = None,
-    limit: Limit = LIMIT,
+    limit: Limit = None,
+    lower_limit: LowerLimit = None,
     effort: Annotated[str, option("squared|energy", "Minimise the squared power, or the heat removed.")] = "squared",
     max_power: Annotated[float, option("WATTS", "The most heat that the cooler can draw.")] = math.inf,
-    margin: Annotated[float, option("KELVIN", "Aim this far under the limit.")] = MARGIN,
+    margin: Annotated[float, option("KELVIN", "Aim this far inside the limits.")] = MARGIN,
     method: Annotated[str, option("NAME", "As in `ocp solve`.")] = "auto",
-) -> HeatResult:
-    """Find the least active cooling that holds the limit."""
-    with progress() as show:
-        return heat.least_cooling(
-            shipment,
-            initial=initial,
-            duration=_seconds(duration),
-            ambient=ambient,
-            limit=limit,
-            effort=effort,
-            max_power=max_power,
-            margin=margin,
-            method=method,
-            progress=show,
-        )
+) -> Arguments:
+    """Find the least active cooling that holds the limits."""
+    return locals()
+
+
+@_asks("starting_field", "backward")
+def backward(
+    target: Annotated[
+        float | None, option("CELSIUS", "The uniform temperature to arrive at.", "--target", "--limit", default=LIMIT)
+    ] = None,
+    duration: Duration = None,
+    coldest: Annotated[float, option("CELSIUS", "No point starts below this.")] = LIQUID_NITROGEN,
+    warmest: Annotated[float | None, option("CELSIUS", "No point starts above this.", default="the target")] = None,
+    regularisation: Annotated[float, option("X", "The weight on starting far from the target.")] = REGULARISATION,
+    tol: Tolerance = None,
+) -> Arguments:
+    """Find the starting field that arrives nearest to a target."""
+    return locals()

@@ -1,7 +1,7 @@
-"""Nodes in (r, z), graded towards the walls. The origin is the centre of the contents.
+"""Nodes in (r, z) for a cylinder or (x, y, z) for a box, graded towards the walls. The origin is the centre.
 
-Nodes lie on the axis, the walls and every interface, so the centre and the rim need no interpolation. Each level
-halves the cells of the one before under the same smooth map, which is what lets levels be extrapolated.
+Nodes lie on the planes of symmetry, the walls and every interface, so the centre and the rim need no interpolation. A
+box keeps only x, y ≥ 0. Every level divides the same smooth map more finely, which is what lets levels be extrapolated.
 """
 
 from __future__ import annotations
@@ -13,11 +13,39 @@ import numpy as np
 
 from heat.inputs.shipment import Shipment
 
-# Cells of level 0 for each factor of e in the distance from a wall, and cells spread evenly across the contents.
-_PER_FOLD = 1.5
-_EVEN_CELLS = 4.0
 # W/(m² K). Metal that conducts better than this has nearly one temperature, and minute cells in it only add rounding.
 _ISOTHERMAL = 3e3
+
+
+@dataclass(frozen=True)
+class Grading:
+    """How cells are shared out at level 0, and how they grow in number.
+
+    `per_fold` cells go to each factor of e in the distance from a wall, and `even` across the contents and each layer
+    that melts, or three times as many across contents that do. Where a layer turns a corner the heat flux is
+    unbounded, and cells shrink with the power `corner`.
+    """
+
+    per_fold: float
+    even: float
+    corner: int
+    doubling: bool
+
+    def fineness(self, level: int) -> float:
+        """Cells and time steps for each one of level 0: 1, 2, 4, 8... or 1, 1.5, 2, 3, 4, 6..."""
+        return 2.0**level if self.doubling else 2.0 ** (level // 2) * (1.5 if level % 2 else 1.0)
+
+    def cells(self, wanted: float, level: int) -> int:
+        return round((math.ceil(wanted) if self.doubling else 2 * max(round(wanted / 2), 1)) * self.fineness(level))
+
+
+_GENEROUS = Grading(1.5, 4.0, 4, doubling=True)
+# Doubling a box costs 30 times as much, and a melting front must cross every cell, however thin.
+_THRIFTY = Grading(0.75, 2.0, 2, doubling=False)
+
+
+def grading(shipment: Shipment) -> Grading:
+    return _THRIFTY if shipment.box or shipment.changes_phase else _GENEROUS
 
 
 @dataclass(frozen=True)
@@ -30,19 +58,23 @@ class NodeLine:
 
 @dataclass(frozen=True)
 class NodeGrid:
-    """With `mirrored`, top and bottom are alike and only z ≥ 0 is kept."""
+    """The `lines` are (r, z) or (x, y, z). With `mirrored`, top and bottom are alike and only z ≥ 0 is kept."""
 
-    r: NodeLine
-    z: NodeLine
+    lines: tuple[NodeLine, ...]
     mirrored: bool
+    fineness: float
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return self.r.nodes.size, self.z.nodes.size
+    def shape(self) -> tuple[int, ...]:
+        return tuple(line.nodes.size for line in self.lines)
+
+    @property
+    def is_box(self) -> bool:
+        return len(self.lines) == 3
 
     def unfold(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The z of the whole shipment, and `fields` (..., node) as (..., r, z) over it."""
-        z, maps = self.z.nodes, fields.reshape(*fields.shape[:-1], *self.shape)
+        """The z of the whole shipment, and `fields` (..., node) as (..., r, z) or (..., x, y, z) over it."""
+        z, maps = self.lines[-1].nodes, fields.reshape(*fields.shape[:-1], *self.shape)
         if self.mirrored:
             return np.append(-z[:0:-1], z), np.concatenate([maps[..., :0:-1], maps], axis=-1)
         return z, maps
@@ -55,42 +87,45 @@ class _Span:
     inner_scale: float
     outer_scale: float
     even_cells: float
-    # Where a layer turns a corner, the heat flux is unbounded. Fourth-power grading keeps the order there.
     sharp_inner: bool = False
     sharp_outer: bool = False
 
-    def _cells_up_to(self, x: np.ndarray) -> np.ndarray:
-        def folds(distance: np.ndarray, sharp: bool) -> np.ndarray:
-            return 2 * np.arcsinh(distance**0.25) if sharp else np.log1p(distance)
-
-        inner = folds(x / self.inner_scale, self.sharp_inner)
-        return self.even_cells * x + _PER_FOLD * (inner - folds((1 - x) / self.outer_scale, self.sharp_outer))
-
-    def fractions(self, level: int) -> np.ndarray:
+    def fractions(self, rule: Grading, level: int) -> np.ndarray:
         """Nodes in (0, 1], at equal steps of the cell count."""
-        first, last = self._cells_up_to(np.array([0.0, 1.0]))
-        wanted = np.linspace(first, last, math.ceil(last - first) * 2**level + 1)[1:-1]
+
+        def folds(distance: np.ndarray, sharp: bool) -> np.ndarray:
+            return 2 * np.arcsinh(distance ** (1 / rule.corner)) if sharp else np.log1p(distance)
+
+        def cells_up_to(x: np.ndarray) -> np.ndarray:
+            inner = folds(x / self.inner_scale, self.sharp_inner)
+            return self.even_cells * x + rule.per_fold * (inner - folds((1 - x) / self.outer_scale, self.sharp_outer))
+
+        first, last = cells_up_to(np.array([0.0, 1.0]))
+        wanted = np.linspace(first, last, rule.cells(last - first, level) + 1)[1:-1]
         x = np.full(wanted.size, 0.5)
         for halving in range(2, 52):
-            x += np.where(self._cells_up_to(x) < wanted, 1, -1) * 0.5**halving
+            x += np.where(cells_up_to(x) < wanted, 1, -1) * 0.5**halving
         return np.append(x, 1.0)
 
 
 def _spans(shipment: Shipment, half: float, exposed: bool, time: float) -> list[_Span]:
+    even = grading(shipment).even
     if not exposed:
-        return [_Span(math.inf, math.inf, _EVEN_CELLS)]
+        return [_Span(math.inf, math.inf, even)]
     side, bottom, top = shipment.faces
-    two_dimensional = side > 0 and max(bottom, top) > 0
-    corners = two_dimensional and bool(shipment.layers)
-    smallest = min(shipment.radius, shipment.height / 2)
+    corners = side > 0 and (max(bottom, top) > 0 or bool(shipment.box)) and bool(shipment.layers)
+    # Layers that start at different temperatures meet in a jump, which needs fine cells as a corner does.
+    singular = corners or shipment.packed_apart
+    smallest = min(*shipment.half_widths, shipment.height / 2)
     depth = min(math.sqrt(shipment.contents.diffusivity * time), smallest)
-    sharp = corners and shipment.conductivity / half < _ISOTHERMAL
-    spans = [_Span(math.inf, depth / half, _EVEN_CELLS, sharp_outer=sharp)]
+    sharp = singular and shipment.conductivity / half < _ISOTHERMAL
+    spans = [_Span(math.inf, depth / half, 3 * even if shipment.latent_heat else even, sharp_outer=sharp)]
     for index, layer in enumerate(shipment.layers, 1):
         depth = min(math.sqrt(layer.material.diffusivity * time) / layer.thickness, 1.0)
         inner = min(smallest / layer.thickness, 1.0)
-        sharp = corners and layer.material.conductivity / layer.thickness < _ISOTHERMAL
-        spans.append(_Span(inner, depth, 0.5, sharp, sharp and index < len(shipment.layers)))
+        sharp = singular and layer.material.conductivity / layer.thickness < _ISOTHERMAL
+        across = even if layer.material.latent_heat else 0.5
+        spans.append(_Span(inner, depth, across, sharp, sharp and index < len(shipment.layers)))
         smallest += layer.thickness
     return spans
 
@@ -100,24 +135,27 @@ def make_grid(shipment: Shipment, time: float, level: int, like: Shipment | None
 
     With `like`, that shipment's grid is stretched to fit, so that an answer varies smoothly with a thickness.
     """
+    rule = grading(shipment)
 
     def outward(half: float, exposed: bool) -> NodeLine:
         widths = [half, *(layer.thickness for layer in shipment.layers)]
         nodes, regions = [0.0], []
         for region, span in enumerate(_spans(like or shipment, half, exposed, time)):
-            added = nodes[-1] + widths[region] * span.fractions(level)
+            added = nodes[-1] + widths[region] * span.fractions(rule, level)
             nodes.extend(added)
             regions.extend([region] * added.size)
         return NodeLine(np.array(nodes), np.array(regions))
 
-    def one_cell(half: float) -> NodeLine:
-        return NodeLine(np.array([0.0, half]), np.array([0]))
+    def symmetric(half: float, transfer: float) -> NodeLine:
+        return outward(half, True) if transfer else NodeLine(np.array([0.0, half]), np.array([0]))
 
     side, bottom, top = shipment.faces
     half = shipment.height / 2
-    r = outward(shipment.radius, True) if side else one_cell(shipment.radius)
     if bottom == top:
-        return NodeGrid(r, outward(half, True) if top else one_cell(half), mirrored=True)
-    down, up = outward(half, bottom > 0), outward(half, top > 0)
-    z = NodeLine(np.append(-down.nodes[:0:-1], up.nodes), np.append(down.regions[::-1], up.regions))
-    return NodeGrid(r, z, mirrored=False)
+        z = symmetric(half, top)
+    else:
+        down, up = outward(half, bottom > 0), outward(half, top > 0)
+        z = NodeLine(np.append(-down.nodes[:0:-1], up.nodes), np.append(down.regions[::-1], up.regions))
+    return NodeGrid(
+        (*(symmetric(width, side) for width in shipment.half_widths), z), bottom == top, rule.fineness(level)
+    )

@@ -16,10 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
-from heat.engine.response import Response, discretise
-from heat.engine.stepping import steady
+from heat.engine.response import Response
 from heat.inputs.ambient import Signal
-from heat.inputs.shipment import Shipment
 
 _SETTLED_MODES = 2
 
@@ -31,20 +29,13 @@ class Modes:
     shapes: np.ndarray  # (node of the contents, mode)
     direct: np.ndarray  # (node of the contents, input)
 
-    def warming(self, states: np.ndarray, rise: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """(t, node of the contents), from `states` (t, mode) and the inputs (t)."""
-        return states @ self.shapes.T + np.column_stack([rise, power]) @ self.direct.T
-
-
-def input_responses(shipment: Shipment, shortest: float, end: float, level: int) -> tuple[Response, Response]:
-    """The responses to the ambient temperature and to the cooling power."""
-    volumes, blocks = discretise(shipment, shortest, end, level)
-    per_watt = steady(volumes, volumes.cooling)
-    return Response(volumes, blocks, np.ones_like(per_watt)), Response(volumes, blocks, per_watt)
+    def warming(self, states: np.ndarray, rise: np.ndarray, power: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """(t, node), from `states` (t, mode) and the inputs (t)."""
+        return states @ self.shapes[nodes].T + np.column_stack([rise, power]) @ self.direct[nodes].T
 
 
 def slow_modes(responses: tuple[Response, Response], shortest: float, count: int) -> Modes:
-    """At most `count` modes, fitted to what happens after the time `shortest`."""
+    """At most `count` modes, fitted to the responses to the ambient and the power after the time `shortest`."""
     volumes = responses[0].volumes
     roots = np.sqrt(volumes.capacity[volumes.free])
     snapshots = []

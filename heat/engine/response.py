@@ -6,19 +6,19 @@ changes (Duhamel's principle). Every reading of a log counts, however brief, and
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from heat.engine.grid import make_grid
-from heat.engine.refinement import TooFine
+from heat.engine.refinement import require_balance, require_room
 from heat.engine.stepping import StepBlocks, march, schedule
 from heat.engine.volumes import Volumes
 from heat.inputs.ambient import Signal
 from heat.inputs.shipment import Shipment
 
-# Node values kept for one run (8 bytes each), and handled at once when a long log is scanned.
-_MOST_VALUES = 4e7
+# Node values handled at once when a long log is scanned.
 _CHUNK_VALUES = 2e6
 
 
@@ -27,7 +27,7 @@ class Response:
 
     def __init__(self, volumes: Volumes, blocks: StepBlocks, field: np.ndarray) -> None:
         self.volumes, self.field = volumes, field
-        steps = sum(count for _, count in blocks)
+        self.steps = steps = sum(count for _, count in blocks)
         self.times, self.lost = np.zeros((2, steps + 1))
         self.decay = np.zeros((steps + 1, field.size))
         self.decay[0, volumes.free] = field[volumes.free]
@@ -36,14 +36,8 @@ class Response:
         # Nodes on a held face give up their heat at once.
         self.lost += volumes.capacity @ (field - self.decay[0])
         imbalance = volumes.capacity @ (field - self.decay[-1]) - self.lost[-1]
-        if not abs(imbalance) <= 1e-5 * (volumes.capacity @ abs(field)):
-            raise TooFine("failed", ["conduction is so much faster than the heat loss that rounding spoils the answer"])
+        require_balance(imbalance, volumes.capacity @ abs(field))
         self.contents_decay = self.decay[:, volumes.contents]
-
-    @property
-    def touches_ambient(self) -> bool:
-        """Whether part of the contents is held at the ambient temperature."""
-        return not np.isin(self.volumes.contents, self.volumes.free).all()
 
     def interpolation(self, t: np.ndarray) -> np.ndarray:
         """Weights (t, step) of the cubic through the four steps around each time."""
@@ -78,18 +72,18 @@ class Response:
         parts = int(t.size * max(self.contents_decay.shape) / _CHUNK_VALUES) + 1
         return np.concatenate([function(part) for part in np.array_split(t, min(parts, t.size))])
 
-    def measures(self, t: np.ndarray, signal: Signal, before: float) -> np.ndarray:
-        """Centre, mean, warmest and coldest (t, 4) of the contents."""
-        return self.in_chunks(lambda part: self.volumes.measures(self.contents(part, signal, before)), t)
+    def remaining(self, t: np.ndarray) -> np.ndarray:
+        """What is left of the field (t, node of the contents)."""
+        return self.interpolation(t) @ self.contents_decay
 
 
 def discretise(
     shipment: Shipment, shortest: float, end: float, level: int, like: Shipment | None = None
 ) -> tuple[Volumes, StepBlocks]:
     """The volumes and time steps of one level, accurate between the times `shortest` and `end`."""
-    grid, blocks = make_grid(shipment, shortest, level, like), schedule(shortest, end, level)
-    if np.prod(grid.shape) * sum(count for _, count in blocks) > _MOST_VALUES:
-        raise TooFine("failed", ["the grid that this case needs is too large"])
+    grid = make_grid(shipment, shortest, level, like)
+    blocks = schedule(shortest, end, grid.fineness)
+    require_room(math.prod(grid.shape), sum(count for _, count in blocks))
     return Volumes(shipment, grid), blocks
 
 

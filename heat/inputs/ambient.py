@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heat.inputs.shipment import temperature
+from heat.inputs.checks import temperature
 from ocp.errors import InputError
 
 

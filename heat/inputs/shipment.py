@@ -1,61 +1,15 @@
-"""What is shipped: a cylinder of contents, the layers around it, and how its faces meet the air. SI units and °C."""
+"""What is shipped: the contents, the layers around them, and how the faces meet the air. SI units and °C."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ocp.errors import InputError, suggestion
-
-ABSOLUTE_ZERO = -273.15
-HOTTEST = 1000.0
-
-# The journey of Zaitri, Bibi and Torres, which every question takes by default.
-DURATION = 7200.0
-AMBIENT = 0.0
-LIMIT = -70.0
-INITIAL = -94.5
-
-TOLERANCE = 5e-4
-LIQUID_NITROGEN = -196.0
-REGULARISATION = 1e-3
-MARGIN = 0.1
-MAX_THICKNESS = 0.5
-
-
-def number(name: str, value: Any) -> float:
-    try:
-        result = float(value.replace("−", "-") if isinstance(value, str) else value)
-    except (TypeError, ValueError, OverflowError):
-        result = math.nan
-    if math.isnan(result):
-        raise InputError(f"{name} must be a number, not {value!r}")
-    return result
-
-
-def positive(name: str, value: Any, unit: str, least: float, most: float) -> float:
-    """Check a size or a property. The range keeps rounding out of the answer, and catches wrong units."""
-    result = number(name, value)
-    if result <= 0:
-        raise InputError(f"{name} must be positive, not {result:g}")
-    if not least <= result <= most:
-        raise InputError(f"{name} must lie between {least:g} and {most:g} {unit}".rstrip() + f", not {result:g}")
-    return result
-
-
-def length(name: str, value: Any) -> float:
-    return positive(name, value, "m", 1e-6, 100)
-
-
-def temperature(name: str, value: Any) -> float:
-    result = number(name, value)
-    if result < ABSOLUTE_ZERO:
-        raise InputError(f"{name} is {result:g} °C, which is below absolute zero ({ABSOLUTE_ZERO} °C)")
-    if result > HOTTEST:
-        raise InputError(f"{name} is {result:g} °C; the model goes up to {HOTTEST:g} °C")
-    return result
+from heat.inputs.checks import length, number, positive, temperature
+from heat.inputs.materials import Material, as_material
+from ocp.errors import InputError
 
 
 def _transfer(name: str, value: Any) -> float:
@@ -65,98 +19,77 @@ def _transfer(name: str, value: Any) -> float:
     return result if result in (0, math.inf) else positive(name, result, "W/(m² K), or be 0 or inf", 1e-6, 1e15)
 
 
-@dataclass(frozen=True)
-class Material:
-    """Conductivity in W/(m K), density in kg/m³ and specific heat in J/(kg K)."""
-
-    conductivity: float
-    density: float
-    specific_heat: float
-    name: str = "layer"
-
-    def __post_init__(self) -> None:
-        vars(self).update(
-            conductivity=positive("conductivity", self.conductivity, "W/(m K)", 1e-6, 1e6),
-            density=positive("density", self.density, "kg/m³", 1e-3, 1e6),
-            specific_heat=positive("specific heat", self.specific_heat, "J/(kg K)", 1e-2, 1e7),
-        )
-
-    @property
-    def capacity(self) -> float:
-        """J/(m³ K)."""
-        return self.density * self.specific_heat
-
-    @property
-    def diffusivity(self) -> float:
-        """m²/s."""
-        return self.conductivity / self.capacity
-
-
-# Round figures typical of each kind near room temperature (ice: near 0 °C). A product's data sheet is better.
-MATERIALS = {
-    material.name: material
-    for material in (
-        Material(1.1, 2230, 800, "glass"),
-        Material(0.2, 900, 1900, "polypropylene"),
-        Material(0.06, 150, 1400, "cardboard"),
-        Material(0.035, 25, 1400, "eps"),
-        Material(0.024, 35, 1400, "polyurethane"),
-        Material(0.005, 190, 800, "vacuum-panel"),
-        Material(0.6, 1000, 4180, "water"),
-        Material(2.2, 917, 2050, "ice"),
-    )
-}
-
-
-def as_material(material: Material | str) -> Material:
-    if isinstance(material, Material):
-        return material
-    name = str(material).strip().casefold()
-    if name not in MATERIALS:
-        hint = suggestion(name, MATERIALS)
-        raise InputError(f"unknown material {material!r}{hint}; the materials are {', '.join(MATERIALS)}")
-    return MATERIALS[name]
+def _sides(box: Any) -> tuple[float, ...]:
+    sides = box.split(",") if isinstance(box, str) else list(box) if hasattr(box, "__iter__") else []
+    if len(sides) != 3:
+        raise InputError(f"a box is three sizes in metres, LENGTH,WIDTH,HEIGHT, not {box!r}")
+    return tuple(length(f"the box's {name}", x) for name, x in zip(("length", "width", "height"), sides, strict=True))
 
 
 @dataclass(frozen=True, init=False)
 class Layer:
-    """A shell of one material, such as `Layer("eps", 0.02)`. The thickness is in metres."""
+    """A shell of one material, such as `Layer("eps", 0.02)`. The thickness is in metres.
+
+    `start` is its temperature at packing, by default that of the contents. At its melting point it starts frozen.
+    """
 
     material: Material
     thickness: float
+    start: float | None
 
-    def __init__(self, material: Material | str, thickness: float) -> None:
-        vars(self).update(material=as_material(material), thickness=length("a layer's thickness", thickness))
+    def __init__(self, material: Material | str, thickness: float, start: float | None = None) -> None:
+        stuff = as_material(material)
+        start = None if start is None else temperature("a layer's start", start)
+        if stuff.sublimes and start is not None and start > stuff.melting_point:
+            raise InputError(f"{stuff.name} cannot start at {start:g} °C: it is gas above {stuff.melts:g} °C")
+        vars(self).update(material=stuff, thickness=length("a layer's thickness", thickness), start=start)
+
+    def packed_at(self, initial: float) -> float:
+        """Its starting temperature, when the contents start at `initial`."""
+        if self.start is not None:
+            return self.start
+        return min(initial, self.material.melting_point) if self.material.sublimes else initial
 
 
 @dataclass(frozen=True, kw_only=True)
 class Shipment:
-    """A cylinder of contents inside `layers`, innermost first. The defaults are the vial of Zaitri, Bibi and Torres.
+    """Contents inside `layers`, innermost first. The defaults are the vial of Zaitri, Bibi and Torres.
 
-    `transfer` is the heat transfer coefficient of the outer surface in W/(m² K): `math.inf` holds the surface at the
-    ambient temperature and 0 insulates it. `ends="insulated"` insulates top and bottom; `top_transfer` and
-    `bottom_transfer` set one end apart. Layers cover the faces that are not insulated.
+    The contents are a cylinder or, with `box=(length, width, height)`, a box. With `melts` and `latent_heat`, in J/kg,
+    they melt and freeze. `transfer` is the heat transfer coefficient of the outer surface in W/(m² K): `math.inf` holds
+    the surface at the ambient temperature and 0 insulates it. `ends="insulated"` insulates top and bottom;
+    `top_transfer` and `bottom_transfer` set one end apart. Layers cover the faces that are not insulated.
+
+    `journey` holds what a shipment file says of `initial`, `limit`, `lower_limit`, `ambient` and `duration`. Questions
+    take from it whatever they are not told.
     """
 
     radius: float = 0.03
     height: float = 0.04
+    box: Sequence[float] | None = None
     conductivity: float = 0.0137
     density: float = 2600.0
     specific_heat: float = 750.0
+    melts: float | None = None
+    latent_heat: float | None = None
     layers: Sequence[Layer] = ()
     transfer: float = 1.0
     ends: str = "exposed"
     top_transfer: float | None = None
     bottom_transfer: float | None = None
+    journey: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        contents = self.contents
+        contents, box = self.contents, None if self.box is None else _sides(self.box)
         vars(self).update(
             radius=length("radius", self.radius),
-            height=length("height", self.height),
+            height=box[2] if box else length("height", self.height),
+            box=box,
             conductivity=contents.conductivity,
             density=contents.density,
             specific_heat=contents.specific_heat,
+            melts=contents.melts,
+            latent_heat=contents.latent_heat,
             layers=(self.layers,) if isinstance(self.layers, Layer) else tuple(self.layers),
             transfer=_transfer("transfer", self.transfer),
         )
@@ -170,7 +103,12 @@ class Shipment:
 
     @property
     def contents(self) -> Material:
-        return Material(self.conductivity, self.density, self.specific_heat, "contents")
+        return Material(self.conductivity, self.density, self.specific_heat, "contents", self.melts, self.latent_heat)
+
+    @property
+    def materials(self) -> list[Material]:
+        """Of each region: the contents, and then the layers."""
+        return [self.contents, *(layer.material for layer in self.layers)]
 
     @property
     def faces(self) -> tuple[float, float, float]:
@@ -178,6 +116,41 @@ class Shipment:
         ends = self.transfer if self.ends == "exposed" else 0.0
         bottom = ends if self.bottom_transfer is None else self.bottom_transfer
         return self.transfer, bottom, ends if self.top_transfer is None else self.top_transfer
+
+    @property
+    def half_widths(self) -> tuple[float, ...]:
+        """From the centre to the side of the contents: the radius, or half of the length and of the width."""
+        return (self.box[0] / 2, self.box[1] / 2) if self.box else (self.radius,)
+
+    @property
+    def changes_phase(self) -> bool:
+        return any(material.latent_heat for material in self.materials)
+
+    @property
+    def packed_apart(self) -> bool:
+        """Whether a layer has a starting temperature of its own."""
+        return any(layer.start is not None or layer.material.sublimes for layer in self.layers)
+
+    def starts(self, initial: float) -> list[float]:
+        """The starting temperature of each region."""
+        return [initial, *(layer.packed_at(initial) for layer in self.layers)]
+
+    def volume_within(self, count: int) -> float:
+        """Of the contents and the first `count` layers, in m³."""
+        added = sum(layer.thickness for layer in self.layers[:count])
+        side, bottom, top = (added * (transfer > 0) for transfer in self.faces)
+        halves = [half + side for half in self.half_widths]
+        return (4 * math.prod(halves) if self.box else math.pi * halves[0] ** 2) * (self.height + bottom + top)
+
+    def layer_mass(self, index: int) -> float:
+        """In kg. The innermost layer has the index 0."""
+        return self.layers[index].material.density * (self.volume_within(index + 1) - self.volume_within(index))
+
+    def with_layer(self, index: int, **changes: Any) -> Shipment:
+        """This shipment, with another `thickness` or `start` of one layer."""
+        layers = list(self.layers)
+        layers[index] = replace(layers[index], **changes)
+        return replace(self, layers=layers)
 
 
 def as_shipment(shipment: Shipment | None) -> Shipment:

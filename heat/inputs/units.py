@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from heat.inputs.shipment import number
+from heat.inputs.checks import number
 from ocp.errors import InputError
 
 _NAMES = {

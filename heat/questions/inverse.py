@@ -11,31 +11,25 @@ is bilinear on a coarse grid. The misfit that is reported is that of this very f
 from __future__ import annotations
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import casadi as ca
 import numpy as np
 from scipy import sparse
 
 from heat.engine.grid import NodeGrid, make_grid
-from heat.engine.refinement import Accuracy, checked_tolerance, refine
+from heat.engine.refinement import Accuracy, Refiner
 from heat.engine.response import Response, ambient_response
 from heat.engine.scanning import shortest_time
 from heat.engine.stepping import march, schedule
 from heat.engine.volumes import Volumes
 from heat.inputs.ambient import Ambient
-from heat.inputs.journey import AmbientLike, journey
-from heat.inputs.shipment import (
-    AMBIENT,
-    LIMIT,
-    LIQUID_NITROGEN,
-    REGULARISATION,
-    TOLERANCE,
-    Shipment,
-    as_shipment,
-    positive,
-    temperature,
-)
+from heat.inputs.checks import positive, temperature
+from heat.inputs.defaults import LIQUID_NITROGEN, REGULARISATION
+from heat.inputs.journey import AmbientLike, journey_of
+from heat.inputs.shipment import Shipment, as_shipment
+from heat.questions.exposure import Progress, announce
 from heat.questions.record import HISTORIES, Answer, Maps
 from ocp.errors import InputError, SolveError
 
@@ -66,12 +60,13 @@ class StartingFieldRecord(Answer):
 
 
 def _prolongation(coarse: NodeGrid, fine: NodeGrid) -> sparse.csr_array:
-    """Bilinear interpolation (fine node, coarse node)."""
+    """Linear interpolation along each coordinate (fine node, coarse node)."""
 
     def along(known: np.ndarray, wanted: np.ndarray) -> sparse.csr_array:
         return sparse.csr_array(np.column_stack([np.interp(wanted, known, unit) for unit in np.eye(known.size)]))
 
-    return sparse.kron(along(coarse.r.nodes, fine.r.nodes), along(coarse.z.nodes, fine.z.nodes), format="csr")
+    factors = (along(known.nodes, wanted.nodes) for known, wanted in zip(coarse.lines, fine.lines, strict=True))
+    return reduce(lambda left, right: sparse.kron(left, right, format="csr"), factors)
 
 
 def _bounded_least_squares(
@@ -92,22 +87,31 @@ def _bounded_least_squares(
 def starting_field(
     shipment: Shipment | None = None,
     *,
-    target: float = LIMIT,
+    target: float | None = None,
     duration: float | None = None,
-    ambient: AmbientLike = AMBIENT,
+    ambient: AmbientLike | None = None,
     coldest: float = LIQUID_NITROGEN,
     warmest: float | None = None,
     regularisation: float = REGULARISATION,
-    tol: float = TOLERANCE,
+    tol: float | None = None,
+    progress: Progress | None = None,
 ) -> StartingFieldRecord:
     """Find the start, between `coldest` and `warmest`, that brings the contents nearest to a uniform `target`.
 
     By default no part starts above the target. `tol` is relative to the range of the start and the ambient, and
     applies to the arrival and its misfits.
     """
-    vial, tol = as_shipment(shipment), checked_tolerance(tol)
-    outside, seconds = journey(ambient, duration)
-    target = temperature("the target", target)
+    vial = as_shipment(shipment)
+    if vial.changes_phase or vial.packed_apart:
+        raise InputError(
+            "the backward problem finds the start of every layer itself, and covers no latent heat; "
+            "precool finds a uniform start for such a shipment"
+        )
+    refine, target = Refiner.to(tol, vial, runs=2), None if target is None else temperature("the target", target)
+    journey = journey_of(
+        replace(vial, journey={**vial.journey, "lower_limit": None}), ambient=ambient, duration=duration, limit=target
+    )
+    outside, seconds, target = journey.ambient, journey.duration, journey.limit
     coldest = temperature("the coldest start", coldest)
     warmest = target if warmest is None else temperature("the warmest start", warmest)
     if coldest >= warmest:
@@ -126,7 +130,7 @@ def starting_field(
     volumes = uniform.volumes
     basis = _prolongation(coarse.grid, volumes.grid).toarray()
     carried = np.zeros_like(basis)
-    carried[volumes.free] = deque(march(volumes, basis[volumes.free], schedule(seconds, seconds, 1)), 1)[0][1]
+    carried[volumes.free] = deque(march(volumes, basis[volumes.free], schedule(seconds, seconds, 2)), 1)[0][1]
     roots = np.sqrt(volumes.shares)
     departure = _bounded_least_squares(
         roots[:, None] * carried[volumes.contents],
@@ -139,8 +143,9 @@ def starting_field(
 
     def answer(level: int) -> tuple[np.ndarray, Response]:
         nonlocal fields
-        response = ambient_response(vial, shortest, seconds, base + level)
-        fine, blocks = response.volumes, schedule(seconds, seconds, base + level)
+        announce(progress, "Following the field that was found", level - base)
+        response = ambient_response(vial, shortest, seconds, level)
+        fine, blocks = response.volumes, schedule(seconds, seconds, response.volumes.grid.fineness)
         start = _prolongation(coarse.grid, fine.grid) @ departure
         end = response.everywhere(arrival_time, outside, target)[0] + Response(fine, blocks, start).decay[-1]
         fields = np.array([target + start, end])
@@ -148,17 +153,16 @@ def starting_field(
         return np.append(fine.measures(fields[:, fine.contents]), np.sqrt(fine.shares @ misfit**2)), response
 
     span = max(np.ptp(np.concatenate([target + departure, outside.values])), 1e-3)
-    found = refine(answer, lambda _: span, tol)
+    found = refine(answer, lambda _: span, first_level=base)
     start, arrival = (dict(zip(HISTORIES, row.tolist(), strict=True)) for row in found.values[:-1].reshape(2, -1))
     on_bounds = np.minimum(target + departure - coldest, warmest - target - departure) < 1e-6
-    finest = found.finest.volumes.grid
     return StartingFieldRecord(
         misfit_rms=max(float(found.values[-1]), 0.0),
         misfit_max=max(arrival["warmest"] - target, target - arrival["coldest"]),
         start=start,
         arrival=arrival,
         share_on_bounds=float(coarse.volume @ on_bounds / coarse.volume.sum()),
-        maps=Maps(np.array([0.0, seconds]), finest.r.nodes, *finest.unfold(fields)),
+        maps=Maps.cut(np.array([0.0, seconds]), found.finest.volumes.grid, fields),
         error=float(found.errors.max()),
         accuracy=found.accuracy,
         shipment=vial,

@@ -1,112 +1,104 @@
-"""What `--out` writes: result.json, CSV tables, figures and report.html."""
+"""What `--out` writes: result.json, tables, figures and report.html. Also the view in a notebook."""
 
 from __future__ import annotations
 
 import json
 import math
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from heat.inputs.shipment import DURATION, HOTTEST
-from heat.questions.holding import HoldTimeRecord
-from heat.questions.precooling import PrecoolingRecord
-from heat.questions.record import HISTORIES, MEASURES, Maps
-from heat.questions.simulation import SimulationRecord, simulate
-from heat.report import plots
-from heat.report.summaries import LABELS, as_dict, describe, summarise
-from ocp.errors import InputError
+from heat.inputs.materials import Material
+from heat.inputs.shipment import Shipment
+from heat.questions.record import HISTORIES, Maps
+from heat.report.summaries import as_dict, summarise
+from heat.report.wording import Wording
 from ocp.files import make_folder, write_atomically
+from ocp.report.manuscript import remove_written, write_figure, write_table
 from ocp.report.page import Page
-from ocp.report.style import save_figure
 from ocp.report.tables import write_csv
 
-# A journey that only illustrates an answer needs no more accuracy than a plot can show.
-_PLOT_TOLERANCE = 5e-3
+
+def _properties(material: Material) -> str:
+    text = f"{material.conductivity:g} W/(m K), {material.density:g} kg/m³, {material.specific_heat:g} J/(kg K)"
+    if material.latent_heat:
+        text += (
+            f"; {'sublimes' if material.sublimes else 'melts'} at {material.melts:g} °C, {material.latent_heat:g} J/kg"
+        )
+    return text + (f", then {material.molten_specific_heat:g} J/(kg K)" if material.molten_specific_heat else "")
 
 
-@dataclass
-class _Illustration:
-    """`journey` has the maps or the histories that go with a result, or both."""
-
-    journey: Any
-    caption: str
-
-    def figures(self) -> Iterator[tuple[str, Figure, str]]:
-        run = self.journey
-        if hasattr(run, "temperature"):
-            figure = plots.histories(run.t, run.temperature, run.limit, run.ambient, getattr(run, "power", None))
-            yield "histories", figure, self.caption
-        if isinstance(run, SimulationRecord):
-            caption = "Cuts through the axis. A dashed line, where there is one, marks the limit."
-            yield "maps", plots.sections(run.maps, run.shipment, run.limit), caption
-        elif hasattr(run, "maps"):
-            yield "maps", plots.sections(run.maps, run.shipment, None, shared_scale=False), self.caption
-
-
-def _illustrate(result: Any) -> _Illustration:
-    if hasattr(result, "temperature"):
-        return _Illustration(result, "The journey.")
-    if hasattr(result, "maps"):
-        return _Illustration(result, "The starting field that was found, and the field in which it ends.")
-    if isinstance(result, PrecoolingRecord):
-        starts = result.initial_temperature
-        measure = next((name for name in MEASURES[::-1] if starts[name] not in (None, HOTTEST)), None)
-        initial, duration = starts[measure] if measure else result.limit, result.duration
-        purpose = f"which brings the {LABELS[measure].lower()} to the limit" if measure else "the limit itself"
-        caption = f"The journey from {initial:.5g} °C, {purpose}."
-    elif isinstance(result, HoldTimeRecord):
-        longest = max((time for time in result.hold_time.values() if time), default=DURATION / 1.2)
-        initial, duration = result.initial, max(1.2 * longest, 1.0) if math.isinf(result.horizon) else result.horizon
-        caption = f"The journey from {initial:g} °C."
-    else:
-        initial, duration, caption = result.initial, result.duration, "The journey with this insulation."
-    case = {"initial": initial, "duration": duration, "ambient": result.ambient, "limit": result.limit}
-    return _Illustration(simulate(result.shipment, tol=_PLOT_TOLERANCE, **case), caption)
-
-
-def plot(result: Any, kind: str | None) -> Figure:
-    figures = {name: figure for name, figure, _ in _illustrate(result).figures()}
-    if kind is not None and kind not in figures:
-        raise InputError(f"there is no figure {kind!r} of this result, only {' and '.join(map(repr, figures))}")
-    return figures[kind or next(iter(figures))]
+def _describe(shipment: Shipment) -> dict[str, str]:
+    size = f"radius {1e3 * shipment.radius:g} mm, height {1e3 * shipment.height:g} mm"
+    if shipment.box:
+        size = " × ".join(f"{1e3 * side:g}" for side in shipment.box) + " mm"
+    parts = {"Contents": f"{size}; {_properties(shipment.contents)}"}
+    for index, layer in enumerate(shipment.layers):
+        amount = f"{1e3 * layer.thickness:.5g} mm, {shipment.layer_mass(index):.3g} kg"
+        packed = "" if layer.start is None else f", packed at {layer.start:g} °C"
+        parts[f"Layer {index + 1}"] = f"{layer.material.name}, {amount}{packed}; {_properties(layer.material)}"
+    special = {0.0: "insulated", math.inf: "held at the ambient temperature"}
+    for face, transfer in zip(("Side", "Bottom", "Top"), shipment.faces, strict=True):
+        parts[face] = special.get(transfer, f"heat transfer coefficient {transfer:g} W/(m² K)")
+    return parts
 
 
 def _write_maps(path: Path, maps: Maps) -> None:
+    """Only as CSV: a field's thousands of points are no table for a manuscript."""
     coordinates = np.meshgrid(maps.t, maps.r, maps.z, indexing="ij")
-    rows = np.stack([*coordinates, maps.temperature], axis=-1).reshape(-1, 4)
-    write_csv(path, ["time_s", "r_m", "z_m", "temperature_c"], rows.tolist())
+    columns = dict(zip(("time_s", "r_m" if maps.y is None else "x_m", "z_m"), coordinates, strict=True))
+    columns |= {"temperature_c": maps.temperature} | ({} if maps.frozen is None else {"frozen": maps.frozen})
+    write_csv(path, list(columns), np.column_stack([values.ravel() for values in columns.values()]).tolist())
 
 
 def _write_histories(path: Path, run: Any) -> None:
     columns = {"time_s": run.t, "ambient_c": run.ambient(run.t)}
     columns |= {f"{name}_c": run.temperature[name] for name in HISTORIES}
-    if hasattr(run, "power"):
-        columns["power_w"] = run.power
-    write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
+    for heading, name in (("power_w", "power"), ("melted", "melted")):
+        if getattr(run, name, None) is not None:
+            columns[heading] = getattr(run, name)
+    write_table(path, list(columns), np.column_stack(list(columns.values())).tolist())
+
+
+def _answer(page: Page, summary: Wording) -> Page:
+    for warning in summary.warnings:
+        page.banner("Warning", f"{warning[0].upper()}{warning[1:]}.", "warning")
+    page.table(summary.header, summary.rows)
+    page.bullets(summary.notes)
+    return page
+
+
+def notebook_view(result: Any) -> str:
+    summary, page = summarise(result), Page("Cold chain")
+    page.subsection(summary.title)
+    return _answer(page, summary).fragment()
 
 
 def write(result: Any, path: str | os.PathLike[str]) -> Path:
+    from heat.report.illustration import draw, illustrating_journey, kinds_of_figure
+    from heat.report.sections import sections_caption
+
     folder, summary = make_folder(path), summarise(result)
     write_atomically(folder / "result.json", json.dumps(as_dict(result), indent=1) + "\n")
-    illustration = _illustrate(result)
-    if hasattr(illustration.journey, "temperature"):
-        _write_histories(folder / "histories.csv", illustration.journey)
-    if hasattr(illustration.journey, "maps"):
-        _write_maps(folder / "maps.csv", illustration.journey.maps)
+    write_table(folder / "answer.csv", summary.header, summary.rows)
+    run, caption = illustrating_journey(result)
+    kinds = kinds_of_figure(run)
+    for stale in {"histories", "maps"} - set(kinds):
+        remove_written(folder / f"{stale}.csv")
+        remove_written(folder / f"{stale}.png")
+    if "histories" in kinds:
+        _write_histories(folder / "histories.csv", run)
+    if "maps" in kinds:
+        _write_maps(folder / "maps.csv", run.maps)
 
-    page = Page("Cold chain", summary.title)
-    page.table(summary.header, summary.rows)
-    page.bullets(summary.notes)
+    page = _answer(Page("Cold chain", summary.title), summary)
     page.section("Temperatures")
-    for name, figure, caption in illustration.figures():
-        save_figure(figure, folder / f"{name}.png")
-        page.figure(figure, caption)
-    page.provenance(describe(result.shipment))
+    for kind in kinds:
+        figure = draw(run, kind)
+        write_figure(figure, folder / f"{kind}.png")
+        page.figure(figure, caption if kind == kinds[0] else sections_caption(run.shipment))
+    page.provenance(_describe(result.shipment))
     page.write(folder / "report.html")
     return folder

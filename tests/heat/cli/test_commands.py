@@ -44,7 +44,8 @@ def test_a_log_sets_the_duration_and_cannot_be_outrun(cli, tmp_path):
 )
 def test_out_writes_tables_figures_and_a_report(cli, tmp_path, command, files):
     outcome = cli("heat", command, "--ends", "insulated", "--json", "--out", tmp_path)
-    expected = {"result.json", "report.html"} | {f"{name}.{kind}" for name in files for kind in ("csv", "png")}
+    expected = {f"{name}.{kind}" for name in files for kind in ("csv", "png", "pdf")}
+    expected |= {f"{name}.tex" for name in ("answer", *files - {"maps"})} | {"answer.csv", "result.json", "report.html"}
     assert {path.name for path in tmp_path.iterdir()} == expected
     assert json.loads((tmp_path / "result.json").read_text()) == outcome.json
 

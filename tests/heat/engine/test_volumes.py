@@ -6,9 +6,8 @@ import pytest
 
 import heat
 from heat.engine.grid import make_grid
-from heat.engine.reduction import input_responses
 from heat.engine.response import ambient_response
-from heat.engine.stepping import march
+from heat.engine.stepping import march, steady
 from heat.engine.volumes import Volumes
 from tests.heat.exact import Series, layered_kept
 
@@ -80,7 +79,8 @@ def test_a_metal_foil_does_not_spoil_the_energy_balance():
 def test_steady_cooling_meets_resistances_in_series():
     vial = heat.Shipment(layers=LAYERS, transfer=8, ends="insulated")
     per_length = math.log(0.032 / 0.03) / 1.1 + math.log(0.047 / 0.032) / 0.035 + 1 / (8 * 0.047)
-    per_watt = input_responses(vial, 1e4, 1e4, 3)[1].field[0]
+    volumes = Volumes(vial, make_grid(vial, 1e4, 3))
+    per_watt = steady(volumes, volumes.cooling)[0]
     assert per_watt == pytest.approx(-per_length / (2 * math.pi * 0.04), rel=1e-4)
 
 
@@ -115,6 +115,6 @@ def test_the_heat_taken_in_is_the_exact_one():
 
 
 def test_cells_shrink_towards_the_wall():
-    widths = np.diff(make_grid(heat.Shipment(), 60, 1).r.nodes)
+    widths = np.diff(make_grid(heat.Shipment(), 60, 1).lines[0].nodes)
     assert (np.diff(widths) < 0).all()
     assert widths[-1] < widths[0] / 10

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 import heat
-import heat.engine.response
+import heat.engine.refinement
 import ocp
 from heat.engine.scanning import first_above
 from tests.heat.exact import Series, layered_kept
@@ -87,7 +87,7 @@ def test_a_tighter_tolerance_refines_further():
 
 
 def test_a_tolerance_out_of_reach_is_an_error(monkeypatch):
-    monkeypatch.setattr(heat.engine.response, "_MOST_VALUES", 1e5)
+    monkeypatch.setattr(heat.engine.refinement, "_MOST_VALUES", 1e5)
     with pytest.raises(ocp.SolveError, match="above the tolerance of 1e-09"):
         heat.precool(tol=1e-9)
 

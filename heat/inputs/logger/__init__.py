@@ -1,0 +1,1 @@
+"""A temperature logger's export as an `Ambient`."""
