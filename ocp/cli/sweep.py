@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 _VARY = "Add :log for equal ratios, or list values: NAME=1,2,5. Repeat for a grid."
 _LISTED_TROUBLES = 10
 
+WorkersOption = Annotated[int | None, typer.Option(metavar="N", help="Local processes; up to one per core by default.")]
+
 
 def sweep(
     model: ModelArgument,
@@ -31,9 +33,7 @@ def sweep(
     tol: TolOption = 1e-6,
     verify: Annotated[bool, typer.Option(help="Without, only the direct method runs: faster, but unverified.")] = True,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up on a run after this.")] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes; up to one per core by default.")
-    ] = None,
+    workers: WorkersOption = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a report here, and resume from here.")] = None,
     as_json: JsonOption = False,

@@ -16,15 +16,21 @@ _LINE, _GAP, _WIDEST_CELL, _WIDEST_HEADING = 68, 2, 30, 10
 _ROWS_ON_A_PAGE, _MOST_CELLS = 40, 20_000
 
 
-def latex_table(header: Sequence[Any], rows: Sequence[Sequence[Any]]) -> str:
-    """Cells are text, numbers or None. Each tabular repeats the header and the first column."""
+def latex_table(header: Sequence[Any], rows: Sequence[Sequence[Any]], one_piece: bool = False) -> str:
+    """Cells are text, numbers or None. Each tabular repeats the header and the first column.
+
+    With `one_piece` the columns stay side by side, in smaller type if they are too wide.
+    """
     shown = rows[: max(_ROWS_ON_A_PAGE, _MOST_CELLS // len(header))]
     columns = [_Column(str(title), [row[k] for row in shown]) for k, title in enumerate(header)]
     tabulars = []
-    for block in _side_by_side(columns):
+    blocks = _side_by_side(columns)
+    for block in [columns] if one_piece else blocks:
         tallest = max(column.lines for column in block)
         step = max(1, _ROWS_ON_A_PAGE // tallest)
         tabulars += [_tabular(block, slice(first, first + step)) for first in range(0, len(shown) or 1, step)]
+    if one_piece and len(blocks) > 1:
+        tabulars = [f"{{\\footnotesize\\setlength{{\\tabcolsep}}{{3pt}}%\n{tabular}}}" for tabular in tabulars]
     if len(shown) < len(rows):
         tabulars.append(f"These are the first {len(shown):,} of {len(rows):,} rows.")
     return "\\noindent\n" + "\n\n\\medskip\\noindent\n".join(tabulars) + "\n"
@@ -34,6 +40,10 @@ class _Column:
     def __init__(self, title: str, values: list[Any]) -> None:
         texts = [_text(value) for value in values]
         numeric = all(value is None or isinstance(value, Real) or _NUMBER.fullmatch(str(value)) for value in values)
+        # A column of numbers may hold a few remarks.
+        numeric = numeric or (
+            any(text != "–" and _NUMBER.fullmatch(text) for text in texts) and max(map(len, texts)) <= 12
+        )
         longest = max(map(len, texts), default=1)
         self.cells = [_typeset(text) if numeric else escape(text) for text in texts]
         self.lines = math.ceil(longest / _WIDEST_CELL) or 1

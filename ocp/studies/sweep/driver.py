@@ -18,7 +18,7 @@ from ocp.solving.run import check_options
 from ocp.studies.sweep.grid import points, read_grid, winding_order
 from ocp.studies.sweep.journal import Journal
 from ocp.studies.sweep.result import SweepRecord
-from ocp.studies.sweep.runs import NOT_RUN, Runner, SweepRun
+from ocp.studies.sweep.runs import NOT_RUN, Runner, SweepRun, explain
 
 # A new worker must import and build everything, which costs about as much as this many warm runs.
 _RUNS_PER_WORKER = 4
@@ -56,7 +56,7 @@ def run_sweep(
         with closing(run_tasks(runner, [planned[k] for k in pending], workers=workers, scheduler=scheduler)) as done:
             for outcome in done:
                 k = pending[outcome.index]
-                runs[k] = outcome.value or SweepRun(planned[k], "failed", reasons=[_explain(outcome.error)])
+                runs[k] = outcome.value or SweepRun(planned[k], "failed", reasons=[explain(outcome.error)])
                 if journal:
                     journal.record(runs[k])
                 note(_tally(runs, len(planned)))
@@ -77,7 +77,3 @@ def run_sweep(
 def _tally(runs: Mapping[int, SweepRun], count: int) -> str:
     unsolved = sum(run.status != "optimal" for run in runs.values())
     return f"{len(runs)} of {count} runs" + (f", {unsolved} without a solution" if unsolved else "")
-
-
-def _explain(error: Exception | None) -> str:
-    return str(error) if isinstance(error, OcpError) else f"{type(error).__name__}: {error}"

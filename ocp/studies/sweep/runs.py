@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ocp.errors import InputError, SolveError
+from ocp.errors import InputError, OcpError, SolveError
 from ocp.model.compiling.compiler import compile_problem
 from ocp.model.model import Model
 from ocp.model.problem import Problem
@@ -86,6 +86,10 @@ class Runner:
             if watch.cancelled:
                 raise KeyboardInterrupt
         return _summary(values, solution, compile_problem(self.problem), time.perf_counter() - began)
+
+
+def explain(error: Exception | None) -> str:
+    return str(error) if isinstance(error, OcpError) else f"{type(error).__name__}: {error}"
 
 
 def _summary(values: dict[str, float], solution: SolutionRecord, base: Model, seconds: float) -> SweepRun:

@@ -1,0 +1,1 @@
+"""Solve a problem for combinations of its controls, and rank them by cost-effectiveness."""
