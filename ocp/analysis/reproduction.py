@@ -24,7 +24,7 @@ from ocp.numerics.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class NextGeneration:
-    """F and V on the `states` that lie on a way from one infection to the next."""
+    """F and V on some infected `states`. `of` keeps those that lie on a way from one infection to the next."""
 
     states: Array
     F: Array
@@ -51,7 +51,8 @@ class NextGeneration:
         return float(np.linalg.eigvals(self.F[entered] @ stays[:, entered]).real.max())
 
 
-def next_generation(system: EpidemicSystem, x: Array) -> NextGeneration:
+def next_generation(system: EpidemicSystem, x: Array, whole: bool = False) -> NextGeneration:
+    """With `whole`, on all infected states, unless one that is never left would make V singular."""
     block = np.ix_(system.infected, system.infected)
     infections, jacobian = system.infection_jacobian(x)[block], system.linearise(x)[1][block]
     states = np.flatnonzero(system.infected)
@@ -62,6 +63,8 @@ def next_generation(system: EpidemicSystem, x: Array) -> NextGeneration:
         )
     transitions = infections - jacobian
     transitions[np.abs(transitions) <= 1e-14 * np.abs(infections)] = 0
+    if whole and np.isfinite(NextGeneration(states, np.eye(len(states)), transitions).number):
+        return NextGeneration(states, infections, transitions)
     return NextGeneration.of(states, infections, transitions)
 
 

@@ -7,6 +7,7 @@ q holds the model's vector p and then the controls. Time stands still at `start`
 from __future__ import annotations
 
 import copy
+from collections.abc import Mapping
 from functools import cached_property
 
 import casadi as ca
@@ -79,12 +80,15 @@ class EpidemicSystem:
         return float(self.q[self.names.index(name)])
 
     def with_value(self, name: str, value: float) -> EpidemicSystem:
-        """The same equations with one parameter or control changed."""
+        return self.with_values({name: value})
+
+    def with_values(self, values: Mapping[str, float]) -> EpidemicSystem:
+        """The same equations with some parameters or controls changed."""
         changed = copy.copy(self)
-        if name in self.model.parameter_names:
-            changed.model = self.model.with_parameters({name: value})
+        if parameters := {name: value for name, value in values.items() if name in self.model.parameter_names}:
+            changed.model = self.model.with_parameters(parameters)
         changed.q = np.concatenate([changed.model.p, changed.model.u_default])
-        changed.q[self.names.index(name)] = value
+        changed.q[[self.names.index(name) for name in values]] = list(values.values())
         return changed
 
     def changes(self, states: Array) -> Array:

@@ -25,15 +25,15 @@ class Threshold:
     remark: str = ""
 
 
-def number_against(system: EpidemicSystem, compartments: Compartments, name: str) -> Callable[[float], float]:
-    """The reproduction number as a function of one quantity; NaN where the model makes no sense.
+def number_against(system: EpidemicSystem, compartments: Compartments, *names: str) -> Callable[..., float]:
+    """The reproduction number as a function of these quantities; NaN where the model makes no sense.
 
     Also NaN where the disease-free equilibrium comes or goes, as when births stop: that number is of another kind.
     """
     settles = not find_disease_free(system, compartments).reason
 
-    def number(value: float) -> float:
-        varied = system.with_value(name, value)
+    def number(*values: float) -> float:
+        varied = system.with_values(dict(zip(names, values, strict=True)))
         try:
             free = find_disease_free(varied, compartments)
             if bool(free.reason) == settles or (free.state[compartments.susceptible] < 0).any():

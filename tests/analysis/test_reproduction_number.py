@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import ocp
-from ocp.analysis.algebra import formula
+from ocp.analysis.algebra import patience
 from ocp.model.language.expressions import parse
 
 KNOWN = {
@@ -134,7 +134,7 @@ def test_tied_strains_have_no_sensitivities(textbook):
 
 
 def test_a_formula_that_takes_too_long_is_given_up(monkeypatch):
-    monkeypatch.setattr(formula, "_SECONDS", 0)
+    monkeypatch.setattr(patience, "_SECONDS", 0)
     analysis = ocp.analyze(ocp.load("stay-home-morocco"))
     assert analysis.formula is None and analysis.reproduction_number == approx(3.783439)
 

@@ -81,7 +81,7 @@ def open_accounts(model: Model) -> Accounts:
 
 def _harm(model: Model, symbols: tuple[ca.SX, ...]) -> ca.SX | None:
     """The terms of the running cost that do not pay for control. None if some term may be either, or none pays."""
-    t, x, u, p = symbols
+    _, x, u, _ = symbols
     controls, others = u[: model.nu], ca.vertcat(x, u[model.nu :])
     terms = _terms((-1 if model.maximize else 1) * model.running(*symbols), ca.vertcat(x, u))
     function = ca.Function("terms", symbols, [column(terms)])

@@ -1,0 +1,1 @@
+"""Results over ranges of several parameters: rank correlations, and contours of the reproduction number."""
