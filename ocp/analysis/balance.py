@@ -57,7 +57,8 @@ def _sampled(model: Model, trajectory: Trajectory) -> _Path:
         emptied = np.where(x[0] < 0, x, np.maximum(x, 0))
         rates = evaluate(model.dynamics, times, emptied, trajectory.controls(times), trajectory.parameters)[0]
         pushed = (x < 0) & (rates < -1e-9 * np.abs(np.nan_to_num(rates)).max(axis=0))
-        below &= pushed.any(axis=0) | (x[0] < 0)
+        by_jump = bool(model.jumps) & (x.min(axis=0) < -1e-6 * np.abs(x).max(axis=0))
+        below &= pushed.any(axis=0) | (x[0] < 0) | by_jump
     return _Path(times, x, below)
 
 
@@ -97,7 +98,8 @@ def _overdraft(system: EpidemicSystem, compartments: Compartments, k: int, sizes
     if not model.x_bounds[0][k] >= 0:
         for rows, bound in zip((slice(4, 7), slice(7, None)), model.u_bounds, strict=True):
             u[rows] = np.where(np.isfinite(bound), bound, model.u_default)
-    outcome = evaluate(model.dynamics, t, x, u, model.p)[0]
+    wide = evaluate(system.equations.widened, t, x, u, model.p)[0]
+    outcome = evaluate(model.dynamics, t, x, wide, model.p)[0]
     overdrawn = np.flatnonzero(outcome[:, k] < -1e-13 * (np.abs(finite(outcome)) / sizes).max(axis=1) * sizes[k])
     if not overdrawn.size:
         return None
@@ -108,7 +110,7 @@ def _overdraft(system: EpidemicSystem, compartments: Compartments, k: int, sizes
     if x[row, k] > 0:
         return f"more than all of {name} can leave in one step{setting}"
     if model.epidemic and model.epidemic.flows:
-        rates = model.epidemic.flow_rates(t[row], x[row], u[row], model.p).full().ravel()
+        rates = model.epidemic.flow_rates(t[row], x[row], wide[row], model.p).full().ravel()
         for (source, target, _), rate in zip(model.epidemic.flows, rates, strict=True):
             if source == name and rate > 0:
                 return f"the flow from {name}{f' to {target}' if target else ''} goes on when {name} is 0{setting}"

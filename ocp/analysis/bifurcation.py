@@ -40,9 +40,12 @@ class BifurcationPoint:
 
 @dataclass(frozen=True, eq=False)
 class Bifurcation:
+    """`cases` are the infected states that a diagram adds up: those of one kind of host."""
+
     parameter: str
     branches: list[Branch]
     points: list[BifurcationPoint]
+    cases: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
         branches = [
@@ -95,8 +98,9 @@ def follow_equilibria(
         for (a, at_a), (b, at_b) in pairwise(zip(curve, equilibria, strict=True)):
             if tracer.unstable(at_a) != tracer.unstable(at_b):
                 points.append(tracer.locate(a, b))
+    cases = tuple(system.model.state_names[k] for k in compartments.infected_hosts(system))
     distinct = {(point.kind, f"{(point.value - low) / (high - low):.4f}"): point for point in reversed(points)}
-    return Bifurcation(name, branches, sorted(distinct.values(), key=lambda point: point.value))
+    return Bifurcation(name, branches, sorted(distinct.values(), key=lambda point: point.value), cases)
 
 
 class _Tracer:

@@ -37,6 +37,18 @@ def check_infected_are_complete(system: EpidemicSystem, free: DiseaseFree) -> No
         )
 
 
+def check_delayed_infections(system: EpidemicSystem, free: DiseaseFree) -> None:
+    """Cases that are marked on entering a latent state, and leave it as a delayed copy of that term, would be lost."""
+    gains = system.infection_jacobian(free.state)
+    for part in system.delayed_jacobians(free.state).values():
+        for k, j in np.argwhere((part < 0) & (gains > 0) & ~np.eye(len(gains), dtype=bool)):
+            raise ModelError(
+                f"epidemic: the infections are marked where they enter {system.named([k])}, which they leave after a "
+                f"delay; for an analysis mark the delayed term that enters {system.named([j])} instead, and take "
+                f"{system.named([k])} out of `infected`"
+            )
+
+
 def missing_endemic(system: EpidemicSystem, compartments: Compartments, free: DiseaseFree) -> list[str]:
     """For a reproduction number above 1. Where nothing renews the susceptible, an outbreak burns out, as expected."""
     untouched = compartments.home == np.arange(system.model.nx)
@@ -46,8 +58,8 @@ def missing_endemic(system: EpidemicSystem, compartments: Compartments, free: Di
     if compartments.susceptible.any() and not (changes.sum(axis=1) > 1e-9 * np.abs(changes).sum(axis=1)).any():
         return []
     return [
-        "the reproduction number is above 1, but no endemic equilibrium was found; the infected may grow without "
-        "limit or wipe out their hosts, or the search may have missed it: see where a long simulation goes"
+        "the reproduction number is above 1, but no endemic equilibrium was found; the population may keep "
+        "growing or shrinking, or the search may have missed it: see where a long simulation goes"
     ]
 
 
@@ -65,7 +77,12 @@ def caveats(system: EpidemicSystem, free: DiseaseFree, generation: NextGeneratio
         found.append(
             f"the equations of {system.named(timed)} change with time; the equilibria and the reproduction number "
             f"are those of the rates at {model.moment(model.start)}"
+            + (f", in the phase {model.phases[0].name}" if model.phases else "")
         )
+    if model.jumps:
+        found.append("the equilibria and the reproduction number leave out the jumps; the effective number has them")
+    if model.delays and model.algebraic:
+        found.append("stability is judged as if the algebraic equations had no delays")
     if np.isinf(generation.number):
         found.append("the reproduction number is infinite: some who are infectious never stop being so")
     if (negative := (generation.F < 0).any(axis=1)).any():

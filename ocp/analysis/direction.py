@@ -16,15 +16,16 @@ from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import DiseaseFree, find_disease_free
 from ocp.analysis.magnitudes import conserved_totals, typical_sizes
 from ocp.analysis.system import Dense, EpidemicSystem
-from ocp.analysis.threshold import number_against
+from ocp.analysis.threshold import crossing, find_threshold, number_against
 from ocp.numerics.arrays import Array, pattern
 
 
 @dataclass(frozen=True)
 class Direction:
-    """`kind` is "forward" or "backward" as `parameter` passes `value`. Without a kind, `remark` says why.
+    """`kind` is "forward" or "backward"; if it is None, `remark` says why.
 
-    After a backward bifurcation the disease can persist down to the reproduction number `critical`, if that was found.
+    It holds as `parameter` passes `value`, or without those as all rates of transmission vary together. After a
+    backward bifurcation the disease can persist down to the reproduction number `critical`, if that was found.
     """
 
     kind: str | None
@@ -34,34 +35,52 @@ class Direction:
     remark: str = ""
 
 
-def transmission_parameters(system: EpidemicSystem, indices: dict[str, float]) -> list[str]:
-    """Those that raise the reproduction number through the new infections, with those that do nothing else first."""
+def find_direction(
+    system: EpidemicSystem, compartments: Compartments, free: DiseaseFree, indices: dict[str, float] | None
+) -> Direction:
+    """As the parameter of transmission with the largest of these sensitivity indices varies, or else all together."""
+    if free.reason or free.equilibrium(system) is None:
+        return Direction(None, remark="there is no disease-free equilibrium for an endemic one to branch from")
+    names = _transmission_parameters(system)
+    for name in [name for name in indices or names if name in names][:2]:
+        if (value := find_threshold(system, compartments, name).value) is not None:
+            kind, remark = _kind(system.with_value(name, value), compartments)
+            critical = _lowest_number(system, compartments, name, value) if kind == "backward" else None
+            return Direction(kind, name, value, critical, remark)
+    number, present = number_against(system, compartments, *names), np.array([system.value(name) for name in names])
+    crosses = names and number(*1e-6 * present) < 1 < number(*1e6 * present)
+    if crosses and (power := crossing(lambda power: number(*10**power * present), -6, 6)) is not None:
+        kind, remark = _kind(system.with_values(dict(zip(names, 10**power * present, strict=True))), compartments)
+        return Direction(kind, remark=remark)
+    return Direction(None, remark="no parameter of transmission brings the reproduction number to 1")
+
+
+def _transmission_parameters(system: EpidemicSystem) -> list[str]:
+    """Those that raise the new infections, and have no effect without the disease."""
     equations = system.equations
-    infecting = pattern(ca.densify(equations.infections), equations.q).any(axis=0)
     at_rest = ca.substitute(equations.change, equations.x, equations.x * ca.DM(1.0 * ~system.infected))
     other = pattern(ca.densify(at_rest), equations.q).any(axis=0) | system.initial_slopes().any(axis=0)
-    indices = {name: index for name, index in indices.items() if index > 0}
-    names = [name for name in indices if infecting[system.names.index(name)]]
-    return sorted(names or indices, key=lambda name: other[system.names.index(name)])
+    sizes = typical_sizes(system, system.model.x0)
+    raising = (
+        system.gradient(ca.sum1(equations.infections), np.where(system.infected, 1e-3, 1) * sizes)[1] * system.q > 0
+    )
+    return np.array(system.names)[raising & ~other if (raising & ~other).any() else raising].tolist()
 
 
-def find_direction(system: EpidemicSystem, compartments: Compartments, name: str, value: float) -> Direction:
-    """`value` is the threshold of the parameter."""
-    critical = system.with_value(name, value)
+def _kind(critical: EpidemicSystem, compartments: Compartments) -> tuple[str | None, str]:
+    """Of a system whose reproduction number is 1; or why it has none."""
     free = find_disease_free(critical, compartments)
     vectors = _null_vectors(critical, free)
     if isinstance(vectors, str):
-        return Direction(None, name, value, remark=vectors)
+        return None, vectors
     w, v = vectors
-    x, q = system.equations.x, system.equations.q
-    along = ca.jtimes(system.equations.change, x, ca.SX(ca.DM(v)))
+    x, q = critical.equations.x, critical.equations.q
+    along = ca.jtimes(critical.equations.change, x, ca.SX(ca.DM(v)))
     bending = Dense([x, q], [ca.jacobian(along, x)])(free.state, critical.q)[0]
     curvature, terms = w @ bending @ v, np.abs(w) @ np.abs(bending) @ np.abs(v)
     if not abs(curvature) > 1e-8 * terms:
-        return Direction(None, name, value, remark="it is on the border between forward and backward")
-    if curvature < 0:
-        return Direction("forward", name, value)
-    return Direction("backward", name, value, _lowest_number(system, compartments, name, value))
+        return None, "it is on the border between forward and backward"
+    return "forward" if curvature < 0 else "backward", ""
 
 
 def _null_vectors(system: EpidemicSystem, free: DiseaseFree) -> tuple[Array, Array] | str:

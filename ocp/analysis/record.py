@@ -3,33 +3,36 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ocp.analysis.balance import check_populations
-from ocp.analysis.bifurcation import Bifurcation, follow_equilibria
 from ocp.analysis.compartments import find_compartments
-from ocp.analysis.diagnosis import caveats, check_declaration, check_infected_are_complete, missing_endemic
+from ocp.analysis.diagnosis import (
+    caveats,
+    check_declaration,
+    check_delayed_infections,
+    check_infected_are_complete,
+    missing_endemic,
+)
+from ocp.analysis.direction import Direction, find_direction
 from ocp.analysis.disease_free import find_disease_free
 from ocp.analysis.endemic import find_endemic
 from ocp.analysis.equilibrium import Equilibrium
-from ocp.analysis.network.contacts import make_network
-from ocp.analysis.network.outbreak import Outbreak, simulate_outbreaks
 from ocp.analysis.portrait import Portrait, trace_portrait
-from ocp.analysis.reproduction import effective_number, next_generation, sensitivity_indices
+from ocp.analysis.reproduction import NextGeneration, effective_number, next_generation, sensitivity_indices
 from ocp.analysis.system import EpidemicSystem
-from ocp.analysis.threshold import Threshold, find_threshold
 from ocp.errors import InputError, suggestion
 from ocp.model.compiling.compiler import compile_problem
-from ocp.model.problem import Problem, declarations_of
+from ocp.model.problem import Problem
 from ocp.model.simulation.integration import IntegrationError, integrate
-from ocp.numerics.arrays import Array, quiet, vector
+from ocp.numerics.arrays import Array, quiet
 from ocp.numerics.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from ocp.analysis.algebra.closed_forms import ClosedForms
 
 
 class AnalysisRecord:
@@ -44,11 +47,15 @@ class AnalysisRecord:
             self._compartments = find_compartments(self._system)
             self._free = find_disease_free(self._system, self._compartments)
             check_infected_are_complete(self._system, self._free)
+            check_delayed_infections(self._system, self._free)
             self._generation = next_generation(self._system, self._free.state)
             self.reproduction_number: float = self._generation.number
 
     def __repr__(self) -> str:
         return f"<Analysis of {self._model.name!r}: reproduction number {self.reproduction_number:.6g}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._problem,)
 
     @property
     def disease_free_state(self) -> dict[str, float]:
@@ -69,6 +76,33 @@ class AnalysisRecord:
             endemic = [equations.classify(self._system, x) for equations, x in find_endemic(self._system, self._free)]
             return [*filter(None, [self._free.equilibrium(self._system)]), *endemic]
 
+    @property
+    def equilibrium_formulas(self) -> list[dict[str, str] | None]:
+        """For each of `equilibria`, state -> its formula, which may use the states before it; or None."""
+        from ocp.model.formulas.notation import text
+
+        return [found and {state: text(f) for state, f in found.items()} for found in self._equilibrium_formulas]
+
+    @cached_property
+    def next_generation(self) -> dict[str, Any]:
+        """The infected `states`, the matrices `F` and `V` on them, and their `formulas` if those were found."""
+        from ocp.model.formulas.notation import text
+
+        generation, matrices = self._whole_generation, self._closed_forms.matrices or ()
+        formulas = {name: [list(map(text, row)) for row in m.tolist()] for name, m in zip("FV", matrices, strict=False)}
+        return {
+            "states": [self._model.state_names[k] for k in generation.states],
+            "F": (generation.F + 0.0).tolist(),
+            "V": (generation.V + 0.0).tolist(),
+            "formulas": formulas or None,
+        }
+
+    @cached_property
+    def direction(self) -> Direction:
+        """Of the bifurcation at R0 = 1, as a parameter of transmission varies."""
+        with quiet():
+            return find_direction(self._system, self._compartments, self._free, self.sensitivities)
+
     @cached_property
     def sensitivities(self) -> dict[str, float] | None:
         """The relative change of the reproduction number per relative change of each parameter and control."""
@@ -85,68 +119,41 @@ class AnalysisRecord:
             found += missing_endemic(self._system, self._compartments, self._free)
         return found if simulated else [*found, str(self._simulation)]
 
-    def threshold(self, parameter: str) -> Threshold:
-        """The value of a parameter or control, nearest to its present one, at which the reproduction number is 1."""
-        varied = self._varying(parameter)
-        with quiet():
-            found = find_threshold(varied._system, varied._compartments, parameter)
-        if found.value is None or varied._formula is None:
-            return found
-        from ocp.analysis.algebra.formula import threshold_formula
-        from ocp.model.formulas.notation import text
-
-        formula = threshold_formula(varied._system, varied._free, varied._formula, parameter, found.value)
-        return found if formula is None else replace(found, formula=text(formula))
-
-    def bifurcation(self, parameter: str, low: float | None = None, high: float | None = None) -> Bifurcation:
-        """The equilibria over a range of a parameter: by default around its present value and its threshold."""
-        varied = self._varying(parameter)
-        if low is None or high is None:
-            marks = [varied._system.value(parameter), self.threshold(parameter).value or 0.0]
-            low = 1.6 * min(0, *marks) if low is None else low
-            high = (1.6 * max(0, *marks) or 1.0) if high is None else high
-        if not -math.inf < low < high < math.inf:
-            raise InputError(f"the range of {parameter} must rise from one number to another, not {low:g} to {high:g}")
-        with quiet():
-            return follow_equilibria(varied._system, varied._compartments, parameter, low, high)
-
-    def outbreak(
-        self,
-        network: int | str | os.PathLike[str] | Iterable[Any] = 1000,
-        *,
-        contacts: float = 10,
-        cases: int = 1,
-        runs: int = 20,
-        seed: int = 0,
-    ) -> Outbreak:
-        """Stochastic outbreaks from `cases` first cases, over the model's horizon.
-
-        `network` is a number of people with `contacts` random contacts each on average, a CSV file with the columns
-        `from` and `to`, pairs of people, or a NetworkX graph.
-        """
-        if not 1 <= runs <= 100_000 or seed < 0:
-            raise InputError(f"expected from 1 to 100,000 runs and a seed of at least 0, not {runs} and {seed}")
-        people = make_network(network, contacts, seed)
-        with quiet():
-            return simulate_outbreaks(self._system, self._compartments, self._free.state, people, cases, runs, seed)
-
     def to_dict(self) -> dict[str, Any]:
         """The main findings, as `ocp analyze --json` prints them."""
         return {
             "reproduction_number": self.reproduction_number,
             "formula": self.formula,
             "disease_free_state": self.disease_free_state,
-            "equilibria": [equilibrium.to_dict() for equilibrium in self.equilibria],
+            "next_generation": self.next_generation,
+            "equilibria": [
+                equilibrium.to_dict() | {"formulas": formulas}
+                for equilibrium, formulas in zip(self.equilibria, self.equilibrium_formulas, strict=True)
+            ],
+            "direction": vars(self.direction),
             "sensitivities": self.sensitivities,
             "warnings": self.warnings,
         }
 
     @cached_property
-    def _formula(self) -> Any:
-        from ocp.analysis.algebra.formula import reproduction_formula
+    def _closed_forms(self) -> ClosedForms:
+        from ocp.analysis.algebra.closed_forms import ClosedForms
 
+        return ClosedForms(self._system, self._compartments, self._free, self._whole_generation)
+
+    @property
+    def _formula(self) -> Any:
+        return self._closed_forms.number
+
+    @cached_property
+    def _equilibrium_formulas(self) -> list[dict[str, Any] | None]:
+        return self._closed_forms.equilibria(self.equilibria)
+
+    @cached_property
+    def _whole_generation(self) -> NextGeneration:
         with quiet():
-            return reproduction_formula(self._system, self._compartments, self._free, self.reproduction_number)
+            whole = next_generation(self._system, self._free.state, whole=True)
+            return whole if math.isclose(whole.number, self.reproduction_number, rel_tol=1e-9) else self._generation
 
     @cached_property
     def _simulation(self) -> Trajectory | IntegrationError:
@@ -166,26 +173,10 @@ class AnalysisRecord:
             t = np.unique(start + np.round(t - start)) if model.discrete else t
         for time in t[~((t >= start) & (t <= end))]:
             raise InputError(f"the time {time:g} is outside the horizon, {start:g} to {end:g}")
-        along = zip(t, trajectory.states(t), trajectory.controls(t), strict=True)
+        along = zip(t, trajectory.states(t), trajectory.controls(t)[:, : model.nu], strict=True)
         with quiet():
             numbers = [effective_number(self._system, at, x, np.append(trajectory.parameters, u)) for at, x, u in along]
         return t, np.array(numbers)
-
-    def _varying(self, name: str) -> AnalysisRecord:
-        """This analysis, or one in which a derived parameter or an input has become a plain parameter."""
-        model, declared = self._model, declarations_of(self._problem)
-        if name in model.parameter_names or name in model.control_names:
-            return self
-        if name in declared.parameters or name in declared.inputs:
-            defined = vector(model.definitions(model.start, model.x0, model.u_default, model.p))
-            return AnalysisRecord(self._problem.with_values({name: float(defined[model.definition_names.index(name)])}))
-        if name in declared.symbols:
-            kind = "a state" if name in declared.states else "a definition"
-            raise InputError(f"cannot vary {name}: it is {kind}, not a parameter or a control")
-        if member := next((other for other in declared.symbols if other.startswith(f"{name}[")), None):
-            raise InputError(f"cannot vary {name}: it has a value for each group; name one, such as {member}")
-        hint = suggestion(str(name), [*declared.parameters, *declared.controls])
-        raise InputError(f"cannot vary {name}: no such parameter or control{hint}")
 
     def _portrait(self, horizontal: str | None = None, vertical: str | None = None) -> Portrait:
         axes = self._phase_axes(horizontal, vertical)

@@ -2,6 +2,7 @@
 
 g is the rate of change, or in discrete time the change in one step, so that one theory serves both.
 q holds the model's vector p and then the controls. Time stands still at `start` unless a method takes it.
+Algebraic variables are solved for, and a delayed value is the present one.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ocp.analysis.steady import algebraic_values, with_present_values
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, column, evaluate, vector
 from ocp.numerics.graph import nodes, operands
@@ -39,15 +41,39 @@ class SymbolicSystem:
     """The symbolic side of an EpidemicSystem, shared by all its variants."""
 
     def __init__(self, model: Model) -> None:
-        self.t, self.x, u, p = model.symbols()
-        self.q = ca.vertcat(p, u)
-        arguments = (self.t, self.x, u, p)
-        self.timed_change = model.dynamics(*arguments) - (self.x if model.discrete else 0)
-        self.timed_infections = model.epidemic.infections(*arguments) if model.epidemic else ca.SX.zeros(model.nx)
+        self.model = model
+        self.t, self.x, wide, self.p = model.symbols()
+        self.u = wide[: model.nu] if model.nu else ca.SX(0, 1)
+        self.q = ca.vertcat(self.p, self.u)
+        self.algebraic, self.closed_form = algebraic_values(model, self.t, self.x, self.u, self.p)
+        self.timed_infections, self.timed_change = self._rates(
+            with_present_values(model, self.x, self.u, self.algebraic)
+        )
         self.change, self.infections = ca.substitute(
             [self.timed_change, self.timed_infections], [self.t], [ca.SX(model.start)]
         )
         self.changes = ca.Function("changes", [self.x, self.q], [self.change])
+
+    def _rates(self, wide: ca.SX) -> tuple[ca.SX, ca.SX]:
+        model, arguments = self.model, (self.t, self.x, wide, self.p)
+        infections = model.epidemic.infections(*arguments) if model.epidemic else ca.SX.zeros(model.nx)
+        return infections, model.dynamics(*arguments) - (self.x if model.discrete else 0)
+
+    @cached_property
+    def widened(self) -> ca.Function:
+        """(t, x, u, p) -> u with the algebraic variables and delayed values that the model's functions also take."""
+        wide = with_present_values(self.model, self.x, self.u, self.algebraic)
+        return ca.Function("widened", [self.t, self.x, self.u, self.p], [wide])
+
+    @cached_property
+    def by_delayed(self) -> Dense:
+        """The Jacobian of g by the delayed values, and theirs by the states that they were."""
+        wide = with_present_values(self.model, self.x, self.u, self.algebraic)
+        first = self.model.nu + self.algebraic.numel()
+        delayed = ca.SX.sym("delayed", wide.numel() - first)
+        slopes = ca.jacobian(self._rates(ca.vertcat(self.u, self.algebraic, delayed))[1], delayed)
+        outputs = [ca.substitute(slopes, delayed, wide[first:]), ca.jacobian(wide[first:], self.x)]
+        return Dense([self.x, self.q], ca.substitute(outputs, [self.t], [ca.SX(self.model.start)]))
 
     @cached_property
     def linearised(self) -> Dense:
@@ -60,7 +86,11 @@ class SymbolicSystem:
     @cached_property
     def per_capita(self) -> Dense:
         z = ca.SX.sym("z", self.x.numel())
-        both = _hold_denominators(ca.vertcat(self.timed_infections, self.timed_change), self.x, z)
+        held, moved = (ca.SX.sym(name, self.algebraic.numel()) for name in ("held", "moved"))
+        both = ca.vertcat(*self._rates(with_present_values(self.model, self.x, self.u, held)))
+        both = _hold_denominators(both, ca.vertcat(self.x, held), ca.vertcat(z, moved))
+        if held.numel():
+            (both,) = ca.substitute([both], [held, moved], [self.algebraic, ca.substitute(self.algebraic, self.x, z)])
         infections, change = both[: z.numel()], both[z.numel() :]
         outputs = [ca.jacobian(infections, z), ca.jacobian(change - infections, z), infections]
         return Dense([self.t, z, self.x, self.q], outputs)
@@ -99,6 +129,14 @@ class EpidemicSystem:
         """g and its Jacobian."""
         change, jacobian = self.equations.linearised(x, self.q)
         return change.ravel(), jacobian
+
+    def delayed_jacobians(self, x: Array) -> dict[float, Array]:
+        """By lag, the part of the Jacobian that acts only after it."""
+        if self.model.delays is None:
+            return {}
+        lags, (slopes, sources) = vector(self.model.delays.lags(self.model.p)), self.equations.by_delayed(x, self.q)
+        parts = {float(lag): slopes[:, lags == lag] @ sources[lags == lag] for lag in np.unique(lags[lags > 0])}
+        return {lag: part for lag, part in parts.items() if part.any()}
 
     def infection_jacobian(self, x: Array) -> Array:
         return self.equations.infections_linearised(x, self.q)[0]

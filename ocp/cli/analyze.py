@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -14,15 +13,16 @@ from ocp.cli.common import (
     OutOption,
     SetOption,
     print_json,
+    progress,
 )
 from ocp.cli.simulate import ParametersOption, prepare
 from ocp.errors import InputError
-from ocp.report.tables import print_table
 
 if TYPE_CHECKING:
     from ocp.api.analysis import Analysis
 
-_MOST_ROWS = 15
+_PRCC = "Rank correlations over this range of a parameter. Repeatable."
+_OF = "Of this entry of outcomes, final state, peak_STATE or the objective, in place of the reproduction number."
 
 
 def analyze(
@@ -35,6 +35,12 @@ def analyze(
     bifurcation: Annotated[
         str | None, typer.Option(metavar="NAME[=LOW:HIGH]", help="Follow the equilibria as this parameter varies.")
     ] = None,
+    prcc: Annotated[list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help=_PRCC)] = None,
+    of: Annotated[str | None, typer.Option(metavar="OUTCOME", help=_OF)] = None,
+    samples: Annotated[int, typer.Option(metavar="N", help="Size of the Latin hypercube of --prcc.")] = 500,
+    contour: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="Twice: map the reproduction number over both.")
+    ] = None,
     phase: Annotated[str | None, typer.Option(metavar="X,Y", help="The states of the phase portrait in --out.")] = None,
     optimal: Annotated[
         bool, typer.Option("--optimal", help="Solve, and take the effective number along the optimal plan.")
@@ -46,13 +52,14 @@ def analyze(
     contacts: Annotated[float, typer.Option(help="Mean contacts per person in a random network.")] = 10,
     cases: Annotated[int, typer.Option(help="First cases of each outbreak.")] = 1,
     runs: Annotated[int, typer.Option(help="Number of outbreaks.")] = 20,
-    seed: Annotated[int, typer.Option(help="Seed of the network and the outbreaks.")] = 0,
+    seed: Annotated[int, typer.Option(help="Seed of the samples, the network and the outbreaks.")] = 0,
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Find the reproduction number, equilibria, stability and thresholds of an epidemic model."""
     import ocp
     from ocp.model.simulation.integration import IntegrationError
+    from ocp.report.analysis.terminal import print_analysis
     from ocp.solving.sampling import read_times
 
     problem = prepare(model, settings, fit, at, out)
@@ -62,6 +69,15 @@ def analyze(
         if out is None:
             raise InputError("--phase draws a figure, so it needs --out DIR")
         more["phase"] = analysis._phase_axes(*_two_states(phase, analysis._model.state_names))
+    if of is not None and not prcc:
+        raise InputError("--of says what --prcc correlates with; add a range, such as --prcc beta=0.2:0.6")
+    if contour:
+        if out is None and not as_json:
+            raise InputError("--contour draws a figure, so it needs --out DIR, or --json for its numbers")
+        more["contour"] = analysis.contour(_ranges("--contour", contour))
+    if prcc:
+        with progress() as note:
+            more["prcc"] = analysis.prcc(_ranges("--prcc", prcc), of=of, samples=samples, seed=seed, progress=note)
     if threshold is not None:
         more["threshold"] = analysis.threshold(threshold)
     if bifurcation is not None:
@@ -84,7 +100,7 @@ def analyze(
     if as_json:
         print_json(_as_dict(analysis, effective, more))
     else:
-        _print(analysis, effective, more, every_time=at is not None)
+        print_analysis(analysis, effective, more, every_time=at is not None)
         if out is not None:
             print(f"\nWrote {out / 'report.html'}")
 
@@ -106,40 +122,25 @@ def _range(text: str) -> tuple[str, float | None, float | None]:
     return name.strip(), low, high
 
 
+def _ranges(option: str, given: list[str]) -> dict[str, tuple[float, float]]:
+    ranges = {}
+    for text in given:
+        name, _, span = (part.strip() for part in text.partition("="))
+        if name in ranges:
+            raise InputError(f"{option} {text}: {name} already has a range")
+        try:
+            low, high = map(float, span.replace("−", "-").split(":"))
+        except ValueError:
+            raise InputError(f"{option} {text}: expected NAME=LOW:HIGH, such as beta=0.2:0.6") from None
+        ranges[name] = (low, high)
+    return ranges
+
+
 def _as_dict(analysis: Analysis, effective: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
     result = analysis.to_dict() | {"effective_number": effective or None, "threshold": None}
     if found := more.get("threshold"):
         result |= {"threshold": found.value, "threshold_side": found.side, "threshold_formula": found.formula}
         result["warnings"] = [*analysis.warnings, *filter(None, [found.remark])]
-    return result | {key: more[key].to_dict() for key in ("bifurcation", "outbreak") if key in more}
-
-
-def _print(analysis: Analysis, effective: dict[str, Any], more: dict[str, Any], every_time: bool) -> None:
-    from ocp.report.analysis import wording as words
-    from ocp.report.tables import number
-
-    model = analysis._model
-    print(f"Reproduction number: {number(analysis.reproduction_number, 7)}; {words.meaning(analysis)}")
-    print(f"Formula: {analysis.formula or words.NO_FORMULA}")
-    if model.nu:
-        print(f"Controls held at: {words.held_controls(analysis)}")
-    if "threshold" in more:
-        print(f"Threshold: {words.threshold_sentence(more['threshold'])}")
-    if "bifurcation" in more:
-        print(f"Bifurcations: {words.bifurcation_sentence(more['bifurcation'])}")
-    if "outbreak" in more:
-        print(f"Network: {words.outbreak_sentence(more['outbreak'])}")
-    print("\nEquilibria" + ("" if analysis.equilibria else ": none found"))
-    if analysis.equilibria:
-        print_table(*words.equilibrium_table(model.state_names[:_MOST_ROWS], analysis.equilibria))
-    if indices := analysis.sensitivities:
-        print("\nSensitivity: % change of the reproduction number for a rise of 1%")
-        print_table(["", "index"], [(name, f"{index:+.4g}") for name, index in list(indices.items())[:_MOST_ROWS]])
-    if max(model.nx, len(indices or ())) > _MOST_ROWS:
-        print(f"Tables show {_MOST_ROWS} rows at most; --json and --out give all.")
-    if effective:
-        print(f"\nEffective reproduction number along the {'optimal plan' if 'solution' in more else 'simulation'}")
-        rows = [(model.moment(t), number(value)) for t, value in zip(*effective.values(), strict=True)]
-        print_table(["time", "number"], rows if every_time else rows[:: max(1, (len(rows) - 1) // 5)])
-    for warning in analysis.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    if "prcc" in more:
+        result["warnings"] = [*result["warnings"], *more["prcc"].warnings]
+    return result | {key: more[key].to_dict() for key in ("bifurcation", "outbreak", "prcc", "contour") if key in more}

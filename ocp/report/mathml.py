@@ -75,3 +75,7 @@ class MathML(Text):
         if discrete:
             return _tag("munderover", "<mo>∑</mo>", f"{variable}<mo>=</mo>{low}", high), ""
         return _tag("msubsup", "<mo>∫</mo>", low, high), f"{_THIN_SPACE}<mi>d</mi>{variable}"
+
+    def matrix(self, rows: Sequence[Sequence[sp.Expr]]) -> str:
+        cells = "".join(f"<mtr>{''.join(f'<mtd>{self(entry)}</mtd>' for entry in row)}</mtr>" for row in rows)
+        return f'<mrow><mo>(</mo><mtable displaystyle="true">{cells}</mtable><mo>)</mo></mrow>'

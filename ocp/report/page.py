@@ -83,6 +83,13 @@ class Page:
             pieces[0] = notation.name(name) + notation.operator("==") + pieces[0]
         self._add("formula", pieces=pieces, remark=_inline([remark] if isinstance(remark, str) else remark, last))
 
+    def matrix(self, name: str, rows: Sequence[Sequence[Any]]) -> None:
+        """Typeset `name = ` a matrix of SymPy expressions."""
+        from ocp.report.mathml import MathML
+
+        notation = MathML()
+        self._add("formula", pieces=[notation.name(name) + notation.operator("==") + notation.matrix(rows)], remark=[])
+
     def code(self, text: str) -> None:
         self._add("code", text=text)
 

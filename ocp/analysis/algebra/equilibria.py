@@ -7,32 +7,23 @@ branch is ever followed.
 from __future__ import annotations
 
 import math
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterator
 
-import casadi as ca
 import numpy as np
 import sympy as sp
-from sympy.polys.matrices import DomainMatrix
 
+from ocp.analysis.algebra.healthy import before_disease_formulas, disease_free_formulas
+from ocp.analysis.algebra.patience import attempt
+from ocp.analysis.algebra.writing import Values, present_values, shortest, value_of
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import DiseaseFree
-from ocp.analysis.graphs import cycles, downstream, on_cycles_of_infection
+from ocp.analysis.equilibrium import Equilibrium
+from ocp.analysis.magnitudes import conserved_totals
 from ocp.analysis.system import EpidemicSystem
 from ocp.model.formulas.notation import text
 from ocp.model.formulas.symbolic import Converter
-from ocp.numerics.arrays import pattern
 
-from ocp.analysis.algebra.writing import Values, present_values, shortest, value_of
-from ocp.analysis.algebra.patience import attempt
-from ocp.analysis.algebra.healthy import before_disease_formulas, disease_free_formulas
-from ocp.analysis.equilibrium import Equilibrium
-from ocp.analysis.magnitudes import conserved_totals
-
-_MOST_STATES, _LONGEST, _SHORT = 12, 600, 50
+_MOST_STATES, _LONGEST = 12, 600
 _Solved = dict[sp.Symbol, sp.Expr]
 
 
@@ -47,11 +38,14 @@ def equilibrium_formulas(
     states = [sp.Symbol(system.model.state_names[k]) for k in active]
 
     def derive() -> _Solved | None:
+        moving = np.flatnonzero(free.moving).tolist()
         if equilibrium.kind == "disease-free":
-            found = disease_free_formulas(system, compartments, free, np.flatnonzero(free.moving).tolist(), values)
-            return dict.fromkeys(states, sp.S.Zero) | found if found or not free.moving.any() else None
+            found = disease_free_formulas(system, compartments, free, moving, values) if moving else {}
+            return dict.fromkeys(states, sp.S.Zero) | found if len(found) == len(moving) else None
         rates = Converter(use_pi=False)(system.equations.change[active])
-        return _solve([*_totals(system, compartments, free, rates, states), *rates], states, values)
+        equations = dict(enumerate(rates)) | dict(_totals(system, compartments, free, rates, states))
+        infected = [state for state, k in zip(states, active, strict=True) if system.infected[k]]
+        return _solve(list(equations.values()), states, infected, dict(values))
 
     solved = attempt(derive)
     if solved is None or any(len(text(formula)) > _LONGEST for formula in solved.values()):
@@ -62,46 +56,74 @@ def equilibrium_formulas(
 
 def _totals(
     system: EpidemicSystem, compartments: Compartments, free: DiseaseFree, rates: list[sp.Expr], states: list[sp.Symbol]
-) -> Iterator[sp.Expr]:
-    """An equation for each total that is conserved whatever the parameters."""
+) -> Iterator[tuple[int, sp.Expr]]:
+    """For each total that is conserved whatever the parameters: the rate that it makes needless, and its equation."""
     rows = conserved_totals(system, free.sizes, ~free.passive)[:, ~free.passive]
     start = sp.Matrix(before_disease_formulas(system, compartments))[np.flatnonzero(~free.passive).tolist(), :]
     for row in sp.Matrix(rows).rref(iszerofunc=lambda entry: abs(entry) < 1e-9)[0].tolist() if len(rows) else ():
         weights = np.where(np.abs(row) < 1e-9, 0, np.array(row, dtype=float)) / free.sizes[~free.passive]
         exact = sp.Matrix([sp.Rational(f"{weight:.7g}") for weight in weights / weights[weights != 0][0]])
         if sp.cancel(exact.dot(rates)) == 0:
-            yield exact.dot(sp.Matrix(states) - start)
+            yield int(np.flatnonzero(weights)[0]), exact.dot(sp.Matrix(states) - start)
 
 
-def _solve(equations: list[sp.Expr], states: list[sp.Symbol], values: Values) -> _Solved | None:
+def _solve(
+    equations: list[sp.Expr], states: list[sp.Symbol], infected: list[sp.Symbol], values: Values
+) -> _Solved | None:
     absent = {state: sp.S.Zero for state in states if values[state].is_zero}
     unknown = [state for state in states if state not in absent]
     equations = [equation.xreplace(absent) for equation in equations]
     if not all(equation.is_rational_function(*unknown) for equation in equations):
         return None
+    lumps: _Solved = {}
+    equations = [_lumped(equation, unknown, lumps, values) for equation in equations]
     steps: list[tuple[sp.Symbol, sp.Expr]] = []
+    left = [_vanishing(equation, unknown, values) for equation in equations]
     while unknown:
-        equations = [factor for equation in equations if (factor := _vanishing(equation, unknown, values)) is not None]
+        # An infected state is kept for last, so that the others are written in terms of it.
         options = [
-            (degree, len(equation.free_symbols & set(unknown)), sp.count_ops(equation), k, unknown.index(state))
-            for k, equation in enumerate(equations)
+            (degree, others > 0, state in infected, others, sp.count_ops(equation), k, unknown.index(state))
+            for k, equation in enumerate(left)
+            if equation is not None
             for state in unknown
-            if (degree := sp.degree(equation, state)) == 1 or (degree == 2 and equation.free_symbols & set(unknown) == {state})
+            for degree, others in [(sp.degree(equation, state), len(equation.free_symbols & set(unknown)) - 1)]
+            if degree == 1 or (degree == 2 and not others)
         ]
         if not options:
             return None
-        *_, k, place = min(options)
+        degree, *_, k, place = min(options)
         state = unknown.pop(place)
-        root = _root(equations.pop(k), state, values)
-        steps.append((state, root))
+        steps.append((state, root := _root(left.pop(k), state, values)))
         # With a square root in them, the other equations would be harder to solve than they are with the state.
-        equations = [equation.xreplace({state: root}) for equation in equations] if min(options)[0] == 1 else equations
-    solved: _Solved = {}
-    for state, root in _in_order(steps):
-        brief = {other: f for other, f in solved.items() if len(text(f)) <= 3 * _SHORT}
-        explicit, nested = shortest(values, root.xreplace(brief)), shortest(values, root)
-        solved[state] = explicit if len(text(explicit)) <= max(_SHORT, len(text(nested))) or not solved else nested
-    return solved | absent
+        for k, equation in enumerate(left if degree == 1 else ()):
+            if equation is not None and equation.has(state):
+                left[k] = _vanishing(equation.xreplace({state: root}), unknown, values)
+    meanings = {symbol: lump for lump, symbol in lumps.items()}
+    return {state: shortest(values, root).xreplace(meanings) for state, root in _in_order(steps)} | absent
+
+
+def _lumped(equation: sp.Expr, unknown: list[sp.Symbol], lumps: _Solved, values: Values) -> sp.Expr:
+    """With a symbol for each sum of parameters, such as gamma + mu, as by hand. Written out, they swell the work."""
+    if equation.is_Atom:
+        return equation
+    if not equation.has(*unknown) and not (equation.is_Mul or (equation.is_Pow and equation.exp.is_Integer)):
+        if value_of(equation, values) < 0 and equation.is_Add:
+            return -_lumped(-equation, unknown, lumps, values)
+        symbol = lumps.setdefault(equation, sp.Symbol(f"~{len(lumps)}"))
+        values[symbol] = sp.Float(value_of(equation, values))
+        return symbol
+    if equation.is_Add:
+        by_states: dict[sp.Expr, sp.Expr] = {}
+        for term in equation.args:
+            factor, rest = term.as_independent(*unknown, as_Add=False)
+            by_states[rest] = by_states.get(rest, 0) + factor
+        return sp.Add(
+            *(
+                _lumped(sp.factor_terms(a), unknown, lumps, values) * _lumped(b, unknown, lumps, values)
+                for b, a in by_states.items()
+            )
+        )
+    return equation.func(*(_lumped(part, unknown, lumps, values) for part in equation.args))
 
 
 def _in_order(steps: list[tuple[sp.Symbol, sp.Expr]]) -> Iterator[tuple[sp.Symbol, sp.Expr]]:

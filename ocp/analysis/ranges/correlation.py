@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError, OcpError
-from ocp.numerics.arrays import Array
+from ocp.numerics.arrays import Array, quiet
 
 _MOST_SAMPLES = 100_000
 _BINS = 8
@@ -71,7 +71,8 @@ def correlate(
     values = np.empty(count)
     for k, sample in enumerate(samples):
         progress(f"{k} of {count} samples")
-        values[k] = result(*sample)
+        with quiet():
+            values[k] = result(*sample)
     known = ~np.isnan(values)
     if known.sum() < fewest:
         raise OcpError(f"{of} has a value at only {known.sum()} of {count} samples; narrow the ranges")
@@ -108,7 +109,9 @@ def partial_rank_correlations(samples: Array, values: Array) -> list[RankCorrela
         inside = np.clip(value, -1 + 1e-16, 1 - 1e-16)
         p_value = 2 * stats.t.sf(abs(inside) * np.sqrt(freedom / (1 - inside**2)), freedom)
         # Fisher's transformation, with the variance for ranks of Fieller, Hartley and Pearson
-        low, high = np.tanh(np.arctanh(inside) + np.array([-1, 1]) * stats.norm.ppf(0.975) * np.sqrt(1.06 / (freedom - 1)))
+        low, high = np.tanh(
+            np.arctanh(inside) + np.array([-1, 1]) * stats.norm.ppf(0.975) * np.sqrt(1.06 / (freedom - 1))
+        )
         monotone = value == 0 or _is_monotone(left[np.argsort(ranks[:, k])])
         found.append(RankCorrelation(value, float(p_value), min(float(low), value), max(float(high), value), monotone))
     return found

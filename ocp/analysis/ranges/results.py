@@ -3,31 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-
 from functools import partial
 
 import numpy as np
 
 from ocp.analysis.system import EpidemicSystem
 from ocp.errors import InputError, suggestion
+from ocp.model.compiling.compiler import compile_problem
 from ocp.model.model import Model
+from ocp.model.problem import Problem
 from ocp.model.simulation.integration import IntegrationError, integrate
 from ocp.model.simulation.totals import outcome_totals
 from ocp.numerics.trajectory import Trajectory
 
 
-def result_against(system: EpidemicSystem, names: Sequence[str], of: str) -> Callable[..., float]:
+def result_against(problem: Problem, system: EpidemicSystem, names: Sequence[str], of: str) -> Callable[..., float]:
     """`of` is an outcome, "objective", a state for its final value, or peak_STATE. NaN if the simulation fails."""
     measure = _measure(system.model, of)
 
     def result(*values: float) -> float:
-        varied = system.with_values(dict(zip(names, values, strict=True)))
+        given = dict(zip(names, values, strict=True))
+        varied = system.with_values(given)
+        controls = varied.q[len(varied.model.p) :]
+        model = (
+            compile_problem(problem.with_values(given)) if set(names) & set(system.model.structural) else varied.model
+        )
         try:
             # Only the order of the results counts.
-            run = integrate(varied.model, varied.q[len(varied.model.p) :], tolerance=1e-8, patient=False)
+            run = integrate(model, controls, tolerance=1e-8, patient=False)
         except IntegrationError:
             return np.nan
-        return measure(varied.model, run)
+        return measure(model, run)
 
     return result
 

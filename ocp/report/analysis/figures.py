@@ -39,8 +39,10 @@ def time_axis(axes: Axes, model: Outline, t: Array) -> Array:
     return as_dates(np.asarray(t) - model.start, model.start_date)
 
 
-def effective_figure(model: Outline, simulated: tuple[Array, Array], planned: tuple[Array, Array] | None) -> Figure:
-    figure, (axes,) = panels()
+def effective_figure(
+    model: Outline, simulated: tuple[Array, Array], planned: tuple[Array, Array] | None, ax: Any = None
+) -> Figure:
+    figure, (axes,) = panels(ax=ax)
     axes.plot(time_axis(axes, model, simulated[0]), simulated[1], label="default controls")
     if planned is not None:
         axes.plot(time_axis(axes, model, planned[0]), planned[1], label="plan")
@@ -51,10 +53,10 @@ def effective_figure(model: Outline, simulated: tuple[Array, Array], planned: tu
     return figure
 
 
-def sensitivity_figure(model: Outline, indices: Mapping[str, float]) -> Figure:
+def sensitivity_figure(model: Outline, indices: Mapping[str, float], ax: Any = None) -> Figure:
     names = list(indices)[:_MOST_BARS][::-1]
     values = [indices[name] for name in names]
-    figure, (axes,) = panels(size=(4.8, max(3.0, 0.8 + 0.24 * len(names))))
+    figure, (axes,) = panels(size=(4.8, max(3.0, 0.8 + 0.24 * len(names))), ax=ax)
     bars = axes.barh(range(len(names)), values, height=0.6, color=[COLOURS[value > 0] for value in values])
     axes.bar_label(bars, [f"{value:+.3g}" for value in values], padding=3, fontsize=8)
     axes.set_yticks(range(len(names)), names)
@@ -66,14 +68,15 @@ def sensitivity_figure(model: Outline, indices: Mapping[str, float]) -> Figure:
     return figure
 
 
-def total_infected(model: Model, state: Mapping[str, float]) -> float:
-    return sum(state[name] for name in (model.epidemic.infected if model.epidemic else ()))
+def bifurcation_figure(model: Model, bifurcation: Bifurcation, ax: Any = None) -> Figure:
+    figure, (axes,) = panels(ax=ax)
+    infected = bifurcation.cases
 
+    def height(state: Mapping[str, float]) -> float:
+        return sum(state[name] for name in infected)
 
-def bifurcation_figure(model: Model, bifurcation: Bifurcation) -> Figure:
-    figure, (axes,) = panels()
     for branch in bifurcation.branches:
-        heights = [total_infected(model, equilibrium.state) for equilibrium in branch.equilibria]
+        heights = [height(equilibrium.state) for equilibrium in branch.equilibria]
         stable = [equilibrium.stable for equilibrium in branch.equilibria]
         # A segment that ends on a threshold takes after its other end.
         segments = [a or b for a, b in pairwise(stable)]
@@ -85,9 +88,8 @@ def bifurcation_figure(model: Model, bifurcation: Bifurcation) -> Figure:
     for point in bifurcation.points:
         marker = {"transcritical": "o", "fold": "s"}.get(point.kind, "^")
         label = f"{point.kind} at {point.value:.4g}"
-        axes.plot(point.value, total_infected(model, point.state), marker, color="black", label=label, linestyle="")
-    infected = model.epidemic.infected if model.epidemic else ("",)
-    summed = " + ".join(infected) if len(infected) <= 4 else "all infected"
+        axes.plot(point.value, height(point.state), marker, color="black", label=label, linestyle="")
+    summed = " + ".join(infected) if len(infected) <= 4 else f"{infected[0]} + … + {infected[-1]}"
     unit = f"\n({model.units[infected[0]]})" if infected[0] in model.units else ""
     axes.set_ylabel(f"{summed} at equilibrium{unit}")
     axes.set_xlabel(caption(model, bifurcation.parameter).replace("\n", " "))
@@ -95,8 +97,8 @@ def bifurcation_figure(model: Model, bifurcation: Bifurcation) -> Figure:
     return figure
 
 
-def portrait_figure(model: Outline, portrait: Portrait, equilibria: Sequence[Equilibrium]) -> Figure:
-    figure, (axes,) = panels(size=(4.8, 3.6))
+def portrait_figure(model: Outline, portrait: Portrait, equilibria: Sequence[Equilibrium], ax: Any = None) -> Figure:
+    figure, (axes,) = panels(size=(4.8, 3.6), ax=ax)
     extent = np.ptp(np.vstack(portrait.paths), axis=0) + 1e-300 if portrait.paths else np.ones(2)
     for number, path in enumerate(portrait.paths):
         colour = COLOURS[0] if number else COLOURS[1]

@@ -16,7 +16,7 @@ from ocp.model.formulas.notation import text
 from ocp.model.formulas.symbolic import Formulas
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array
-from ocp.report.style import COLOURS, GREY, Plot
+from ocp.report.style import COLOURS, GREY, Plot, panels
 
 MOST_FLOWS = 48
 # In inches, which are also the units of the axes.
@@ -35,7 +35,7 @@ def flow_table(model: Model) -> list[tuple[str | None, str | None, bool, str]]:
     return [(*flow, rate) for flow, rate in zip(model.epidemic.flows, rates, strict=True)]
 
 
-def flow_diagram(model: Model) -> Figure:
+def flow_diagram(model: Model, ax: Any = None) -> Figure:
     """Infected states and infections are coloured. A long rate is shown as the number of its flow."""
     arrows: dict[tuple[str | None, str | None], list[str]] = defaultdict(list)
     infections = set()
@@ -48,8 +48,7 @@ def flow_diagram(model: Model) -> Figure:
     pitch = width + 0.3 + _LETTER * max(8, *(len(label) for labels in arrows.values() for label in labels))
     places = {name: np.array([pitch * column, -_ROW * row]) for name, (column, row) in cells.items()}
 
-    figure = Plot()
-    axes = figure.add_axes((0, 0, 1, 1))
+    figure, (axes,) = panels(ax=Plot().add_axes((0, 0, 1, 1)) if ax is None else ax)
     axes.set_axis_off()
     boxes = {}
     for name, place in places.items():
@@ -90,7 +89,8 @@ def flow_diagram(model: Model) -> Figure:
         extent += _label(axes, middle if source and target else end if source else start, labels, below=not target)
     low, high = np.min(extent, axis=0) - 0.1, np.max(extent, axis=0) + 0.1
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    figure.set_size_inches(*(high - low))
+    if ax is None:
+        figure.set_size_inches(*(high - low))
     return figure
 
 

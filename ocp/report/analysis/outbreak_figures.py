@@ -14,13 +14,14 @@ from matplotlib.ticker import MaxNLocator
 from ocp.analysis.network.outbreak import Outbreak
 from ocp.model.model import Model
 from ocp.report.analysis.figures import time_axis
-from ocp.report.style import COLOURS, GREY, panels
+from ocp.report.style import COLOURS, GREY, listed_axes, panels
 
 _MOST_DRAWN = 1500
 
 
-def outbreak_figure(model: Model, outbreak: Outbreak) -> Figure:
-    figure, (curves, sizes, tree) = panels(3, columns=3, size=(3.8, 3.4))
+def outbreak_figure(model: Model, outbreak: Outbreak, ax: Any = None) -> Figure:
+    """On a single `ax`, the curves alone."""
+    figure, (curves, *others) = panels(1 if len(listed_axes(ax)) == 1 else 3, columns=3, size=(3.8, 3.4), ax=ax)
     infected = np.isin(outbreak.state_names, model.epidemic.infected if model.epidemic else ())
     prevalence = outbreak.counts[:, :, infected].sum(axis=2)
     t = time_axis(curves, model, outbreak.t)
@@ -28,6 +29,9 @@ def outbreak_figure(model: Model, outbreak: Outbreak) -> Figure:
     curves.plot(t, prevalence.mean(axis=0), color="black", linestyle="-", label=f"mean of {len(prevalence)} runs")
     curves.set_ylabel("infected (individuals)")
     curves.legend(frameon=False, fontsize=9)
+    if not others:
+        return figure
+    sizes, tree = others
     sizes.hist(outbreak.sizes, bins=20, range=(0, len(outbreak.network.names)), color=COLOURS[0])
     sizes.set(xlabel="ever infected (individuals)", ylabel="runs")
     sizes.yaxis.set_major_locator(MaxNLocator(integer=True))

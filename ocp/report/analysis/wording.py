@@ -11,8 +11,10 @@ from ocp.report.tables import number
 
 if TYPE_CHECKING:
     from ocp.analysis.bifurcation import Bifurcation
+    from ocp.analysis.direction import Direction
     from ocp.analysis.equilibrium import Equilibrium
     from ocp.analysis.network.outbreak import Outbreak
+    from ocp.analysis.ranges.correlation import CorrelationsRecord
     from ocp.analysis.record import AnalysisRecord
     from ocp.analysis.threshold import Threshold
 
@@ -41,6 +43,38 @@ def threshold_sentence(threshold: Threshold) -> str:
     formula = f" = {threshold.formula}" if threshold.formula else ""
     remark = f"; {threshold.remark}" if threshold.remark else ""
     return f"{threshold.parameter}{formula} = {threshold.value:.7g}; {threshold.side} it a few cases die out{remark}"
+
+
+def direction_sentence(direction: Direction) -> str:
+    if direction.kind is None:
+        return f"neither forward nor backward; {direction.remark}"
+    where = direction.kind + (f", as {direction.parameter} passes {direction.value:.4g}" if direction.parameter else "")
+    if direction.kind == "forward":
+        return f"{where}: the endemic level rises from zero as R0 rises above 1"
+    needed = "further" if direction.critical is None else f"below {direction.critical:.4g}"
+    return (
+        f"{where}: the disease can persist while R0 < 1, so that is not enough to end it once it is established; "
+        f"R0 must fall {needed}"
+    )
+
+
+def correlation_table(correlations: CorrelationsRecord) -> tuple[list[str], list[list[str]]]:
+    rows = [
+        [
+            name,
+            "{:.4g} to {:.4g}".format(*correlations.ranges[name]),
+            f"{found.value:+.3f}",
+            f"{found.low:+.3f} to {found.high:+.3f}",
+            f"{found.p_value:.2g}" if found.p_value >= 1e-3 else "< 0.001",
+        ]
+        for name, found in correlations.coefficients.items()
+    ]
+    return ["Parameter", "Range", "PRCC", "95% interval", "p-value"], rows
+
+
+def correlation_title(correlations: CorrelationsRecord) -> str:
+    samples = f"{len(correlations.values):,} samples (seed {correlations.seed})"
+    return f"Partial rank correlations with {correlations.of}, from {samples}"
 
 
 def equilibrium_table(states: Sequence[str], equilibria: Sequence[Equilibrium]) -> tuple[list[str], list[list[str]]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,11 @@ def plane_figure(comparison: ComparisonRecord, ax: Any = None) -> Figure:
         if marked := [places[row.name] for row in rows if row.dominated == kind]:
             axes.plot(*np.array(marked).T, linestyle="", markersize=5, label=f"{kind} dominated", **look)
     axes.margins(0.1)
-    _name_points(axes, {row.name: places[row.name] for row in sorted(rows, key=lambda row: bool(row.dominated))})
+    _name_points(
+        axes,
+        {row.name: places[row.name] for row in sorted(rows, key=lambda row: bool(row.dominated))},
+        [row.name for row in comparison.frontier],
+    )
     axes.set_xlabel(f"{comparison._model.labels.get('burden', 'burden')} averted")
     axes.set_ylabel("cost beyond that of no control")
     axes.xaxis.set_major_formatter(copy.copy(axes.yaxis.get_major_formatter()))
@@ -42,13 +47,15 @@ def plane_figure(comparison: ComparisonRecord, ax: Any = None) -> Figure:
     return figure
 
 
-def _name_points(axes: Axes, places: dict[str, tuple[float, float]]) -> None:
+def _name_points(axes: Axes, places: dict[str, tuple[float, float]], frontier: list[str]) -> None:
     """Each name goes to the nearest free spot beside its point, with a thin line to it if that is far."""
     low, span = np.min(list(places.values()), axis=0), np.ptp(list(places.values()), axis=0) + 1e-300
     # In points, on a panel as small as it is in one column
     spots = {name: (np.array(place) - low) / span * (200, 180) for name, place in places.items()}
     taken = [(spot, np.array([3.0, 3.0])) for spot in spots.values()]
-    turns = np.radians([90, 270, 180, 0, 135, 315, 45, 225])
+    for ends in pairwise(spots[name] for name in frontier):
+        taken += [(spot, np.ones(2)) for spot in np.linspace(*ends, 40)]
+    turns = np.radians([90, 270, 0, 180, 135, 315, 45, 225])
     for name, spot in spots.items():
         text = short(name, 24)
         half = np.array([2.8 * len(text) + 1, 4.5])
