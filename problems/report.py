@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ocp.files import write_atomically
+from ocp.report.latex_table import latex_table
+from ocp.report.manuscript import write_figure
 from ocp.report.page import Page
 from ocp.report.tables import number, write_csv
 from problems.claims import Claim
@@ -37,8 +39,6 @@ def _shown(value: Any) -> str:
 
 
 def write_report(reproduction: ReproductionRecord, folder: Path, progress: Callable[[str], None]) -> Path:
-    from ocp.report.style import save_figure
-
     rows = ([json.dumps(cell) if isinstance(cell, list) else cell for cell in astuple(c)] for c in reproduction.claims)
     write_csv(folder / "claims.csv", [column.name for column in fields(Claim)], rows)
     write_atomically(folder / "claims.json", json.dumps(reproduction.to_dict(), indent=1))
@@ -51,9 +51,10 @@ def write_report(reproduction: ReproductionRecord, folder: Path, progress: Calla
         page.section(PAPERS[paper])
         for name, figure, caption in reproduction.figures(paper):
             progress(f"drawing {name}")
-            save_figure(figure, folder / f"{name}.png")
+            write_figure(figure, folder / f"{name}.png")
             figure.set_layout_engine("none")  # laid out by now, which is half the cost of drawing it again
             page.figure(figure, caption)
+        write_atomically(folder / f"{paper}-claims.tex", latex_table(HEADER, cells))
         page.subsection("Claims")
         page.table(HEADER, cells, numeric_from=4)
         page.bullets(notes)

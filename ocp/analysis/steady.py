@@ -31,5 +31,9 @@ def algebraic_values(model: Model, t: ca.SX, x: ca.SX, u: ca.SX, p: ca.SX) -> tu
         newton = found - ca.substitute(step, z, found)
         # Halfway to a bound that it would pass
         found = ca.if_else(newton < low, (found + low) / 2, ca.if_else(newton > high, (found + high) / 2, newton))
+    # A variable that vanishes with the disease must do so exactly. Two more steps give it back its derivatives.
+    found = ca.if_else(ca.fabs(found) < 1e-14 * np.abs(model.algebraic.guess), 0, found)
+    for _ in range(2):
+        found -= ca.substitute(step, z, found)
     settled = ca.fabs(ca.substitute(step, z, found)) <= 1e-9 * ca.fabs(found) + 1e-14 * np.abs(model.algebraic.guess)
     return found + ca.if_else(settled, 0, np.nan), False

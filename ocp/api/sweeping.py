@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ocp.errors import SolveError
 from ocp.model.problem import Problem
@@ -18,14 +18,21 @@ if TYPE_CHECKING:
 class Sweep(SweepRecord):
     """`runs` are in the order of the grid, the last name changing fastest. `resumed` of them were not solved anew."""
 
-    def plot(self) -> Figure:
-        """The objective and its parts against the first varied name, their trade-off, and the plans."""
-        from ocp.report.studies.sweep_figures import overview
+    def _repr_html_(self) -> str:
+        from ocp.report.studies.sweep_report import notebook_view
 
-        return overview(self)
+        return notebook_view(self)
+
+    def plot(self, *, ax: Any = None) -> Figure:
+        """The objective, the trade-off, its parts and the plans; on `ax`, as many of these as it holds axes."""
+        from ocp.report.studies.sweep_figures import overview
+        from ocp.report.style import literal_text
+
+        with literal_text(ax):
+            return overview(self, ax)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write runs.csv, sweep.json, trade-off.png and report.html."""
+        """Write the table of runs, sweep.json, the figure and report.html, as `--out` does."""
         from ocp.report.studies.sweep_report import write_sweep
 
         write_sweep(self, folder)

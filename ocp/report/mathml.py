@@ -63,10 +63,9 @@ class MathML(Text):
         return f"<mi>{escape(function)}</mi>" + self.brackets("<mo>,</mo>".join(arguments))
 
     def jump(self, function: sp.Expr) -> str:
-        inner = self(function.args[0])
         if isinstance(function, sp.sign):
-            return self.call("sign", [inner])
-        return _tag("msub", "<mn>𝟏</mn>", f"{inner}<mo>&gt;</mo><mn>0</mn>")
+            return self.call("sign", [self(function.args[0])])
+        return _tag("msub", "<mn>𝟏</mn>", self.condition(function))
 
     def derivative(self, variable: str, by: str) -> str:
         return _tag("mfrac", f"<mi>d</mi>{variable}", f"<mi>d</mi>{by}")

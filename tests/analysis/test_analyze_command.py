@@ -25,7 +25,8 @@ def test_out_writes_every_figure_and_keeps_text_as_text(cli, model_file, tmp_pat
     assert cli("analyze", path, *options, "--out", tmp_path / "out").status == 0
     figures = {"flows", "phase", "sensitivities", "effective", "bifurcation", "outbreak"}
     assert {file.stem for file in (tmp_path / "out").glob("*.png")} == figures
-    assert {file.stem for file in (tmp_path / "out").glob("*.csv")} == figures - {"flows", "phase"} | {"equilibria"}
+    assert {file.stem for file in (tmp_path / "out").glob("*.csv")} == figures - {"phase"} | {"equilibria"}
+    assert {file.stem for file in (tmp_path / "out").glob("*.pdf")} == figures
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "1.667" in page and "<b>$" not in page
 

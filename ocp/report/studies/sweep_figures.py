@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ocp.report.style import GREY, as_dates, date_axis, panels
+from ocp.report.style import DASHES, GREY, as_dates, date_axis, listed_axes, panels
 from ocp.report.tables import number
 
 if TYPE_CHECKING:
@@ -24,9 +24,10 @@ _MAX_PLANS = 7
 Drawing = Callable[[Axes], None]
 
 
-def overview(sweep: SweepRecord) -> Figure:
-    chosen = drawings(sweep)
-    figure, axes = panels(len(chosen))
+def overview(sweep: SweepRecord, ax: Any = None) -> Figure:
+    """With `ax`, as many of the panels as it holds."""
+    chosen = drawings(sweep)[: len(listed_axes(ax)) or None]
+    figure, axes = panels(len(chosen), ax=ax)
     for panel, (draw, _) in zip(axes, chosen, strict=True):
         draw(panel)
     return figure
@@ -139,10 +140,17 @@ def _plans(sweep: SweepRecord, control: int, axes: Axes) -> None:
     model, first = sweep._model, next(iter(sweep._grid))
     label, runs = _middle_curve(sweep)
     shown = _some([run for run in runs if run.status == "optimal"], _MAX_PLANS)
-    for run, colour in zip(shown, mpl.colormaps["viridis"](np.linspace(0, 0.85, len(shown))), strict=True):
+    colours = mpl.colormaps["viridis"](np.linspace(0, 0.85, len(shown)))
+    for run, colour, dashes in zip(shown, colours, DASHES, strict=False):
         t = np.array(run._plan[0])
         x = as_dates(t - model.start, model.start_date) if model.start_date else t
-        axes.plot(x, run._plan[control + 1], "-", color=colour, label=f"{first} = {number(run.parameters[first])}")
+        axes.plot(
+            x,
+            run._plan[control + 1],
+            linestyle=dashes,
+            color=colour,
+            label=f"{first} = {number(run.parameters[first])}",
+        )
     if model.start_date:
         date_axis(axes)
     else:

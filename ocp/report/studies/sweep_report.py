@@ -8,6 +8,9 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from ocp.files import make_folder, write_atomically
+from ocp.report.latex_table import latex_table
+from ocp.report.manuscript import write_figure
+from ocp.report.page import Page
 from ocp.report.tables import number, write_csv
 from ocp.studies.sweep.runs import NOT_RUN
 
@@ -50,15 +53,23 @@ def troubles(sweep: SweepRecord) -> list[str]:
     ]
 
 
+def notebook_view(sweep: SweepRecord) -> str:
+    page = Page(sweep._model.name)
+    page.text(tally(sweep))
+    page.excerpt(*short_table(sweep), file="table()", numeric_from=0)
+    page.bullets(troubles(sweep)[:10])
+    return page.fragment()
+
+
 def write_sweep(sweep: SweepRecord, folder: str | os.PathLike[str]) -> None:
-    from ocp.report.page import Page
     from ocp.report.studies.sweep_figures import drawings, overview
-    from ocp.report.style import panels, save_figure
+    from ocp.report.style import panels
 
     target, model = make_folder(folder), sweep._model
     write_csv(target / "runs.csv", *sweep._rows())
+    write_atomically(target / "runs.tex", latex_table(*short_table(sweep)))
     write_atomically(target / "sweep.json", json.dumps(sweep.to_dict(), indent=1))
-    save_figure(overview(sweep), target / "trade-off.png")
+    write_figure(overview(sweep), target / "trade-off.png")
     page = Page(f"{model.name}: sweep over {', '.join(sweep._grid)}", model.description)
     sound, solved = all(r.verdict != "unverified" for r in sweep.runs), any(r.status == "optimal" for r in sweep.runs)
     page.banner(tally(sweep), tone="good" if sound else "warning" if solved else "bad")

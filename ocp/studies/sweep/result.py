@@ -47,6 +47,7 @@ class SweepRecord:
         plain = ["status", "verdict", "objective", "control_cost", "state_cost", *["final_time"] * model.free_end]
         decisions = dict.fromkeys(name for run in self.runs for name in run.decisions)
         named = [("decisions", "", name) for name in decisions]
+        named += [("outcomes", "outcome_", name) for name in model.outcome_names]
         named += [("totals", "total_", name) for name in model.control_names]
         named += [(key, f"{key[:-1]}_", name) for key in ("peaks", "finals") for name in model.state_names]
         header = [*self._grid, *plain, *(prefix + name for _, prefix, name in named), "seconds", "reasons"]

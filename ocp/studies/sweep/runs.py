@@ -13,6 +13,7 @@ from ocp.errors import InputError, OcpError, SolveError
 from ocp.model.compiling.compiler import compile_problem
 from ocp.model.model import Model
 from ocp.model.problem import Problem
+from ocp.model.simulation.totals import outcome_totals
 from ocp.numerics.arrays import Array, evaluate, pattern
 from ocp.numerics.monitor import Monitor
 from ocp.numerics.piecewise import gauss, merge_edges, spread
@@ -43,6 +44,7 @@ class SweepRun:
     totals: dict[str, float] = field(default_factory=dict)  # of each control over time
     peaks: dict[str, float] = field(default_factory=dict)
     finals: dict[str, float] = field(default_factory=dict)
+    outcomes: dict[str, float] = field(default_factory=dict)
     # The two costs with varied weights at the model's own values, which makes the runs comparable.
     _comparable_costs: list[float] = field(default_factory=list, repr=False)
     # Times, then the first controls at those times.
@@ -97,10 +99,17 @@ def _summary(values: dict[str, float], solution: SolutionRecord, base: Model, se
     assert isinstance(model, Model)
     t, weights = _quadrature(model, plan)
     x, u, final = plan.states(t), plan.controls(t), plan.states(plan.end)[0]
+    idle = u * (np.arange(u.shape[1]) >= model.nu)
 
     def costs(p: Array) -> list[float]:
-        whole, rest = (weights @ evaluate(model.running, t, x, given, p)[0][:, 0] for given in (u, 0 * u))
-        return [float(whole - rest), float(rest) + float(model.terminal_cost(final, p))]
+        whole, rest = (weights @ evaluate(model.running, t, x, given, p)[0][:, 0] for given in (u, idle))
+        jumped = [(jump, float(jump.time(p))) for jump in model.jumps]
+        paid = sum(
+            float(jump.cost(at, plan.states(at, left=True)[0], p))
+            for jump, at in jumped
+            if plan.start <= at <= plan.end
+        )
+        return [float(whole - rest), float(rest) + float(model.terminal_cost(final, p)) + paid]
 
     control_cost = costs(plan.parameters)[0]
     separable = math.isfinite(control_cost)
@@ -117,11 +126,12 @@ def _summary(values: dict[str, float], solution: SolutionRecord, base: Model, se
         control_cost if separable else None,
         solution.objective - control_cost if separable else None,
         solution.decisions,
-        dict(zip(model.control_names, (weights @ u).tolist(), strict=True)),
+        dict(zip(model.control_names, (weights @ u)[: model.nu].tolist(), strict=True)),
         dict(zip(model.state_names, peaks.tolist(), strict=True)),
         dict(zip(model.state_names, final.tolist(), strict=True)),
+        outcome_totals(model, plan),
         costs(_with_own_weights(model, plan.parameters, base)),
-        [drawn.tolist(), *plan.controls(drawn).T[:_DRAWN_CONTROLS].round(12).tolist()],
+        [drawn.tolist(), *plan.controls(drawn).T[: min(model.nu, _DRAWN_CONTROLS)].round(12).tolist()],
     )
 
 
@@ -139,6 +149,9 @@ def _with_own_weights(model: Model, p: Array, base: Model) -> Array:
     physical = [f(t, x, u, symbols) for f in (model.dynamics, model.path.function, model.integral.function)]
     physical += [f(symbols) for f in (model.initial, model.final, model.integral_limits, model.horizon)]
     physical += [model.terminal.function(x, symbols), *model.state_bounds(symbols), *model.control_bounds(symbols)]
+    physical += [model.switch_times(symbols), *(jump.reset(t, x, symbols) for jump in model.jumps)]
+    physical += [model.algebraic.residuals(t, x, u, symbols)] if model.algebraic else []
+    physical += [model.delays.lags(symbols)] if model.delays else []
     used = np.any([pattern(part, symbols).any(axis=0) for part in physical], axis=0)
     own = {name: base.p[k] for k, name in enumerate(base.parameter_names) if k not in base.free}
     names = (*model.parameter_names, "")

@@ -1,8 +1,10 @@
 import csv
 import json
+import pickle
 from itertools import pairwise
 
 import pytest
+from matplotlib.figure import Figure
 
 import ocp
 from ocp.studies.sweep.grid import points, read_grid, winding_order
@@ -124,3 +126,12 @@ def test_bad_options_are_refused_before_any_work(arguments, said, steering, cli,
     assert (outcome.status, outcome.out) == (2, "")
     assert said in outcome.err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_in_a_notebook(steering):
+    steering.write_text(steering.read_text() + 'outcomes.moved = "u"')
+    result = pickle.loads(pickle.dumps(quick(steering, {"w": [1, 3]})))
+    assert list(result.table()["outcome_moved"]) == pytest.approx([-1 / 2, -1 / 4]) and "<table" in result._repr_html_()
+    ax = Figure().add_subplot()
+    assert result.plot(ax=ax) is ax.figure and list(ax.lines[0].get_ydata()) == pytest.approx([1 / 2, 3 / 4])
