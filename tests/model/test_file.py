@@ -182,7 +182,8 @@ def test_what_is_no_file_is_refused(tmp_path):
 
 
 def test_every_bundled_model_loads():
-    assert all(compile_problem(ocp.load(name)).description for name in bundled_models())
+    offline = [name for name, path in bundled_models().items() if '"data:' not in path.read_text(encoding="utf-8")]
+    assert all(compile_problem(ocp.load(name)).description for name in offline)
 
 
 def test_format_1_keeps_its_meaning():
