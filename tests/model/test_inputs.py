@@ -103,8 +103,8 @@ def test_public_data_with_rows_to_pick_rename_and_add(compiled, faults, write, t
     (fault,) = faults(model)
     assert "ocp data download italy" in fault
     (tmp_path / "dpc").mkdir()
-    rows = [(27, "Trento", 1), (27, "Valle d'Aosta", 3), (27, "Trento", 5), (28, "Trento", 7)]
-    write("date,region,n\n" + "".join(f"2020-12-{d}T17:00:00,{region},{n}\n" for d, region, n in rows), "dpc/a.csv")
+    rows = [(27, "Trento", 1), (27, "Valle d'Aosta", 3), (27, "TRENTO.", 5), (28, "Trento", 7)]
+    write("date,region,n\n" + "".join(f"{d}/12/2020 17:00,{region},{n}\n" for d, region, n in rows), "dpc/a.csv")
     found = compiled(model)
     assert found.x0.tolist() == [3, 6]
     assert [float(found.dynamics(t, 0, [], found.p)[0]) for t in (0.5, 1.5)] == [3, 7]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -18,7 +19,9 @@ def places_of(labels: Sequence[Cell], group: Group, kind: str, path: Path, sever
     places = []
     texts, loose = [tidy(as_text(label)) for label in labels], [comparable(label) for label in labels]
     for member in group:
-        among, wanted = (texts, member) if member in texts else (loose, comparable(member))
+        # Rows that are added up must all be found, however each is typed.
+        exact = member in texts and not (several and sum(comparable(m) == comparable(member) for m in group) == 1)
+        among, wanted = (texts, member) if exact else (loose, comparable(member))
         if wanted not in among:
             raise InputError(f"{path} has no {kind} for {member!r} of {group.name}; it has {listing(texts)}")
         if among.count(wanted) > 1 and not several:
@@ -30,7 +33,7 @@ def places_of(labels: Sequence[Cell], group: Group, kind: str, path: Path, sever
 
 
 def comparable(label: Cell) -> str:
-    return tidy(as_text(label)).casefold()
+    return tidy(unicodedata.normalize("NFKC", as_text(label))).casefold().rstrip(".*")
 
 
 def is_total(label: Cell) -> bool:

@@ -123,10 +123,20 @@ class Sheet:
     def table(self, grids: list[Grid]) -> Table:
         table = find_table(grids)
         wanted = {key: v if isinstance(v, list | tuple) else [v] for key, v in (self.where or {}).items()}
-        table.rows = select_rows(table, {key: _with_hours(table, key, values) for key, values in wanted.items()})
+        table.rows = select_rows(table, {key: self._as_written(table, key, values) for key, values in wanted.items()})
         if not table.rows:
             raise InputError(f"no row of {self.path} is left to read")
         return table
+
+    def _as_written(self, table: Table, column: str, wanted: Sequence[Any]) -> list[Any]:
+        """A day stands for the cells that fall on it, with any hour and in any format."""
+        days = [str(value) if re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)) else None for value in wanted]
+        if not any(days):
+            return list(wanted)
+        cells = [cell for cell in dict.fromkeys(map(as_text, table.column(table.index(column)))) if is_date(cell)]
+        moments = read_dates(cells, self.dates, str(self.path))[0] if cells else {}
+        found = [[cell for cell, moment in moments.items() if str(moment.date()) == day] for day in days]
+        return [one for value, day, same in zip(wanted, days, found, strict=True) for one in same or [day or value]]
 
     def _column(self, table: Table, name: str, labels: int) -> int:
         """The column that was asked for, else the only one with numbers, else the one named like the declaration."""
@@ -207,11 +217,3 @@ class Sheet:
         if skipped and not are_counted(labels := [row.cells[0] for row in rows], down):
             rows = [rows[k] for k in self._places(labels, down, "row")]
         return self.numbers(grid, rows, [skipped + place for place in places])
-
-
-def _with_hours(table: Table, column: str, wanted: Sequence[Any]) -> list[Any]:
-    """A day stands for all its moments, such as 2020-12-27T17:00:00."""
-    cells = dict.fromkeys(map(as_text, table.column(table.index(column))))
-    days = [str(value) if re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)) else None for value in wanted]
-    moments = [[cell for cell in cells if day and cell.startswith(day)] for day in days]
-    return [one for value, found in zip(wanted, moments, strict=True) for one in found or [value]]
