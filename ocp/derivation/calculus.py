@@ -17,6 +17,13 @@ from ocp.numerics.arrays import pattern, vector
 class Calculus(Formulas):
     def __init__(self, model: Model) -> None:
         super().__init__(model, keep=model.definition_names)
+        first_delayed = model.nu + len(model.algebraic_names)
+        # `u` holds these three in turn.
+        self.controls, self.algebraic, self.delayed = (
+            self.u[: model.nu],
+            self.u[model.nu : first_delayed],
+            self.u[first_delayed:],
+        )
         variables = np.array([self.t, *self.x, *self.u, *self.p], dtype=object)
         uses = pattern(model.definitions(*self.arguments), ca.vertcat(*self.arguments))
         # Definition -> the variables on which it depends, directly or not
@@ -28,10 +35,15 @@ class Calculus(Formulas):
             if self.t in used and used <= {self.t, *self.p} and self.convert.is_table(symbol.name)
         }
         # The present values of parameters, and of definitions that use nothing else
-        defined = vector(model.definitions(model.start, model.x0, model.u_default, model.p))
+        defined = vector(model.definitions(model.start, model.x0, np.zeros(len(self.u)), model.p))
         self.values = {symbol: float(v) for symbol, v in zip(self.p, model.p, strict=True) if symbol in constants}
         self.values |= {s: float(v) for s, v in zip(self.uses, defined, strict=True) if self.uses[s] <= constants}
         self._slopes: dict[tuple[sp.Symbol, sp.Symbol], sp.Expr] = {}
+
+    def of_jump(self, function: ca.Function) -> list[sp.Expr]:
+        """A function of (t, x, p)."""
+        t, x, _, p = self.arguments
+        return self.convert(function(t, x, p))
 
     def depends(self, formula: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
         return any(not self.uses.get(symbol, {symbol}).isdisjoint(variables) for symbol in formula.free_symbols)

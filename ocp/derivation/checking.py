@@ -89,6 +89,7 @@ class HandCheck:
 
 
 def compare(conditions: SymbolicConditions, source: Mapping[str, Any] | str | os.PathLike[str]) -> HandCheck:
+    conditions.model.refuse("the check of a derivation", "delays")
     equations, checker, calculus = read_equations(conditions, source), _Checker(conditions), conditions.calculus
     mentioned = set().union(*(calculus.written_out(given).free_symbols for given in equations.values()))
     zeros = {p: sp.S.Zero for p in calculus.p if calculus.values.get(p) == 0 and p not in mentioned}

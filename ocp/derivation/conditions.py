@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from ocp.derivation.advancing import Lookahead
 from ocp.derivation.calculus import Calculus, combination
 from ocp.model.formulas.latex import split_name
 from ocp.model.formulas.latex_text import GREEK
@@ -42,17 +43,14 @@ class SymbolicConditions:
         self._taken = names_of(model)
         self._letters = {split_name(name)[0] for name in self._taken}
         self.start, self.end = exact(model.start), calculus.p[-1]
-        self.costates = [
-            self.new_symbol(f"costate_{name}" if f"lambda_{name}" in self._taken else f"lambda_{name}")
-            for name in model.state_names
-        ]
+        self.costates = [self._new_costate(name) for name in model.state_names]
         self.name = self.new_symbol("Ham" if "H" in self._taken else "H")
         self.rates = calculus.of(model.dynamics)
         (self.running,), (self.terminal_cost,) = calculus.of(model.running), calculus.of(model.terminal_cost)
         path_letter = self.new_letter("mu", "eta", "psi")
-        self.path = self._rows(model.path, path_letter)
-        self.integral = self._rows(model.integral, self.new_letter("nu", "kappa", "omega"))
-        self.terminal = self._rows(model.terminal, self.new_letter("rho", "chi", "zeta"))
+        self.path = self.rows(model.path, path_letter)
+        self.integral = self.rows(model.integral, self.new_letter("nu", "kappa", "omega"))
+        self.terminal = self.rows(model.terminal, self.new_letter("rho", "chi", "zeta"))
         self.limits = calculus.of(model.integral_limits)
         # State -> the multiplier of its bounds: positive on the upper one and negative on the lower one
         self.bound_multipliers = {
@@ -62,14 +60,27 @@ class SymbolicConditions:
             )
             if bounded
         }
+        # Algebraic variable -> its equation, which has a costate of its own
+        residuals = calculus.of(model.algebraic.residuals) if model.algebraic else []
+        self.algebraic = {
+            variable: ConstraintRow(self._new_costate(variable.name), residual, True, f"the equation of {variable}")
+            for variable, residual in zip(calculus.algebraic, residuals, strict=True)
+        }
         # H is the sum of key times value.
         self._parts = {sp.S.One: self.running, **dict(zip(self.costates, self.rates, strict=True))}
         self._parts |= {row.multiplier: self.sense * row.formula for row in (*self.path, *self.integral)}
+        self._parts |= {row.multiplier: row.formula for row in self.algebraic.values()}
         self.hamiltonian = sp.Add(*(key * part for key, part in self._parts.items()))
-        multipliers = [row.multiplier for row in (*self.path, *self.integral, *self.terminal)]
+        multipliers = [row.multiplier for row in (*self.path, *self.integral, *self.terminal, *self.algebraic.values())]
         self.multipliers = [*multipliers, *self.bound_multipliers.values()]
         # The order of symbols within products
         self.order = [*calculus.u, *calculus.x, *self.costates, *self.multipliers]
+        varying = [row.multiplier for row in (*self.path, *self.algebraic.values())]
+        self.lookahead = Lookahead(model, calculus, self.costates, varying)
+        self.order += [self.lookahead.twins[symbol] for symbol in self.order if symbol in self.lookahead.twins]
+
+    def _new_costate(self, name: str) -> sp.Symbol:
+        return self.new_symbol(f"costate_{name}" if f"lambda_{name}" in self._taken else f"lambda_{name}")
 
     def new_symbol(self, wanted: str) -> sp.Symbol:
         name = unused_name(wanted, self._taken)
@@ -82,15 +93,24 @@ class SymbolicConditions:
         self._letters.add(GREEK[letter])
         return letter
 
-    def _rows(self, constraints: Constraints, letter: str) -> list[ConstraintRow]:
+    def rows(self, constraints: Constraints, letter: str) -> list[ConstraintRow]:
         formulas = self.calculus.of(constraints.function)
         return [
             ConstraintRow(self.new_symbol(f"{letter}{k + 1}"), formulas[k], bool(constraints.equality[k]), label)
             for k, label in enumerate(constraints.labels)
+            # The limit of another phase is a mere number.
+            if not (formulas[k].is_number and self.model.phases and constraints is self.model.path)
         ]
 
     def slope(self, variable: sp.Symbol, sign: int = 1) -> sp.Expr:
-        """sign times the derivative of H."""
+        """sign times the derivative of H, and of H one lag later by the delayed value that the variable then is."""
+        terms = [self._partial(variable, sign)]
+        for delayed, (source, lag) in self.lookahead.origins.items():
+            if source == variable:
+                terms.append(self.lookahead.later(self._partial(delayed, sign), lag))
+        return sp.Add(*terms)
+
+    def _partial(self, variable: sp.Symbol, sign: int) -> sp.Expr:
         parts = {key: part for key, part in self._parts.items() if variable in self._uses[key]}
         return combination({key: sign * self.calculus.derivative(part, variable) for key, part in parts.items()})
 
@@ -135,7 +155,7 @@ class SymbolicConditions:
         return {state: self._end_slope(state) for state in free}
 
     def stationarity(self, index: int) -> sp.Expr:
-        """The derivative of the optimal objective by a free entry of p, which is zero between its bounds."""
+        """The derivative of the optimal objective by a free entry of p, if it moves no switch and enters no jump."""
         model, calculus, variable = self.model, self.calculus, self.calculus.p[index]
         terms = [self._end_slope(variable), self.over_horizon(self.stepped(self.slope(variable)))]
         if variable == self.end:

@@ -2,27 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 
 from ocp.derivation.conditions import ConstraintRow, SymbolicConditions, equation
+from ocp.derivation.events import Events
 from ocp.derivation.items import Display, Item, Sentence
 from ocp.derivation.law_wording import describe_law
-from ocp.derivation.laws import Law
+from ocp.derivation.phases import PhaseConditions
+from ocp.derivation.statement import constraint, in_each_phase, problem, rate_of
 from ocp.model.formulas.notation import At
 
 
-def sections(conditions: SymbolicConditions, laws: Sequence[Law]) -> dict[str, list[Item]]:
+def sections(
+    conditions: SymbolicConditions, events: Events, phases: Sequence[PhaseConditions]
+) -> dict[str, list[Item]]:
     """Heading -> content. A model without an objective has only the first."""
-    parts = {"Problem": list(_problem(conditions))}
+    parts = {"Problem": list(problem(conditions, events, phases))}
     if conditions.model.has_objective:
-        letter = conditions.new_letter("phi", "sigma", "psi") if laws else ""
+        letter = conditions.new_letter("phi", "sigma", "psi") if conditions.model.nu else ""
+
+        def each(items: Callable[[SymbolicConditions], Iterator[Item]]) -> list[Item]:
+            return list(in_each_phase(phases, events, lambda part: items(part.conditions)))
+
+        def laws(part: PhaseConditions) -> list[Item]:
+            return [item for law in part.laws for item in describe_law(part.conditions, law, letter)]
+
         parts |= {
-            "Hamiltonian": list(_hamiltonian(conditions)),
-            "Adjoint equations": list(_adjoint(conditions)),
-            "Transversality conditions": list(transversality(conditions)),
-            "Control law": [item for law in laws for item in describe_law(conditions, law, letter)],
+            "Hamiltonian": [*each(_hamiltonian), *_meanings(conditions)],
+            "Adjoint equations": [*each(_adjoint), *_adjoint_remarks(conditions)],
+            "Algebraic conditions": each(algebraic_conditions),
+            "Jumps of the costates": list(events.costate_jumps()),
+            "Transversality conditions": list(transversality(conditions, events)),
+            "Control law": list(in_each_phase(phases, events, laws)),
         }
     rows = [(item.formula,) if isinstance(item, Display) else item for items in parts.values() for item in items]
     shown = [part for row in rows for part in row if not isinstance(part, str)]
@@ -39,70 +52,42 @@ def sections(conditions: SymbolicConditions, laws: Sequence[Law]) -> dict[str, l
     return {heading: items for heading, items in parts.items() if items}
 
 
-def _range(variable: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> Sentence:
-    if lower == upper:
-        return (equation(variable, lower),)
-    ends = [sp.Ge(variable, lower, evaluate=False)] if lower != -sp.oo else []
-    ends += [sp.Le(variable, upper, evaluate=False)] if upper != sp.oo else []
-    return (ends[0], " and ", ends[1]) if len(ends) == 2 else tuple(ends)
-
-
-def _constraint(conditions: SymbolicConditions, row: ConstraintRow) -> sp.Basic:
-    left, right = conditions.at_end(row.formula) if row in conditions.terminal else row.formula, sp.S.Zero
-    if row in conditions.integral:
-        left, right = conditions.over_horizon(left), conditions.limits[conditions.integral.index(row)]
-    return equation(left, right) if row.equality else sp.Le(left, right, evaluate=False)
-
-
-def _problem(conditions: SymbolicConditions) -> Iterator[Item]:
-    model, calculus, start, end = conditions.model, conditions.calculus, conditions.start, conditions.end
-    if model.has_objective:
-        yield ("Maximise" if model.maximize else "Minimise",)
-        yield Display(conditions.at_end(conditions.terminal_cost) + conditions.over_horizon(conditions.running))
-        yield ("subject to",)
-    for state, rate in zip(calculus.x, conditions.rates, strict=True):
-        yield Display(equation(At(state, calculus.t + 1) if model.discrete else _rate(conditions, state), rate))
-    given: list[Sentence] = []
-    for time, values, known in ((start, model.initial, model.has_initial), (end, model.final, model.has_final)):
-        ends = zip(calculus.x, calculus.of(values), known, strict=True)
-        given += [(equation(At(state, time), value),) for state, value, fixed in ends if fixed]
-    for row in (*conditions.path, *conditions.terminal, *conditions.integral):
-        yield Display(_constraint(conditions, row), ("at all times",) if row in conditions.path else ())
-    free = [calculus.p[index] for index in model.free]
-    for symbols, bounds in (
-        (calculus.x, model.state_bounds),
-        (calculus.u, model.control_bounds),
-        (free, model.free_bounds),
-    ):
-        given += map(_range, symbols, calculus.of(bounds, 0), calculus.of(bounds, 1))
-    if not model.free_end:
-        horizon = calculus.of(model.horizon)[0]
-        given.append((equation(end, sp.Float(model.end) if horizon == end else horizon),))
-    if listed := [part for sentence in given if sentence for part in (*sentence, "; ")]:
-        yield ("with ", *listed[:-1])
-
-
-def _rate(conditions: SymbolicConditions, variable: sp.Symbol) -> sp.Expr:
-    return sp.Derivative(variable, conditions.calculus.t, evaluate=False)
-
-
 def _hamiltonian(conditions: SymbolicConditions) -> Iterator[Item]:
     yield Display(equation(conditions.name, conditions.stepped(conditions.hamiltonian)))
+    yield from (_multiplier(conditions, row) for row in conditions.path)
+
+
+def _meanings(conditions: SymbolicConditions) -> Iterator[Item]:
     yield ("A costate is the derivative of the optimal objective with respect to its state.",)
-    yield from (_multiplier(conditions, row) for row in (*conditions.path, *conditions.integral))
+    yield from (_multiplier(conditions, row) for row in conditions.integral)
+    yield from (
+        (row.multiplier, " is the multiplier of the equation of ", z, ".") for z, row in conditions.algebraic.items()
+    )
+
+
+def algebraic_conditions(conditions: SymbolicConditions) -> Iterator[Display]:
+    """H is stationary in each algebraic variable, which gives the multipliers of their equations."""
+    for variable in conditions.algebraic:
+        yield Display(equation(conditions.stepped(conditions.slope(variable)), 0), ("by ", variable))
 
 
 def _multiplier(conditions: SymbolicConditions, row: ConstraintRow) -> Sentence:
     kind, when = ("", "wherever") if row in conditions.path else ("constant ", "if")
     sign = "may have either sign" if row.equality else f"is never negative, and is zero {when} that does not bind"
-    return (row.multiplier, f" is the {kind}multiplier of ", _constraint(conditions, row), f". It {sign}.")
+    return (row.multiplier, f" is the {kind}multiplier of ", constraint(conditions, row), f". It {sign}.")
 
 
 def _adjoint(conditions: SymbolicConditions) -> Iterator[Item]:
     discrete = conditions.model.discrete
     for costate, right in zip(conditions.costates, conditions.adjoint, strict=True):
-        left = At(costate, conditions.calculus.t) if discrete else _rate(conditions, costate)
+        left = At(costate, conditions.calculus.t) if discrete else rate_of(conditions, costate)
         yield Display(equation(left, conditions.stepped(right)))
+
+
+def _adjoint_remarks(conditions: SymbolicConditions) -> Iterator[Item]:
+    discrete = conditions.model.discrete
+    if conditions.model.delays:
+        yield ("The terms at later times are what a variable does after its delay, if that is within the horizon.",)
     if bounded := list(conditions.bound_multipliers):
         first, multiplier = bounded[0], conditions.bound_multipliers[bounded[0]]
         gain = ("While ", first, " is on a bound, the equation of its costate gains ", conditions.bound_term(first))
@@ -113,7 +98,7 @@ def _adjoint(conditions: SymbolicConditions) -> Iterator[Item]:
         yield ("Costates may jump where a bound or constraint on the states alone is met or left, and at the end.",)
 
 
-def transversality(conditions: SymbolicConditions) -> Iterator[Item]:
+def transversality(conditions: SymbolicConditions, events: Events) -> Iterator[Item]:
     model, calculus = conditions.model, conditions.calculus
     for state, costate in zip(calculus.x, conditions.costates, strict=True):
         if state in conditions.final_costates:
@@ -126,5 +111,10 @@ def transversality(conditions: SymbolicConditions) -> Iterator[Item]:
             remark = ("unless ", state, " starts on a bound") if state in conditions.bound_multipliers else ()
             yield Display(equation(At(costate, conditions.start), 0), remark)
     for index in model.free:
-        yield Display(equation(conditions.stationarity(index), 0), ("unless ", calculus.p[index], " is on a bound"))
+        slope = conditions.stationarity(index) + events.slope(calculus.p[index])
+        yield Display(equation(slope, 0), ("unless ", calculus.p[index], " is on a bound"))
+    if model.phases and model.free:
+        yield ("A phase of no length also counts as a bound.",)
+    if model.delays and (model.free or not model.has_initial.all()):
+        yield ("Where the history before the start depends on what is chosen, its effect must be added to these.",)
     yield from (_multiplier(conditions, row) for row in conditions.terminal)

@@ -29,6 +29,8 @@ def describe_law(conditions: SymbolicConditions, law: Law, letter: str) -> Itera
     switching = sp.Symbol(f"{letter}_{control.name}")
     if law.kind == "idle":
         yield (name, " does not depend on ", control, ".")
+    elif law.kind == "levels":
+        yield from _levels(conditions, law)
     elif law.kind in ("fixed", "closed"):
         positive = law.proviso is not None and sp.Gt(conditions.stepped(law.proviso), 0, evaluate=False)
         remark = () if law.proviso is None else ("provided that ", positive)
@@ -57,6 +59,25 @@ def describe_law(conditions: SymbolicConditions, law: Law, letter: str) -> Itera
             yield ("While ", equation(switching, 0), ", ", control, " takes the values that keep it so.")
 
 
+def _levels(conditions: SymbolicConditions, law: Law) -> Iterator[Item]:
+    model, index = conditions.model, conditions.calculus.u.index(law.control)
+    levels = next(levels for levels in model.levels if levels.control == index)
+    listed = ", ".join(
+        f"{value:g}" + f" ({name})" * bool(name) for value, name in zip(levels.values, levels.names, strict=True)
+    )
+    best, over = (
+        "greatest" if model.maximize else "least",
+        f", over each period of {model.hold[index]:g}," * bool(model.hold[index]),
+    )
+    yield (
+        law.control,
+        f" takes the levels {listed}. If levels may be mixed, only those are used at which ",
+        conditions.name,
+        f"{over} is {best}" + ", with its later effects." if model.delays else f"{over} is {best}.",
+    )
+    yield ("The best plan in whole levels is found by search, and need not meet that condition.",)
+
+
 def _stationary(conditions: SymbolicConditions, law: Law, slope: sp.Symbol) -> Iterator[Item]:
     model, control = conditions.model, law.control
     index = conditions.calculus.u.index(control)
@@ -70,7 +91,7 @@ def _stationary(conditions: SymbolicConditions, law: Law, slope: sp.Symbol) -> I
     yield (*subject, " is zero between the bounds" if signs else " is zero", *signs, ".")
     if math.isfinite(model.max_rate[index]):
         yield (f"This holds away from the times at which the limit of {model.max_rate[index]:g} on its rate binds.",)
-    elif law.kind == "stationary" and not model.discrete:
+    elif law.kind == "stationary" and not (model.discrete or model.algebraic or model.delays):
         best = "greatest" if model.maximize else "least"
         yield ("Among such values and any kinks, ", control, " is the one at which ", conditions.name, f" is {best}.")
     if law.formula is not None:

@@ -32,10 +32,10 @@ class Law:
 
     fixed: the value. closed: the bounded optimum, provided that `proviso` is positive. linear, concave: the switching
     function. threshold: that of bang-off-bang control, with `proviso` the half-width of its dead zone. stationary: the
-    stationary point, if there is a formula for it. held, idle: nothing.
+    stationary point, if there is a formula for it. held, idle, levels: nothing.
     """
 
-    kind: Literal["fixed", "idle", "held", "linear", "concave", "threshold", "closed", "stationary"]
+    kind: Literal["fixed", "idle", "levels", "held", "linear", "concave", "threshold", "closed", "stationary"]
     control: sp.Symbol
     lower: sp.Expr | None
     upper: sp.Expr | None
@@ -62,6 +62,8 @@ def control_law(conditions: SymbolicConditions, index: int) -> Law:
         return replace(law, kind="fixed", formula=lower)
     if slope == 0:
         return replace(law, kind="idle")
+    if any(levels.control == index for levels in model.levels):
+        return replace(law, kind="levels")
     if model.hold[index] > 0:
         return replace(law, kind="held")
     if math.isfinite(model.max_rate[index]):
@@ -93,7 +95,7 @@ def _quadratic(conditions: SymbolicConditions, law: Law, offset: sp.Expr, gain: 
         return replace(law, kind="linear", formula=offset)
     if curvature is not None and curvature < 0:
         # A concave H is least at a bound. In discrete time the optimum need only be stationary.
-        if conditions.model.discrete or law.lower is None or law.upper is None:
+        if conditions.model.discrete or conditions.algebraic or law.lower is None or law.upper is None:
             return law
         return replace(law, kind="concave", formula=offset + gain * (law.lower + law.upper) / 2)
     optimum = law.within_bounds(_quotient(-offset, gain))
@@ -140,7 +142,9 @@ def _never_negative(conditions: SymbolicConditions, law: Law, formula: sp.Expr) 
 def _singular(conditions: SymbolicConditions, control: sp.Symbol, switching: sp.Expr) -> Singular | None:
     """Differentiate the switching function in time, with no path constraint binding, until the control appears."""
     calculus = conditions.calculus
-    if conditions.model.discrete or conditions.model.nx > 20 or written_size(conditions.model) > _MAX_SINGULAR_SIZE:
+    if conditions.model.discrete or calculus.algebraic or calculus.delayed:
+        return None
+    if conditions.model.nx > 20 or written_size(conditions.model) > _MAX_SINGULAR_SIZE:
         return None
     slack = {row.multiplier: sp.S.Zero for row in conditions.path}
     rates = dict(zip([*calculus.x, *conditions.costates], [*conditions.rates, *conditions.adjoint], strict=True))

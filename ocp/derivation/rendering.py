@@ -16,6 +16,12 @@ _COLUMNS = 100
 _SYMBOLS = 58
 
 
+class PlainText(Text):
+    def power(self, base: str, exponent: str, simple: bool) -> str:
+        """T+ is just after T."""
+        return base + exponent if exponent in ("+", "-") else super().power(base, exponent, simple)
+
+
 def as_text(sections: Mapping[str, Sequence[Item]], notation: Text) -> str:
     def sentence(parts: Sentence) -> str:
         return "".join(part if isinstance(part, str) else notation(part) for part in parts)

@@ -12,9 +12,11 @@ import sympy as sp
 from ocp.derivation import document, rendering
 from ocp.derivation.checking import Mismatch, compare
 from ocp.derivation.conditions import SymbolicConditions, equation
+from ocp.derivation.events import Events
 from ocp.derivation.items import Display, Item
 from ocp.derivation.law_wording import branches
-from ocp.derivation.laws import Law, control_law
+from ocp.derivation.laws import Law
+from ocp.derivation.phases import PhaseConditions, by_phase
 from ocp.model.formulas.latex import Latex
 from ocp.model.formulas.notation import Text
 from ocp.model.model import Model
@@ -25,6 +27,7 @@ class DerivationRecord:
 
     def __init__(self, model: Model) -> None:
         self._conditions = SymbolicConditions(model)
+        self._events = Events(self._conditions)
 
     def __repr__(self) -> str:
         return self.text()
@@ -41,7 +44,7 @@ class DerivationRecord:
     @property
     def control_law(self) -> dict[str, str]:
         """Control -> its law as text: an expression if there is a closed form, or else the conditions on it."""
-        return {law.control.name: self._summary(law, self._notation()) for law in self._laws}
+        return self._law_summaries(self._notation())
 
     def text(self) -> str:
         return rendering.as_text(self._sections, self._notation())
@@ -58,36 +61,65 @@ class DerivationRecord:
         """What `--json` prints."""
         conditions, calculus = self._conditions, self._conditions.calculus
         write = self._notation(latex)
-        ends = [item.formula for item in document.transversality(conditions) if isinstance(item, Display)]
+        ends = [item.formula for item in document.transversality(conditions, self._events) if isinstance(item, Display)]
         rows = (*conditions.path, *conditions.integral, *conditions.terminal)
-        switching = [law for law in self._laws if law.kind in ("linear", "concave", "threshold")]
+        rows += (*conditions.algebraic.values(), *(row for _, row in self._events.limits))
+        jumps = [item.formula for item in self._events.costate_jumps() if isinstance(item, Display)]
+        # With phases, each has laws of its own.
+        laws = [] if conditions.model.phases else self._phases[0].laws
+        switching = [law for law in laws if law.kind in ("linear", "concave", "threshold")]
         singular = {law.control.name: -law.singular.offset / law.singular.gain for law in switching if law.singular}
         used = calculus.definitions_in([self.hamiltonian, *self.adjoint.values(), *ends])
         return {
             "hamiltonian": write(self.hamiltonian),
             "adjoint": {state: write(right) for state, right in self.adjoint.items()},
             "transversality": [write(formula) for formula in ends],
-            "control_law": {law.control.name: self._summary(law, write) for law in self._laws},
+            "control_law": self._law_summaries(write),
             "switching_functions": {law.control.name: write(law.formula) for law in switching},
             "singular_controls": {name: write(formula) for name, formula in singular.items()},
             "multipliers": {row.multiplier.name: row.label for row in rows},
             "definitions": {s.name: write(calculus.meaning(s.name)) for s in used if s not in calculus.tables},
+            "algebraic_conditions": [write(item.formula) for item in document.algebraic_conditions(conditions)],
+            "times": {name.name: write(time) for time, name in self._events.times.items() if name != time},
+            "costate_jumps": [write(formula) for formula in jumps],
+            "phases": {
+                part.phase.name: {
+                    "hamiltonian": write(part.conditions.hamiltonian),
+                    "adjoint": dict(zip(self.adjoint, map(write, part.conditions.adjoint), strict=True)),
+                    "control_law": {law.control.name: self._summary(law, write) for law in part.laws},
+                }
+                for part in self._phases
+                if part.phase
+            },
         }
 
     def _notation(self, latex: bool = False) -> Text:
-        return (Latex if latex else Text)(self._conditions.order)
+        return (Latex if latex else rendering.PlainText)(self._conditions.order)
 
     @cached_property
-    def _laws(self) -> list[Law]:
-        return [control_law(self._conditions, index) for index in range(self._conditions.model.nu)]
+    def _phases(self) -> list[PhaseConditions]:
+        return by_phase(self._conditions)
 
     @cached_property
     def _sections(self) -> dict[str, list[Item]]:
-        return document.sections(self._conditions, self._laws)
+        return document.sections(self._conditions, self._events, self._phases)
+
+    def _law_summaries(self, write: Text) -> dict[str, str]:
+        summaries = {}
+        for laws in zip(*(part.laws for part in self._phases), strict=True):
+            texts = [self._summary(law, write) for law in laws]
+            named = (
+                write.words(f"in {phase.name}: ") + text
+                for phase, text in zip(self._conditions.model.phases, texts, strict=True)
+            )
+            summaries[laws[0].control.name] = texts[0] if len(set(texts)) == 1 else "; ".join(named)
+        return summaries
 
     def _summary(self, law: Law, write: Text) -> str:
         if law.kind in ("fixed", "closed"):
             return write(law.formula)
+        if law.kind == "levels":
+            return write.words("one of its levels")
         if law.kind == "idle":
             return write.words("any value")
         if law.kind in ("held", "stationary"):

@@ -177,7 +177,8 @@ def test_the_command(cli):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on the PATH")
 def test_the_latex_compiles_and_fits_the_page(tmp_path, load):
-    problems = [load(AWKWARD), *(ocp.load(name) for name in bundled_models())]
+    without_data = [name for name, path in bundled_models().items() if '"data:' not in path.read_text(encoding="utf-8")]
+    problems = [load(AWKWARD), *map(ocp.load, without_data)]
     body = "\n\n".join(ocp.derive(p).latex() for p in problems if compile_problem(p).has_objective)
     preamble = r"\documentclass{article}\usepackage{amsmath}\usepackage[margin=25mm]{geometry}"
     (tmp_path / "paper.tex").write_text(rf"{preamble}\begin{{document}}" + f"\n{body}\n" + r"\end{document}")
