@@ -113,7 +113,7 @@ class _Checker:
         self.conditions, self.calculus, self.write = conditions, conditions.calculus, Text(conditions.order)
         model, calculus = conditions.model, conditions.calculus
         self.signs = {symbol: -1 if value < 0 else 1 for symbol, value in calculus.values.items()}
-        for symbols, (lower, _) in ((calculus.x, model.x_bounds), (calculus.u, model.u_bounds)):
+        for symbols, (lower, _) in ((calculus.x, model.x_bounds), (calculus.controls, model.u_bounds)):
             self.signs |= {symbol: 1 for symbol, least in zip(symbols, lower, strict=True) if least >= 0}
 
     def same(self, first: sp.Expr, second: sp.Expr) -> bool:

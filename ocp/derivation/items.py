@@ -24,4 +24,4 @@ Item: TypeAlias = Sentence | Display
 
 def side(time: sp.Symbol, sign: str) -> sp.Expr:
     """Just before ("-") or just after ("+") a time, written as a superscript."""
-    return sp.Pow(time, sp.Symbol(sign))
+    return sp.Pow(time, sp.Symbol(sign.replace("-", "−")))

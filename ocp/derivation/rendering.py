@@ -19,7 +19,7 @@ _SYMBOLS = 58
 class PlainText(Text):
     def power(self, base: str, exponent: str, simple: bool) -> str:
         """T+ is just after T."""
-        return base + exponent if exponent in ("+", "-") else super().power(base, exponent, simple)
+        return base + exponent.replace("−", "-") if exponent in ("+", "−") else super().power(base, exponent, simple)
 
 
 def as_text(sections: Mapping[str, Sequence[Item]], notation: Text) -> str:

@@ -45,7 +45,7 @@ class _Column:
             any(text != "–" and _NUMBER.fullmatch(text) for text in texts) and max(map(len, texts)) <= 12
         )
         longest = max(map(len, texts), default=1)
-        self.cells = [_typeset(text) if numeric else escape(text) for text in texts]
+        self.cells = [_typeset(text) if numeric else escape(_HYPHEN_FOR_MINUS.sub("−", text)) for text in texts]
         self.lines = math.ceil(longest / _WIDEST_CELL) or 1
         heading = _broken(title, max(_WIDEST_HEADING, min(longest, _WIDEST_CELL)))
         self.width = max(min(longest, _WIDEST_CELL), *map(len, heading))
@@ -58,6 +58,7 @@ class _Column:
         )
 
 
+_HYPHEN_FOR_MINUS = re.compile(r"(?<!\S)-(?=\d)")
 _NUMBER = re.compile(r"–|[-+]?(inf|[\d,]*\.?\d+(e[-+]?\d+)?)")
 
 

@@ -54,7 +54,7 @@ def test_in_discrete_time_the_advanced_costate_is_a_step_later(load):
 def test_an_algebraic_equation_has_a_multiplier(load):
     derivation = ocp.derive(load(ALGEBRAIC))
     printed = derivation.to_dict()
-    assert printed["algebraic_conditions"] == ["1 + lambda_x + lambda_z*(1 + 3*z**2) = 0"]
+    assert printed["algebraic_conditions"] == ["1 + lambda_x + lambda_z + 3*z**2*lambda_z = 0"]
     assert printed["control_law"] == {"u": "lambda_z/2"} and derivation.check({"x": "lambda_z"}) == {}
 
 
@@ -80,7 +80,8 @@ def test_conditions_at_a_jump_whose_time_and_size_are_chosen(load):
 def test_the_printed_jump_holds_in_a_solution(load):
     problem = load(
         STEERED
-        + 'dynamics.x = "u"\nobjective.running = "x^2 + u^2"\njumps = [{ at = 1, set = { x = "x^2 + 1" }, cost = "3 * x" }]'
+        + 'dynamics.x = "u"\nobjective.running = "x^2 + u^2"\n'
+        + 'jumps = [{ at = 1, set = { x = "x^2 + 1" }, cost = "3 * x" }]'
     )
     jump = next(ocp.derive(problem)._events.costate_jumps()).formula
     around = ocp.solve(problem).at([1 - 1e-7, 1 + 1e-7])

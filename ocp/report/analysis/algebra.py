@@ -59,12 +59,13 @@ def algebra_latex(analysis: AnalysisRecord) -> str:
 def _introduction(analysis: AnalysisRecord) -> tuple[Any, ...]:
     listed = [part for state in analysis.next_generation["states"] for part in (sp.Symbol(state), ", ")]
     return (
-        "With the infected states in the order ",
-        *listed,
+        "The infected states are, in order, ",
+        *listed[:-1],
+        ". At the disease-free state, ",
         sp.Symbol("F"),
         " holds the new infections and ",
         sp.Symbol("V"),
-        " the transitions, both at the disease-free state.",
+        " the transitions.",
     )
 
 
