@@ -44,7 +44,7 @@ class Likelihood(Objective):
     @cached_property
     def typical(self) -> Array:
         width = np.where(np.isfinite(self.upper - self.lower), self.upper - self.lower, np.abs(self.guess) + 1)
-        return np.where(self.logarithmic, self.guess, np.maximum(np.abs(self.guess), width / 10))
+        return np.where(self.logarithmic, self.lower, np.maximum(np.abs(self.guess), width / 10))
 
     def scattered(self, count: int, random: np.random.Generator) -> Array:
         """A Latin hypercube between the bounds, on each parameter's scale; two points in three keep to its middle half.
