@@ -134,6 +134,8 @@ def _leak(system: EpidemicSystem, compartments: Compartments, population: int, p
     if not np.isfinite(net).all() or abs(net[-1]) > noise:
         return None
     subject = f"the total {system.named(members, ' + ')} is not conserved"
+    if np.ptp(compartments.worth[members]):
+        subject += " (if these are counted in different units, give each its `unit`)"
     if (gaining := net[:-1] > noise).any():
         return (
             f"{subject}: it is steady without the disease, but grows once there are individuals in "

@@ -13,6 +13,7 @@ from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import find_disease_free
 from ocp.analysis.endemic import EndemicEquations, find_endemic
 from ocp.analysis.equilibrium import Equilibrium
+from ocp.analysis.hosts import infected_hosts
 from ocp.analysis.system import EpidemicSystem
 from ocp.analysis.threshold import crossing, number_against
 from ocp.errors import OcpError
@@ -98,7 +99,7 @@ def follow_equilibria(
         for (a, at_a), (b, at_b) in pairwise(zip(curve, equilibria, strict=True)):
             if tracer.unstable(at_a) != tracer.unstable(at_b):
                 points.append(tracer.locate(a, b))
-    cases = tuple(system.model.state_names[k] for k in compartments.infected_hosts(system))
+    cases = infected_hosts(system, compartments)
     distinct = {(point.kind, f"{(point.value - low) / (high - low):.4f}"): point for point in reversed(points)}
     return Bifurcation(name, branches, sorted(distinct.values(), key=lambda point: point.value), cases)
 

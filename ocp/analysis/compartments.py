@@ -5,7 +5,6 @@ Flows say most of this outright. With [dynamics] it is read from the rates per p
 
 from __future__ import annotations
 
-import re
 from collections import deque
 from dataclasses import dataclass
 
@@ -44,18 +43,6 @@ class Compartments:
             # A member far smaller than its population is a side product, or has a unit of its own.
             sizes[members] = np.where((whole > 0) & (whole < 1e4 * sizes[members]), whole, sizes[members])
         return sizes
-
-    def infected_hosts(self, system: EpidemicSystem) -> Array:
-        """The infected states that can be added up: the first that infections enter, and its like. No vectors or germs.
-
-        Another population is alike if its members have the same names but for a group or a number.
-        """
-        model, first = system.model, int(np.argmax(system.entered))
-        own = next((members for members in self.populations if first in members), np.array([first]))
-        stems = [re.sub(r"_?[0-9]*(\[.*)?$", "", name) for name in model.state_names]
-        units = [model.units.get(name) for name in model.state_names]
-        alike = np.isin(stems, [stems[k] for k in own if np.isclose(self.worth[k], self.worth[first])])
-        return np.flatnonzero(system.infected & alike & [unit == units[first] for unit in units])
 
     def before_disease(self, system: EpidemicSystem) -> Array:
         """The initial state, with all who are or have been infected back among the susceptible."""

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from pytest import approx
 
 import ocp
+from ocp.analysis.hosts import infected_hosts
 
 
 def evaluated(formula, values):
@@ -99,8 +100,13 @@ def test_direction_of_textbook_models(name, kind, textbook):
 )
 def test_a_diagram_adds_up_only_hosts(name, cases, textbook):
     analysis = ocp.analyze(textbook(name))
-    hosts = analysis._compartments.infected_hosts(analysis._system)
-    assert tuple(analysis._model.state_names[k] for k in hosts) == cases
+    assert infected_hosts(analysis._system, analysis._compartments) == cases
+
+
+@pytest.mark.slow
+def test_slow_shedding_is_no_flow_of_people(textbook):
+    analysis = ocp.analyze(textbook("cholera", ('R = "gamma * I - mu * R"', 'R = "0"'), xi=0.1, K=1e4))
+    assert analysis.plot_bifurcation("beta").axes[0].get_ylabel() == "I at equilibrium"
 
 
 def test_a_rate_typed_as_a_fraction_is_a_parameter(textbook):
