@@ -134,12 +134,11 @@ def _leak(system: EpidemicSystem, compartments: Compartments, population: int, p
     if not np.isfinite(net).all() or abs(net[-1]) > noise:
         return None
     subject = f"the total {system.named(members, ' + ')} is not conserved"
-    if np.ptp(compartments.worth[members]):
-        subject += " (if these are counted in different units, give each its `unit`)"
+    units = "; if they are counted in different units, give each its unit" * bool(np.ptp(compartments.worth[members]))
     if (gaining := net[:-1] > noise).any():
         return (
             f"{subject}: it is steady without the disease, but grows once there are individuals in "
-            f"{system.named(members[gaining])}; look for a gain with no matching loss, or a missing death rate"
+            f"{system.named(members[gaining])}; look for a gain with no matching loss, or a missing death rate{units}"
         )
     losing = net[:-1] < -noise
     # A model may leave out the recovered on purpose.
@@ -156,5 +155,5 @@ def _leak(system: EpidemicSystem, compartments: Compartments, population: int, p
             return f"{subject}: {leaving}, and it falls by {fall:.1%}, while the infections take it to stay at {total}"
     has_turnover = np.diag(system.per_capita(0 * start, trials[0])[1])[members].all()
     if not (model.epidemic and model.epidemic.flows) and not has_turnover:
-        return f"{subject}: {leaving}; unless those are deaths, a loss has no matching gain"
+        return f"{subject}: {leaving}; unless those are deaths, a loss has no matching gain{units}"
     return None
