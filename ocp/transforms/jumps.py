@@ -51,10 +51,11 @@ class Jumps(Remembering):
         def offset(time: ca.SX) -> ca.SX:
             return sum((ca.if_else(time < when, 0, step) for when, step in steps), ca.SX.zeros(model.nx))
 
+        known = len(draft.path)
         for i in (i for i in range(model.nx) if not total[i].is_zero()):
             _free_of_limits(draft, i)
-        for row in [row for row in draft.path if row.stands_for] if any(_at_end(draft)) else []:
-            draft.terminal.append(replace(row))
+        if any(_is_at_end(draft, jump.time) for jump in draft.jumps):
+            draft.terminal += [replace(row) for row in draft.path[known:]]
         draft.substitute(x, x + offset(t), at_end=False)
         draft.substitute(x, x + final, along=False)
         for y in draft.delayed:
@@ -97,10 +98,6 @@ def _happening(draft: Draft) -> list[Event]:
 
 def _is_at_end(draft: Draft, time: ca.SX) -> bool:
     return draft.value(time) == draft.model.end and (not draft.model.free_end or ca.depends_on(time, draft.p[-1]))
-
-
-def _at_end(draft: Draft) -> list[bool]:
-    return [_is_at_end(draft, jump.time) for jump in draft.jumps]
 
 
 def _without_idle_symbols(expressions: ca.SX, x: ca.SX) -> ca.SX:

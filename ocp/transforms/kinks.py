@@ -13,9 +13,11 @@ import casadi as ca
 import numpy as np
 
 from ocp.model.model import Model
+from ocp.numerics.arrays import column, evaluate
 from ocp.numerics.graph import Range, enclosure, has_operation, nodes, replace_node
 from ocp.transforms.draft import Draft, Row, Variable
 from ocp.transforms.redraft import Redraft
+from ocp.transforms.steps import step_function
 
 KINKS = (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN)
 # A sum of n kinks splits into 2**n rows.
@@ -38,13 +40,31 @@ class Kinks(Redraft):
 
     def edit(self, draft: Draft) -> None:
         remover = _Remover(draft)
+        known, rows = len(draft.controls), len(draft.path)
         draft.running = remover.lift(draft.running, draft.controls, draft.path)
         draft.terminal_cost = remover.lift(draft.terminal_cost, draft.new_decisions, draft.terminal)
         for row in draft.integral:
             if not row.equality:
                 row.expression = remover.lift(row.expression, draft.controls, draft.path)
+        for k, control in enumerate(draft.controls[known:] if draft.phases else ()):
+            _rest_where_unused(draft, control, draft.path[rows + 2 * k :][:2])
         draft.path = [part for row in draft.path for part in remover.split(row)]
         draft.terminal = [part for row in draft.terminal for part in remover.split(row)]
+
+
+def _rest_where_unused(draft: Draft, control: Variable, rows: list[Row]) -> None:
+    """In a phase whose costs lack the kink, nothing would hold its variable down. There it rests at zero."""
+    model, symbols = draft.model, column([draft.x, draft.u, *(v.symbol for v in draft.controls[draft.model.nu :])])
+    costs = column([draft.running, *(row.expression for row in draft.integral)])
+    slope = ca.Function("slope", [draft.t, symbols, draft.p], [ca.densify(ca.jacobian(costs, control.symbol))])
+    edges, probe = model.phase_edges(), np.sqrt(np.arange(symbols.numel()) + 0.3)[None]
+    slopes = np.abs(evaluate(slope, (edges[:-1] + edges[1:]) / 2, probe, model.p[None])[0]).sum(axis=1)
+    if (slopes == 0).any():
+        unused = step_function(draft.t, [phase.end for phase in draft.phases[:-1]], (slopes == 0) * 1.0)
+        above = _branches(control.meaning)[0] * control.symbol
+        draft.running += ca.if_else(unused, (np.nanmax(slopes) or 1.0) * above, 0)
+        for row, resting in zip(rows, (-above, -1), strict=True):
+            row.expression = ca.if_else(unused, resting, row.expression)
 
 
 def _branches(kink: ca.SX) -> tuple[int, ca.SX, ca.SX]:

@@ -43,7 +43,17 @@ def _steer_by_rate(draft: Draft, j: int) -> None:
     control = draft.controls[j]
     limit, sides = control.max_rate, dict.fromkeys((-1, 1), LimitKey("rate", j))
     rate = Variable(ca.SX.sym(f"rate of {control.symbol.name()}"), None, -limit, limit, bounds_stand_for={**sides})
-    control.rate = ca.if_else(draft.set_by_phases(control, draft.t)[0], 0, rate.symbol)
+    is_set = draft.set_by_phases(control, draft.t)[0]
+    control.rate = ca.if_else(is_set, 0, rate.symbol)
+    if np.isnan(control.guess[0]) and control.initial is None:
+        control.guess = (draft.model.u_default[j],) * 2
+    if not is_set.is_zero():
+        # A phase may set it to a bound, which would then bind with nothing to steer.
+        for side, word, bound in ((-1, "min", control.lower), (1, "max", control.upper)):
+            if np.isfinite(draft.value(bound)):
+                excess, limit = ca.if_else(is_set, -1, side * (control.symbol - bound)), LimitKey("control", j, side)
+                draft.path.append(Row(excess, False, f"{word} of {control.symbol.name()}", None, (limit, 1.0)))
+        control.lower, control.upper, control.guess = -np.inf, np.inf, (np.nan, np.nan)
     for phase in draft.phases:
         if control in phase.values:
             value, phase.values[rate] = phase.values.pop(control), ca.SX(0)
@@ -51,8 +61,6 @@ def _steer_by_rate(draft: Draft, j: int) -> None:
                 control.initial = value
             else:
                 draft.jumps.append(Event(phase.start, {control: value}, ca.SX(0)))
-    if np.isnan(control.guess[0]) and control.initial is None:
-        control.guess = (draft.model.u_default[j],) * 2
     draft.states.append(control)
     draft.controls[j] = rate
 
