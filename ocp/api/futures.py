@@ -41,12 +41,12 @@ def solve_under_uncertainty(
         seen, fresh = fit.draw(problem, draws, seed) if draws else ((), fit.fresh_draws(problem, seed))
     if scenarios is not None:
         seen = read_scenarios(scenarios, problem)
-    return solve_for_scenarios(problem, seen, fresh, worst_case=worst_case, **options)
+    return solve_for_scenarios(problem, seen, fresh, worst_case=worst_case, centred=bool(draws), **options)
 
 
 def solve_for_scenarios(
     problem: Problem, scenarios: Sequence[Scenario], fresh: Sequence[Scenario] = (), **options: Any
 ) -> Solution:
-    """`options` are `worst_case`, `least_excess`, `workers`, `scheduler`, and those of an ordinary solve."""
+    """`options` are `worst_case`, `least_excess`, `centred`, `workers`, `scheduler`, and those of a solve."""
     with exporting_last_iterate():
         return Solution._of(solve_scenarios(problem, scenarios, fresh, **options))

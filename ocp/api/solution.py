@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from ocp.errors import SolveError
+from ocp.errors import InputError, SolveError, suggestion
 from ocp.solving.record import SolutionRecord
 
 if TYPE_CHECKING:
@@ -46,6 +46,20 @@ class Solution(SolutionRecord):
         from ocp.report.plots import overview
 
         return overview(self, names, ax)
+
+    def plot_groups(self, name: str | None = None, *, ax: Any = None) -> Figure:
+        """For a control over groups, by default the first: a heat map of group against week, and each group's total.
+
+        Under a shared limit it adds pro rata sharing, and the value of one more unit in each week.
+        """
+        from ocp.report.group_figures import group_figure
+        from ocp.report.groups import allocations
+
+        shares = allocations(self)
+        if not (named := [one for one in shares if name in (None, one.series.name)]):
+            hint = suggestion(str(name), [one.series.name for one in shares])
+            raise InputError(f"the plan has no control {f'{name!r} ' * bool(name)}over groups{hint}")
+        return group_figure(self, named[0], ax)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write tables, figures, the saved solution and report.html, as `--out` does."""

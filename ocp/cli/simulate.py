@@ -77,7 +77,7 @@ def present(solution: Solution, at: str | None, out: Path | None, as_json: bool)
     print_summary(solution)
     if times:
         sample = solution.to_dict(times)
-        series = sample["states"] | sample["controls"] | sample["definitions"]
+        series = sample["states"] | sample["controls"] | sample.get("algebraic", {}) | sample["definitions"]
         print()
         print_table(
             ["t", *(f"{t:g}" for t in sample["t"])], ([name, *(f"{v:.6g}" for v in series[name])] for name in series)

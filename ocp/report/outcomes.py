@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +13,7 @@ from ocp.numerics.piecewise import Piecewise, spread
 from ocp.numerics.trajectory import Trajectory
 from ocp.solving.record import SolutionRecord
 from ocp.solving.sampling import without_rounding
+from ocp.solving.sharing import stem_and_member
 
 # Up to this many states or controls are shown one by one.
 FEW = 12
@@ -51,8 +51,7 @@ def families(model: Outline, names: Sequence[str]) -> list[Series]:
     """Variables that have the same unit and differ only in a subscript or a closing number, together."""
     groups: dict[tuple[str, str], list[Series]] = {}
     for single in each(model, names):
-        stem = single.name.partition("[")[0] if "[" in single.name else re.sub(r"(?<=.)_?[0-9]+$", "", single.name)
-        groups.setdefault((stem, single.unit), []).append(single)
+        groups.setdefault((stem_and_member(single.name)[0], single.unit), []).append(single)
     found = []
     for (stem, unit), group in groups.items():
         label = group[0].label if len({single.label for single in group}) == 1 else ""

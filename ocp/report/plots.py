@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -14,11 +15,13 @@ from ocp.model.model import Model, Outline
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise
 from ocp.report.future_figures import draw_spread
+from ocp.report.group_figures import draw_heat_map
+from ocp.report.groups import allocations
 from ocp.report.outcomes import FEW, Series, each, families, leading_states, totals
 from ocp.report.page import Page
 from ocp.report.style import COLOURS, GREY, listed_axes, literal_text, panels
 from ocp.report.summary import own_title
-from ocp.report.time_axes import clock, curve, draw_limits, finish
+from ocp.report.time_axes import clock, curve, draw_limits, finish, shade_phases, short
 from ocp.solving.baselines import Baseline
 from ocp.solving.record import SolutionRecord
 from ocp.solving.sampling import definitions_along
@@ -70,6 +73,7 @@ def _named(solution: SolutionRecord, names: Sequence[str]) -> list[tuple[Drawing
     kinds: list[tuple[Drawing, Sequence[str]]] = [
         (_draw_definition, list(solution._definitions(solution.t[:1]))),
         (draw_control, model.control_names),
+        (_draw_algebraic, model.algebraic_names),
         (draw_state, model.state_names),
     ]
     known = {
@@ -96,7 +100,7 @@ def _named(solution: SolutionRecord, names: Sequence[str]) -> list[tuple[Drawing
 def _overlay(axes: Axes, solution: SolutionRecord, wanted: Sequence[tuple[Drawing, Series]]) -> None:
     for draw, one in wanted:
         drawn = len(axes.lines)
-        draw(axes, solution, one, [])
+        (_draw_control_lines if draw is draw_control else draw)(axes, solution, one, [])
         if axes.lines[drawn].get_label() == own_title(solution):
             axes.lines[drawn].set_label(axes.get_title("left"))
     units = {one.unit for _, one in wanted}
@@ -127,6 +131,15 @@ def _draw_definition(axes: Axes, solution: SolutionRecord, series: Series, basel
     finish(axes, model, series.summed, series.unit)
 
 
+def _draw_algebraic(axes: Axes, solution: SolutionRecord, series: Series, baselines: Sequence[Baseline]) -> None:
+    model = solution._model
+    after_controls = [replace(series, members=tuple(model.nu + k for k in series.members))]
+    axes.plot(*curve(model, totals(solution._trajectory.controls, after_controls)), label=own_title(solution))
+    for baseline, style in zip(baselines, _BASELINE_STYLES, strict=False):
+        axes.plot(*curve(model, totals(baseline.trajectory.controls, after_controls)), label=baseline.title, **style)
+    finish(axes, model, series.summed, series.unit)
+
+
 def _draw_each(axes: Axes, t: Array, values: Array, labels: Sequence[str]) -> None:
     if len(labels) == 1:
         axes.plot(t, values, label=labels[0], linewidth=1.9, zorder=3)
@@ -144,10 +157,20 @@ def draw_state(axes: Axes, solution: SolutionRecord, series: Series, baselines: 
         axes.plot(*curve(model, totals(baseline.trajectory.states, [series])), label=baseline.title, **style)
     draw_spread(axes, solution, series)
     draw_limits(axes, model, series)
+    shade_phases(axes, model, solution.phases)
     finish(axes, model, series.summed, series.unit)
 
 
 def draw_control(axes: Axes, solution: SolutionRecord, series: Series, baselines: Sequence[Baseline]) -> None:
+    """A heat map, if there are more members than colours."""
+    shares = allocations(solution) if len(series.members) > len(COLOURS) else []
+    if share := next((one for one in shares if one.series == series), None):
+        draw_heat_map(axes, solution, share)
+    else:
+        _draw_control_lines(axes, solution, series, baselines)
+
+
+def _draw_control_lines(axes: Axes, solution: SolutionRecord, series: Series, baselines: Sequence[Baseline]) -> None:
     model, members = solution._model, list(series.members)
     t, values = _controls(solution, solution._trajectory.controls, members)
     _draw_each(
@@ -155,6 +178,12 @@ def draw_control(axes: Axes, solution: SolutionRecord, series: Series, baselines
     )
     for baseline, style in zip(baselines, _BASELINE_STYLES, strict=False) if len(members) == 1 else ():
         axes.plot(*curve(model, baseline.trajectory.controls.select(members)), label=baseline.title, **style)
+    for one in model.levels:
+        if [one.control] == members:
+            axes.set_yticks(
+                one.values, [short(name, 10) or f"{v:g}" for v, name in zip(one.values, one.names, strict=True)]
+            )
+    shade_phases(axes, model, solution.phases)
     finish(axes, model, series.title + f", each of {len(members)}" * (len(members) > 1), series.unit)
 
 

@@ -42,7 +42,7 @@ def when(model: Outline, t: float, digits: int = 6) -> str:
     return f"{time} ({date.day} {date:%b %Y})" if date else time
 
 
-def phases(solution: SolutionRecord, control: int) -> list[tuple[float, float, str]]:
+def stretches(solution: SolutionRecord, control: int) -> list[tuple[float, float, str]]:
     """From, to, and what the control does, for each stretch between its switches."""
     model, plan = solution._model, solution._trajectory
     lower, upper = (bound[control] for bound in solution._control_bounds)
@@ -54,9 +54,21 @@ def phases(solution: SolutionRecord, control: int) -> list[tuple[float, float, s
             np.arange(start, end - 0.5) if model.discrete else start + (end - start) * np.linspace(1e-6, 1 - 1e-6, 200)
         )
         values = np.clip(function(inside)[:, 0], lower, upper)
+        if (level := level_in_words(model, control, values)) is not None:
+            found.append((start, end, level))
+            continue
         values[np.abs(values) < 1e-4 * size] = 0
         found.append((start, end, _course(values, lower, upper, 1e-4 * size)))
     return found
+
+
+def level_in_words(model: Outline, control: int, values: Array) -> str | None:
+    """If the control has levels, and these values are all one of them."""
+    for one in model.levels:
+        for value, name in zip(one.values, one.names, strict=True) if one.control == control else ():
+            if np.allclose(values, value, rtol=0, atol=1e-6 * np.ptp(one.values)):
+                return f"{name} ({number(value)})" if name else number(value)
+    return None
 
 
 def _course(values: Array, lower: float, upper: float, noise: float) -> str:
@@ -87,12 +99,14 @@ def period(solution: SolutionRecord, most: int = 3_700) -> float:
     return float(next(factor * power for factor in (1, 2, 5, 10) if factor * power >= shortest * (1 - 1e-9)))
 
 
+def period_edges(solution: SolutionRecord, length: float) -> Array:
+    start, end = solution._trajectory.start, solution.final_time
+    return np.append(start + length * np.arange(max(1, np.ceil((end - start) / length - 1e-6))), end)
+
+
 def period_means(solution: SolutionRecord, length: float) -> tuple[Array, Array]:
     """The edges of periods of the given length, and the mean of each control in each."""
-    plan = solution._trajectory
-    edges = np.append(
-        plan.start + length * np.arange(max(1, np.ceil((plan.end - plan.start) / length - 1e-6))), plan.end
-    )
+    plan, edges = solution._trajectory, period_edges(solution, length)
     controls = own_controls(solution._model, plan)
     levels = np.clip(means(controls, edges), *solution._control_bounds)
     return edges, np.where(np.abs(levels) < 1e-9 * controls.magnitude(), 0.0, levels)

@@ -11,6 +11,7 @@ from ocp.model.model import Model
 from ocp.report import schedule, summary
 from ocp.report.alternatives import add_alternatives
 from ocp.report.futures import add_futures, alarms
+from ocp.report.groups import allocations
 from ocp.report.margin_sections import add_prices, add_sensitivities
 from ocp.report.outcomes import FEW, each, leading_states
 from ocp.report.page import Page
@@ -46,6 +47,8 @@ def notebook_view(solution: SolutionRecord) -> str:
 
 def report(solution: SolutionRecord, opening: Callable[[Page], None] | None = None) -> Page:
     """`opening` adds what should come first after the key figures."""
+    from ocp.report.group_figures import add_groups
+
     model = solution._model
     page = Page(model.name, model.description)
     _opening(page, solution)
@@ -54,6 +57,7 @@ def report(solution: SolutionRecord, opening: Callable[[Page], None] | None = No
         opening(page)
     if model.nu and solution._has_plan:
         _plan(page, solution)
+    add_groups(page, solution, allocations(solution))
     _outcomes(page, solution)
     add_futures(page, solution)
     add_alternatives(page, solution)
@@ -111,7 +115,7 @@ def _plan(page: Page, solution: SolutionRecord) -> None:
     rows = [
         (one.title, schedule.when(model, start), schedule.when(model, end), course)
         for one in controls
-        for start, end, course in schedule.phases(solution, one.members[0])
+        for start, end, course in schedule.stretches(solution, one.members[0])
     ]
     page.excerpt(["Control", "From t", "To t", "Course"], rows, "schedule.csv", numeric_from=4)
     edges, means = schedule.period_means(solution, schedule.period(solution))
@@ -156,12 +160,8 @@ def _comparison(solution: SolutionRecord, baseline: Baseline) -> str:
     model, other = solution._model, baseline.trajectory
     levels = [f"{n} = {number(v)}" for n, v in zip(model.control_names, other.controls(other.start)[0], strict=False)]
     levels += [f"{(*model.parameter_names, 'tf')[k]} = {number(other.parameters[k])}" for k in model.free]
-    setting = ", ".join(levels[:FEW]) + ", ..." * (len(levels) > FEW)
-    setting = (
-        f" ({setting})"
-        if len(other.controls.edges) == 2 and not other.controls.coefficients[:, 1:, : model.nu].any()
-        else ""
-    )
+    constant = len(other.controls.edges) == 2 and not other.controls.coefficients[:, 1:, : model.nu].any()
+    setting = f" ({', '.join(levels)})" if constant and len(levels) <= FEW else ""
     sentence = f"With {baseline.title}{setting} the objective is {summary.objective_of(model, baseline)}."
     gain = (solution.objective - other.objective) * (1 if model.maximize else -1)
     if baseline.violations:

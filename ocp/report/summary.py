@@ -31,6 +31,11 @@ def headline(solution: SolutionRecord) -> dict[str, str]:
         )
     for baseline in solution._quick_baselines:
         facts[f"With {baseline.title}"] = objective_of(model, baseline)
+    if (relaxed := solution.relaxed_objective) is not None:
+        gap = f" (the plan is {number(100 * abs(solution.objective / relaxed - 1), 2)}% worse)" if relaxed else ""
+        facts["With levels mixed freely"] = f"{relaxed:.6g}{gap}"
+    for name, phase in list(solution.phases.items())[:FEW]:
+        facts[f"Phase {name}"] = f"t = {when(model, phase['start'], 4)} to {when(model, phase['end'], 4)}"
     if model.free_end:
         facts["Final time"] = when(model, solution.final_time)
     decisions = list(solution.decisions.items())
@@ -99,9 +104,7 @@ def outcome_table(
         header.insert(3, "Highest peak")
         for row, peak in zip(rows, highest, strict=True):
             row.insert(3, number(peak))
-        remarks.append(
-            "The highest peak is that of any scenario; the other columns are for the scenarios' mean values."
-        )
+        remarks.append("The highest peak is that of any scenario; the other columns are for central values.")
     return header, rows, remarks
 
 

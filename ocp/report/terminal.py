@@ -5,7 +5,7 @@ from __future__ import annotations
 from ocp.report import futures, summary
 from ocp.report.alternatives import described
 from ocp.report.outcomes import FEW
-from ocp.report.schedule import when
+from ocp.report.schedule import stretches, when
 from ocp.report.tables import print_table
 from ocp.solving.record import SolutionRecord
 
@@ -41,13 +41,18 @@ def print_summary(solution: SolutionRecord) -> None:
 
 def _switches(solution: SolutionRecord) -> list[str]:
     switching = {name: times for name, times in solution.switches.items() if times and solution.status == "optimal"}
-    lines = []
+    model, lines = solution._model, []
     for name, times in list(switching.items())[: FEW // 2]:
-        listed = ", ".join(when(solution._model, t) for t in times[:_SWITCHES_SHOWN])
+        if (control := model.control_names.index(name)) in [one.control for one in model.levels]:
+            lines += [f"{name} = {level} from t = {when(model, t)}" for t, _, level in stretches(solution, control)][
+                : 2 * FEW
+            ]
+            continue
+        listed = ", ".join(when(model, t) for t in times[:_SWITCHES_SHOWN])
         more = f" and {len(times) - _SWITCHES_SHOWN} more times" if len(times) > _SWITCHES_SHOWN else ""
         lines.append(f"{name} meets or leaves a bound at t = {listed}{more}")
-    if len(switching) > len(lines):
-        lines.append(f"{len(switching) - len(lines)} more controls switch; --json and --out list them all")
+    if len(switching) > FEW // 2:
+        lines.append(f"{len(switching) - FEW // 2} more controls switch; --json and --out list them all")
     return lines
 
 

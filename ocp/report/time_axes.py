@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -10,7 +13,7 @@ from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise, spread
 from ocp.report.outcomes import Series
 from ocp.report.schedule import date_of
-from ocp.report.style import as_dates, date_axis
+from ocp.report.style import GREY, as_dates, date_axis
 
 
 def clock(model: Outline, t: Array) -> Array:
@@ -32,6 +35,21 @@ def draw_limits(axes: Axes, model: Outline, series: Series) -> None:
     for bound in getattr(model, "x_bounds", ()) if len(series.members) == 1 else ():
         if low <= (limit := bound[series.members[0]]) <= high + 0.5 * (high - low) and limit != 0:
             axes.axhline(limit, color="black", linestyle=":", linewidth=1, label="limit")
+
+
+def shade_phases(axes: Axes, model: Outline, phases: Mapping[str, Mapping[str, float]]) -> None:
+    """Every other phase is grey, and each that lasts is named at its start."""
+    for count, (name, phase) in enumerate(phases.items()):
+        start, end = clock(model, np.array([phase["start"], phase["end"]]))
+        if count % 2:
+            axes.axvspan(start, end, color="black", alpha=0.07, linewidth=0)
+        if end > start:
+            where: dict[str, Any] = {
+                "xy": (start, 0),
+                "xycoords": axes.get_xaxis_transform(),
+                "textcoords": "offset points",
+            }
+            axes.annotate(short(name, 24), xytext=(2, 3), rotation=90, va="bottom", fontsize=7, color=GREY, **where)
 
 
 def finish(axes: Axes, model: Outline, title: str, unit: str) -> None:

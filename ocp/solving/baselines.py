@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ocp.solving.violations import Limits, Violation
 from ocp.transforms.standard import standard_form
 
 _SEARCH_SECONDS = 30
+_MOST_COMBINATIONS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +58,13 @@ def best_constant(model: Model, plan: Trajectory) -> Baseline | None:
     mean = _mean_level(model, plan)
     low, high = np.where(np.isfinite(lower), lower, mean), np.where(np.isfinite(upper), upper, mean)
     levels = np.vstack([mean, np.clip(model.u_default, lower, upper), np.linspace(low, high, 5)])
+    if model.levels:
+        levels = _on_levels(model, mean)
     runs = [rerun(model, plan, level, title) for level in np.unique(levels, axis=0)]
     start = best(runs) or rerun(model, plan, mean, title)
+    if model.features:
+        # A constant is no longer just one long hold.
+        return (tried := best(runs)) and replace(tried, title="best constant tried")
     longest = min(model.z_bounds[1][-1], 1e6 * plan.end) if model.free_end else plan.end
     form = standard_form(
         replace(model, hold=np.full(model.nu, longest - model.start), max_rate=np.full(model.nu, np.inf))
@@ -80,6 +87,14 @@ def rerun(model: Model, like: Trajectory, controls: Piecewise | Array, title: st
     except IntegrationError:
         return None
     return Baseline(title, run, Limits(model).violations(run))
+
+
+def _on_levels(model: Model, mean: Array) -> Array:
+    """Combinations of the controls' levels, with the other controls at `mean`."""
+    combinations = list(islice(product(*(one.values for one in model.levels)), _MOST_COMBINATIONS))
+    rows = np.tile(mean, (len(combinations), 1))
+    rows[:, [one.control for one in model.levels]] = combinations
+    return rows
 
 
 def _mean_level(model: Model, plan: Trajectory) -> Array:

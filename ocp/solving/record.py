@@ -2,39 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
-
 from ocp.errors import InputError
 from ocp.files import versions
-from ocp.model.model import Model, Outline
+from ocp.model.model import Model
 from ocp.numerics.arrays import Array
 from ocp.numerics.trajectory import Trajectory
+from ocp.solving.baselines import Baseline, best_constant, no_control_title, without_control
 from ocp.solving.day_after import DayAfter, day_after, goes_on
 from ocp.solving.futures import Futures, Nominal, Replan
-from ocp.solving.sampling import controls_within, definitions_along, read_times, reported_times, without_rounding
+from ocp.solving.series import NamedSeries
+from ocp.solving.sharing import SharedLimit, pro_rata, shared_limits
 from ocp.solving.violations import Limits, Violation
 from ocp.verify.check import Check
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from ocp.solving.baselines import Baseline
     from ocp.solving.sensitivity import Margins
     from ocp.transforms.standard import StandardForm
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SolutionRecord:
+class SolutionRecord(NamedSeries):
     """A plan, or a simulation. Attributes with a leading underscore are for epiocp's own packages."""
 
-    _model: Outline  # a whole Model, unless the solution was read from a file
-    _trajectory: Trajectory
-    _control_bounds: tuple[Array, Array]
     status: str
     verdict: str = "unverified"
     reasons: list[str] = field(default_factory=list)
@@ -59,52 +53,15 @@ class SolutionRecord:
     # Where a study knows better than the model and the trajectory alone can tell
     _violations: list[Violation] | None = None
     _comparisons: tuple[Baseline, ...] | None = None
-    # What a solution read from a file cannot work out again. The definitions are their values along `t`.
-    _saved_definitions: Mapping[str, Array] = field(default_factory=dict)
+    # For controls with levels, the optimum when levels may be mixed
+    relaxed_objective: float | None = None
+    # What a solution read from a file cannot work out again
     _saved_findings: Mapping[str, Any] | None = None
     _saved_margins: Margins | None = None
     _saved_versions: Mapping[str, str] | None = None
 
     def __repr__(self) -> str:
         return f"<Solution of {self._model.name!r}: {self.status}, objective {self.objective:.9g}, {self.verdict}>"
-
-    @property
-    def objective(self) -> float:
-        return self._trajectory.objective
-
-    @property
-    def final_time(self) -> float:
-        return self._trajectory.end
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """The values used for parameters, and those chosen for decisions."""
-        return dict(zip(self._model.parameter_names, self._trajectory.parameters.tolist(), strict=False))
-
-    @property
-    def decisions(self) -> dict[str, float]:
-        return {name: value for index, (name, value) in enumerate(self.parameters.items()) if index in self._model.free}
-
-    @cached_property
-    def t(self) -> Array:
-        """Every step; or in continuous time round times, switches, and more points where the plan changes fast."""
-        return reported_times(self._model, self._trajectory, self.switches.values())
-
-    @property
-    def states(self) -> dict[str, Array]:
-        return self._sample(self.t)["states"]
-
-    @property
-    def controls(self) -> dict[str, Array]:
-        return self._sample(self.t)["controls"]
-
-    @property
-    def costates(self) -> dict[str, Array]:
-        return self._sample(self.t)["costates"]
-
-    @property
-    def definitions(self) -> dict[str, Array]:
-        return self._definitions(self.t)
 
     @cached_property
     def violations(self) -> list[Violation]:
@@ -156,23 +113,14 @@ class SolutionRecord:
         """Parameter -> the derivative of the optimal objective. NaN if it sets a hold, a rate limit or a step count."""
         return dict(self._known_margins().sensitivities)
 
-    def at(self, times: Any = None) -> pd.DataFrame:
-        """States, controls, costates (`lambda_NAME`) and definitions at times or dates; by default at `t`."""
-        import pandas as pd
-
-        t = self._times(times)
-        columns = self._columns(t)
-        table = pd.DataFrame(columns, index=pd.Index(t, name="t"))
-        if self._model.start_date and "date" not in columns:
-            elapsed = pd.to_timedelta(t - self._model.start, unit="D").round("s")
-            table.insert(0, "date", pd.Timestamp(self._model.start_date) + elapsed)
-        return table
-
     def to_dict(self, times: Any = None) -> dict[str, Any]:
         """What `--json` prints."""
         t = self._times(times)
         series = self._sample(t) | {"definitions": self._definitions(t)}
-        sample = {key: {name: v.tolist() for name, v in group.items()} for key, group in series.items()}
+        sample: dict[str, Any] = {key: {name: v.tolist() for name, v in group.items()} for key, group in series.items()}
+        if not self._model.algebraic_names:
+            del sample["algebraic"]
+        sample |= {"phases": self.phases} if self.phases else {}
         if self.status == "simulated":
             del sample["costates"]
             return {"objective": self.objective, "t": t.tolist(), **sample, **self._findings(t)}
@@ -181,6 +129,7 @@ class SolutionRecord:
             "verdict": self.verdict,
             "reasons": self.reasons,
             "objective": self.objective,
+            **({} if self.relaxed_objective is None else {"relaxed_objective": self.relaxed_objective}),
             "final_time": self.final_time,
             "decisions": self.decisions,
             "switches": dict(self.switches),
@@ -192,6 +141,9 @@ class SolutionRecord:
             **sample,
             **self._findings(t),
         }
+
+    def _switch_times(self) -> Iterable[list[float]]:
+        return self.switches.values()
 
     def _findings(self, t: Array) -> dict[str, Any]:
         """The entries of the JSON that take the model's equations to work out, other than its own series."""
@@ -206,9 +158,6 @@ class SolutionRecord:
         if later := self._day_after:
             found["day_after"] = {"end": later.trajectory.end, "violations": later.violations}
         return found | self._futures.to_dict(self._model, t)
-
-    def _saved_at(self, t: Array, series: Mapping[str, Array]) -> dict[str, list[float]]:
-        return {name: np.interp(t, self.t, values).tolist() for name, values in series.items()}
 
     @cached_property
     def _day_after(self) -> DayAfter | None:
@@ -243,8 +192,6 @@ class SolutionRecord:
 
     @cached_property
     def _without_control(self) -> Baseline | None:
-        from ocp.solving.baselines import no_control_title, without_control
-
         if self._comparisons is not None:
             return next(
                 (one for one in self._comparisons if one.title == no_control_title(cast(Model, self._model))), None
@@ -252,9 +199,16 @@ class SolutionRecord:
         return without_control(cast(Model, self._model), self._trajectory) if self._comparable else None
 
     @cached_property
-    def _best_constant(self) -> Baseline | None:
-        from ocp.solving.baselines import best_constant
+    def _shared_limits(self) -> list[SharedLimit]:
+        return shared_limits(self._model) if isinstance(self._model, Model) else []
 
+    @cached_property
+    def _pro_rata(self) -> Baseline | None:
+        wanted = self._comparable and self._comparisons is None and self._shared_limits
+        return pro_rata(cast(Model, self._model), self._trajectory, self._shared_limits) if wanted else None
+
+    @cached_property
+    def _best_constant(self) -> Baseline | None:
         wanted = self._comparable and self._comparisons is None
         return best_constant(cast(Model, self._model), self._trajectory) if wanted else None
 
@@ -263,7 +217,7 @@ class SolutionRecord:
         """Those that take no more than a simulation."""
         if self._comparisons is not None:
             return list(self._comparisons)
-        return [self._without_control] if self._without_control else []
+        return list(filter(None, [self._without_control, self._pro_rata]))
 
     @property
     def _baselines(self) -> list[Baseline]:
@@ -271,37 +225,3 @@ class SolutionRecord:
 
     def _computed_with(self) -> Mapping[str, str]:
         return self._saved_versions or versions()
-
-    def _columns(self, t: Array) -> dict[str, Array]:
-        sample = self._sample(t)
-        columns = sample["states"] | sample["controls"]
-        definitions = self._definitions(t)
-        for name, values in sample["costates"].items():
-            taken = f"lambda_{name}" in columns or f"lambda_{name}" in definitions
-            columns[f"costate_{name}" if taken else f"lambda_{name}"] = values
-        return columns | definitions
-
-    def _definitions(self, t: Array) -> dict[str, Array]:
-        if isinstance(self._model, Model):
-            return definitions_along(self._model, self._trajectory, t, self._control_bounds)
-        return {name: np.array(values) for name, values in self._saved_at(t, self._saved_definitions).items()}
-
-    def _times(self, times: Any) -> Array:
-        if times is None:
-            return self.t
-        t = read_times(self._model, times)
-        start, end = self._trajectory.start, self._trajectory.end
-        margin = 1e-6 * (end - start)
-        for time in t[~((t >= start - margin) & (t <= end + margin))]:
-            raise InputError(f"the time {time:g} is outside the horizon, {start:g} to {end:g}")
-        return t
-
-    def _sample(self, t: Array) -> dict[str, dict[str, Array]]:
-        model, trajectory = self._model, self._trajectory
-        controls = controls_within(self._control_bounds, trajectory.controls, t)[:, : model.nu]
-        costates = without_rounding(trajectory.costates, t).T if trajectory.costates else ()
-        return {
-            "states": dict(zip(model.state_names, without_rounding(trajectory.states, t).T, strict=True)),
-            "controls": dict(zip(model.control_names, controls.T, strict=True)),
-            "costates": dict(zip(model.state_names, costates, strict=False)),
-        }

@@ -26,7 +26,12 @@ def reported_times(model: Outline, run: Trajectory, switches: Iterable[list[floa
     edges = merge_edges(run.states.edges, run.controls.edges)
     short = np.diff(edges) < 4 * step
     extra = spread(edges, np.arange(4) / 4)[short]
-    return merge_edges([start, end], regular[regular < end], extra, *switches)
+    ends = run.states.on([0, 1])
+    jumps = run.states.edges[1:-1][(np.abs(ends[1:, 0] - ends[:-1, 1]) > 1e-4 * run.states.magnitude()).any(axis=1)]
+    times = merge_edges([start, end], regular[regular < end], extra, jumps, *(np.clip(t, start, end) for t in switches))
+    # A time that falls short of a jump by rounding alone would show the value before it.
+    times[np.abs(times[:, None] - jumps).argmin(axis=0)] = jumps
+    return times
 
 
 def read_times(model: Outline, times: Any) -> Array:

@@ -28,6 +28,7 @@ class _Optional(NamedTuple):
 
 
 # Layouts: a type, [layout] for a list, {str: layout} for a table of any keys, or {key: layout} for a record.
+_LEVELS = {"control": int, "values": [float], "names": [str], "dwell": float, "max_switches": _Nullable(int)}
 MODEL: dict[str, Any] = {
     **dict.fromkeys(("name", "description", "time_unit", "text"), str),
     **{key: [str] for key in ("state_names", "control_names", "parameter_names")},
@@ -38,6 +39,9 @@ MODEL: dict[str, Any] = {
     "start_date": _Nullable(datetime.date),
     "maximize": bool,
     "free": [int],
+    "algebraic_names": _Optional([str], []),
+    "phase_names": _Optional([str], []),
+    "levels": _Optional([_LEVELS], []),
 }
 _FUNCTION = {"edges": np.ndarray, "coefficients": np.ndarray}
 _RUN = {
@@ -84,6 +88,8 @@ _FILE: dict[str, Any] = {
     "margins": _Nullable({"prices": {str: float}, "sensitivities": {str: float}}),
     "control_bounds": np.ndarray,
     **_RUN,
+    "relaxed_objective": _Optional(_Nullable(float), None),
+    "phases": _Optional({str: {"start": float, "end": float}}, {}),
     "steps": _Optional([str], []),
     "alternatives": _Optional([_RUN], []),
     "definitions": _Optional({str: np.ndarray}, {}),

@@ -6,6 +6,7 @@ import datetime
 import json
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from ocp.errors import InputError
 from ocp.files import plain, read_text, write_atomically
+from ocp.model.features import Levels
 from ocp.model.model import Outline
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise
@@ -34,23 +36,25 @@ def save_solution(solution: SolutionRecord, path: str | os.PathLike[str]) -> Non
         "kind": _KIND,
         "format": FORMAT,
         "versions": solution._computed_with(),
-        "model": {key: getattr(model, key) for key in MODEL},
+        "model": {key: getattr(model, key) for key in MODEL} | {"levels": [vars(one) for one in model.levels]},
         **{key: getattr(solution, key) for key in ("status", "verdict", "reasons", "switches", "methods")},
         "checks": [vars(check) for check in solution.checks],
         "local_optima": solution.local_optima,
-        "steps": solution.steps,
+        **{key: getattr(solution, key) for key in ("steps", "phases", "relaxed_objective")},
         "findings": solution._findings(solution.t),
         "definitions": solution.definitions,
-        "alternatives": [_written(other) for other in solution._alternatives],
+        "alternatives": [_written(model, other) for other in solution._alternatives],
         "options": {name: str(value) for name, value in solution._options.items()},
         "margins": margins and vars(margins),
         "control_bounds": solution._control_bounds,
-        **_written(solution._trajectory),
+        **_written(model, solution._trajectory),
     }
     write_atomically(path, json.dumps(plain(content, spell_out=True), default=datetime.date.isoformat) + "\n")
 
 
-def _written(run: Trajectory) -> dict[str, Any]:
+def _written(model: Outline, run: Trajectory) -> dict[str, Any]:
+    # Delayed values follow from the others.
+    run = replace(run, controls=run.controls.select(range(model.nu + len(model.algebraic_names))))
     functions = {name: getattr(run, name) for name in ("states", "controls", "costates")}
     numbers = {"objective": run.objective, "parameters": run.parameters, "junctions": run.junctions}
     return numbers | {name: function and vars(function) for name, function in functions.items()}
@@ -76,7 +80,8 @@ def read_solution(path: str | os.PathLike[str]) -> SolutionRecord:
 def _solution(content: dict[str, Any]) -> SolutionRecord:
     file = checked(content)
     outline: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in file["model"].items()}
-    model = Outline(**outline)
+    levels = (Levels(**one | {key: tuple(one[key]) for key in ("values", "names")}) for one in outline.pop("levels"))
+    model = Outline(**outline, levels=tuple(levels))
     trajectory, *alternatives = (_trajectory(run, model, file["status"]) for run in (file, *file["alternatives"]))
     edges, count = trajectory.states.edges, len(model.parameter_names) + 1
     rules = {
@@ -85,8 +90,13 @@ def _solution(content: dict[str, Any]) -> SolutionRecord:
         "verdict": file["verdict"] in ("verified", "checked", "unverified"),
         "model.start": math.isclose(model.start, edges[0], abs_tol=1e-9 * (edges[-1] - edges[0])),
         "model.free": all(0 <= index < count for index in model.free),
+        "model.levels": all(
+            0 <= one.control < model.nu and len(one.values) == len(one.names) > 0 for one in model.levels
+        ),
+        "phases": all(math.isfinite(time) for phase in file["phases"].values() for time in phase.values()),
         "control_bounds": file["control_bounds"].shape == (2, model.nu),
-        "switches": all(edges[0] <= t <= edges[-1] for times in file["switches"].values() for t in times),
+        "switches": file["switches"].keys() <= set(model.control_names)
+        and all(edges[0] <= t <= edges[-1] for times in file["switches"].values() for t in times),
         "methods": all(
             isinstance(method.get(key), int | float)
             for method in file["methods"].values()
@@ -107,6 +117,8 @@ def _solution(content: dict[str, Any]) -> SolutionRecord:
         steps=tuple(file["steps"]),
         _alternatives=tuple(alternatives),
         _saved_definitions=file["definitions"],
+        _saved_phases=file["phases"],
+        relaxed_objective=file["relaxed_objective"],
         _saved_findings=file["findings"],
         _saved_margins=file["margins"] and Margins(**file["margins"]),
         _saved_versions=file["versions"],
@@ -127,7 +139,7 @@ def _trajectory(run: dict[str, Any], model: Outline, status: str) -> Trajectory:
     finite = status in ("optimal", "simulated")
     return Trajectory(
         _function(run, "states", model.nx, finite),
-        _function(run, "controls", model.nu, finite),
+        _function(run, "controls", model.nu + len(model.algebraic_names), finite),
         run["parameters"],
         float(run["objective"]),
         run["costates"] and _function(run, "costates", model.nx, finite=False),

@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import ocp
-from ocp.report.schedule import calendar_factor, months, phases
+from ocp.report.schedule import calendar_factor, months, stretches
 from ocp.report.style import panels, render
 from ocp.report.tables import csv_text, number
 from ocp.report.terminal import print_summary
@@ -75,12 +75,12 @@ def test_a_simulation_leaves_no_prices_of_an_earlier_run(regulator, tmp_path, ca
     assert capfd.readouterr() == ("", "")
 
 
-def test_phases_of_a_bang_bang_plan():
+def test_stretches_of_a_bang_bang_plan():
     problem = ocp.Problem(end=2)
     x, u = problem.state("x", 0), problem.control("u", min=0, max=1)
     problem.dynamics(x=u)
     problem.minimize(u - x)
-    first, second = phases(ocp.solve(problem), 0)
+    first, second = stretches(ocp.solve(problem), 0)
     assert first == (0, pytest.approx(1), "at its maximum, 1") and second[2] == "at its minimum, 0"
 
 

@@ -87,7 +87,10 @@ def _from_table(sheet: Sheet, table: Table, model: Model) -> GivenPlan:
         k for k, name in enumerate(headings) if name.casefold() in ("from", "start") and name not in model.control_names
     ]
     clock = clocks[0] if clocks else next((k for k, name in enumerate(headings) if name == "t"), None)
-    clock = sheet.time_column(table) if clock is None else clock
+    try:
+        clock = sheet.time_column(table) if clock is None else clock
+    except InputError:
+        raise InputError(f"{source} has no column of times or dates; name one t or date") from None
     places, ignored = _control_columns(table, model, clock)
     unit = next((word for word in ("week", "month", "year") if headings[clock].casefold().startswith(word)), "")
     if unit and unit not in model.time_unit.casefold() and is_number(table.rows[0].cells[clock]):

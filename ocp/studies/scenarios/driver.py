@@ -34,13 +34,15 @@ def solve_scenarios(
     *,
     worst_case: bool = False,
     least_excess: bool = False,
+    centred: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     **options: Any,
 ) -> SolutionRecord:
     """Without scenarios, the ordinary optimum. The plan is then tried in the `fresh` ones.
 
-    With `least_excess`, limits that cannot be kept are exceeded as little as possible. `options` are those of a solve.
+    With `least_excess`, limits that cannot be kept are exceeded as little as possible. Scenarios that are `centred`
+    on the problem's own values, as draws from a fit are, leave the plan shown at those. `options` are those of a solve.
     """
     check_workers(workers)
     model, solves = _with_parameters_of(problem, scenarios), _Solves(options, least_excess)
@@ -55,7 +57,13 @@ def solve_scenarios(
         plan = nominal and nominal._trajectory
         runs = run_scenarios(model, own_controls(model, plan), scenarios, plan.parameters) if plan else []
         solution = gathered(
-            model, scenarios, worst_case, solve_robustly(model, scenarios, worst_case, solves, runs), nominal, runs
+            model,
+            scenarios,
+            worst_case,
+            solve_robustly(model, scenarios, worst_case, solves, runs),
+            nominal,
+            runs,
+            centred,
         )
     assert solution is not None
     return with_risk(solution, problem, fresh, workers, scheduler, options.get("progress"))

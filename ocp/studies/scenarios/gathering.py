@@ -33,8 +33,10 @@ def gathered(
     robust: RobustPlan,
     nominal: SolutionRecord | None,
     nominal_runs: Runs,
+    centred: bool,
 ) -> SolutionRecord:
-    ensemble, solved, plan = _Ensemble(model, scenarios, worst_case), robust.solution, robust.plan
+    """If the scenarios are `centred` on the model's own values, it is shown at those."""
+    ensemble, solved, plan = _Ensemble(model, scenarios, worst_case, centred), robust.solution, robust.plan
     controls, p = own_controls(model, plan), chosen_values(model, plan)
     parts = robust.copies.split(solved._trajectory)
     own = dict(zip((one.name for one in robust.copies.scenarios), parts, strict=True))
@@ -80,7 +82,7 @@ def gathered(
 
 
 class _Ensemble:
-    def __init__(self, model: Model, scenarios: Sequence[Scenario], worst_case: bool) -> None:
+    def __init__(self, model: Model, scenarios: Sequence[Scenario], worst_case: bool, centred: bool) -> None:
         self.model, self.worst_case, self.limits = model, worst_case, Limits(model)
         total = sum(one.weight for one in scenarios)
         self.scenarios = [replace(one, weight=one.weight / total) for one in scenarios]
@@ -95,7 +97,7 @@ class _Ensemble:
             }
             for key, defaults in zip(("parameters", "initial"), own, strict=True)
         )
-        self.mean = Scenario("mean", 1, parameters, initial)
+        self.mean = Scenario("mean", 1, {}, {}) if centred else Scenario("mean", 1, parameters, initial)
         self.mean_model = self.mean.applied_to(model)
 
     def at_mean(self, controls: Piecewise, p: Array) -> Trajectory | None:

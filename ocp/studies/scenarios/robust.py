@@ -15,7 +15,7 @@ import numpy as np
 from ocp.errors import SolveError
 from ocp.model.model import Model
 from ocp.model.simulation.integration import IntegrationError, integrate
-from ocp.numerics.arrays import Array
+from ocp.numerics.arrays import Array, evaluate
 from ocp.numerics.trajectory import Trajectory
 from ocp.solving.record import SolutionRecord
 from ocp.solving.sampling import own_controls
@@ -45,6 +45,7 @@ def solve_robustly(
     differs = objective_differs(model, scenarios)
     worst_case &= differs
     chosen = {k for k, one in enumerate(scenarios) if differs and not worst_case and one.weight > 0}
+    chosen |= _tightest(model, scenarios)
     chosen = chosen | _failing(model, first_runs, chosen, worst_case) or {0}
     plan = None
     while True:
@@ -70,6 +71,15 @@ def chosen_values(model: Model, plan: Trajectory) -> Array:
     last = np.array(model.free, dtype=int) - len(p)
     p[last] = plan.parameters[last]
     return p
+
+
+def _tightest(model: Model, scenarios: Sequence[Scenario]) -> set[int]:
+    """The scenarios with the narrowest bounds on a control or a decision, where those differ."""
+    vectors, found = np.array([one.vector(model, model.p) for one in scenarios]), set()
+    for bounds in (model.control_bounds, model.free_bounds):
+        for side, values in zip((1, -1), evaluate(bounds, vectors), strict=True):
+            found |= set((side * values).argmax(axis=0)[(values != values[0]).any(axis=0)].tolist())
+    return found
 
 
 def _failing(model: Model, runs: Sequence[Trajectory | None], chosen: set[int], worst_case: bool) -> set[int]:

@@ -18,6 +18,7 @@ from ocp.numerics.trajectory import Trajectory
 from ocp.parallel import available_cores, run_tasks
 from ocp.solving.futures import QUANTILES, Risk
 from ocp.solving.sampling import own_controls
+from ocp.solving.sharing import stem_and_member
 from ocp.solving.violations import Limits, along
 from ocp.transforms.scenarios import Scenario, ScenarioCopies
 
@@ -121,6 +122,6 @@ def _families(model: Model) -> dict[str, list[int]]:
     """Each state, and each sum over a group."""
     found: dict[str, list[int]] = {}
     for k, name in enumerate(model.state_names):
-        for key in {name, name.partition("[")[0]}:
+        for key in {name, stem_and_member(name)[0]}:
             found.setdefault(key, []).append(k)
     return found

@@ -47,21 +47,26 @@ class Uncertainty:
         if len(self.stored) >= count + fresh // 5:
             order = np.random.default_rng(seed).permutation(len(self.stored)) if seed else slice(None)
             return self.stored[order][: count + fresh]
-        random, found = np.random.default_rng(seed), np.zeros((0, len(self.names)))
+        from scipy.stats import qmc
+
+        # Points that fill the space evenly give a chance several times more exactly than independent ones.
+        points, found = qmc.Sobol(len(self.names) + 1, seed=seed), np.zeros((0, len(self.names)))
         for _ in range(_MOST_ROUNDS + count // 1000):
-            draws = self._unbounded(random, 2000)
+            draws = self._unbounded(points.random(2048))
             found = np.vstack([found, draws[((draws >= self.lower) & (draws <= self.upper)).all(axis=1)]])
             if len(found) >= count + fresh:
                 return found[: count + fresh]
         raise InputError("hardly any draw from the fit lies within its bounds; fix what the data do not determine")
 
-    def _unbounded(self, random: np.random.Generator, count: int) -> Array:
+    def _unbounded(self, uniform: Array) -> Array:
+        from scipy.special import chdtri, ndtri
+
         errors = np.sqrt(np.diag(self.covariance))
         safe = np.where(errors > 0, errors, 1)
         spreads, axes = np.linalg.eigh(self.covariance / np.outer(safe, safe))
-        steps = random.standard_normal((count, len(errors))) * np.sqrt(np.maximum(spreads, 0)) @ axes.T * errors
+        steps = ndtri(uniform[:, -2::-1]) * np.sqrt(np.maximum(spreads, 0)) @ axes.T * errors
         if self.degrees:
-            steps /= np.sqrt(random.chisquare(self.degrees, (count, 1)) / self.degrees)
+            steps /= np.sqrt(chdtri(self.degrees, uniform[:, -1:]) / self.degrees)
         with np.errstate(all="ignore"):
             draws = np.where(self.logarithmic, self.values * np.exp(steps / self.values), self.values + steps)
         return draws[np.isfinite(draws).all(axis=1)]
