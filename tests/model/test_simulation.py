@@ -92,6 +92,7 @@ def test_bounds_choose_the_root_in_any_unit(unit, keys, sign):
     assert last(run(problem))[0] == pytest.approx((1 + sign / 2) ** 2, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_an_equation_that_loses_its_root_stops_the_simulation_there():
     problem = one_state(-1, 2)
     problem.algebraic("z", "z^2 == x", guess=1)
@@ -185,6 +186,7 @@ def test_a_switch_on_a_state():
     assert last(run(one_state("if(x < 2, x, 1)", 3)))[0] == pytest.approx(5 - math.log(2), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_switch_that_chatters_is_named():
     with pytest.raises(IntegrationError, match="back and forth") as caught:
         run(one_state("if(x < 2, x, -1)", 3))
@@ -205,3 +207,10 @@ def test_outcomes_are_added_up(discrete, totals):
     problem.outcome("cost", "exp(-(100 * (t - 3))^2)")
     model = compile_problem(problem)
     assert list(outcome_totals(model, integrate(model)).values()) == pytest.approx(totals, rel=1e-8)
+
+
+def test_a_brief_spike_of_a_state_is_not_lost_in_a_delay():
+    problem = one_state("spike(t - 30)", 100, 0)
+    problem.state("spike", 0)
+    problem.dynamics(spike="200 * (exp(-((t - 12.9) / 0.05)^2) - spike)")
+    assert last(run(problem))[0] == pytest.approx(0.05 * math.sqrt(math.pi), rel=1e-7)

@@ -54,6 +54,12 @@ class Past:
             values[:, columns] = found[:, columns]
         return values
 
+    def edges_seen(self, left: float, right: float) -> Array:
+        """The times well inside a piece at which a delay reaches an edge of an earlier one."""
+        edges, margin = self._edges[: self._count + 1], 1e-6 * (right - left)
+        windows = edges.searchsorted(np.add.outer(-self.lags, [left + margin, right - margin]))
+        return np.concatenate([edges[first:last] + lag for lag, (first, last) in zip(self.lags, windows, strict=True)])
+
     def with_echoes(self, edges: Array) -> Array:
         """The edges, and where each comes round for the first time."""
         echoes = np.add.outer(edges, self.lags).ravel()

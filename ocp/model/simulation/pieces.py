@@ -102,7 +102,10 @@ class WidePieces(Pieces):
             if changes[-1] <= self.tolerance or not changes[-1] < changes[-4] or len(changes) > _MOST_ROUNDS:
                 break
             earlier = again
-        errors = max(changes[-1], (np.abs(earlier[-2:]).sum(axis=0) / scales).max())
+        # A brief spike may lie between the nodes, but never between the edges of the pieces that followed it.
+        times = self.past.edges_seen(left, right)
+        missed = np.abs(u(times)[:, self._delayed] - self.past.values(times))
+        errors = max(changes[-1], (np.vstack([missed, np.abs(earlier[-2:]).sum(axis=0)]) / scales).max())
         return Piece(piece.values, piece.coefficients, u, piece.consistent and errors <= 100 * self.tolerance)
 
     def rough_u(self, times: Array) -> Array:
