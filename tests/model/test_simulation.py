@@ -214,3 +214,10 @@ def test_a_brief_spike_of_a_state_is_not_lost_in_a_delay():
     problem.state("spike", 0)
     problem.dynamics(spike="200 * (exp(-((t - 12.9) / 0.05)^2) - spike)")
     assert last(run(problem))[0] == pytest.approx(0.05 * math.sqrt(math.pi), rel=1e-7)
+
+
+def test_a_control_that_all_but_balances_an_inflow():
+    problem = one_state("0.3 - u", 10, 0)
+    problem.control("u")
+    result = run(problem, Piecewise.lines([0, 10], [[0.3], [0.3 + 1e-9]]))
+    assert (last(result)[0], len(result.states.edges)) == (pytest.approx(-5e-9, rel=1e-5), 2)

@@ -24,11 +24,13 @@ def negligible(model: Model, controls: Piecewise, rest: Array, p: Array, x0: Arr
     sizes = np.abs(x0)
     # Away from the initial state, a rate that vanishes there does not pass its rounding error off as a size.
     shares = 1 - 0.3 * (np.outer(np.arange(len(times)), np.sqrt(np.arange(model.nx) + 0.5)) % 1)
+    # Likewise away from controls that just balance an inflow.
+    given = controls(times) * (1 - 0.3 * (np.outer(np.arange(len(times)), np.sqrt(np.arange(model.nu) + 0.7)) % 1))
     # A state that starts at zero takes its size from what flows into it, perhaps through several others.
     for _ in range(min(model.nx, 10)):
         if sizes.all():
             break
-        x, u = shares * np.where(x0 == 0, sizes, x0), np.hstack([controls(times), np.tile(rest, (len(times), 1))])
+        x, u = shares * np.where(x0 == 0, sizes, x0), np.hstack([given, np.tile(rest, (len(times), 1))])
         if model.delays:
             u[:, -len(model.delays.names) :] = np.hstack([x, u])[:, model.delays.sources]
         rates = np.abs(evaluate(model.dynamics, times, x, u, p)[0])
