@@ -27,7 +27,7 @@ def characteristic_roots(jacobian: Array, delayed: dict[float, Array], discrete:
     if n + count * len(remembered) > _LARGEST_MATRIX:
         return None
     if discrete:
-        ageing = np.eye(count + 1, k=-1) - np.eye(count + 1)
+        ageing: Array = np.eye(count + 1, k=-1) - np.eye(count + 1)
         weights = {lag: np.eye(count + 1)[round(lag)] for lag in delayed}
     else:
         chebyshev, points = np.polynomial.chebyshev, np.cos(np.pi * np.arange(count + 1) / count)

@@ -138,9 +138,11 @@ def _ranges(option: str, given: list[str]) -> dict[str, tuple[float, float]]:
 
 def _as_dict(analysis: Analysis, effective: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
     result = analysis.to_dict() | {"effective_number": effective or None, "threshold": None}
+    warnings = list(analysis.warnings)
     if found := more.get("threshold"):
         result |= {"threshold": found.value, "threshold_side": found.side, "threshold_formula": found.formula}
-        result["warnings"] = [*analysis.warnings, *filter(None, [found.remark])]
+        warnings += filter(None, [found.remark])
     if "prcc" in more:
-        result["warnings"] = [*result["warnings"], *more["prcc"].warnings]
+        warnings += more["prcc"].warnings
+    result["warnings"] = warnings
     return result | {key: more[key].to_dict() for key in ("bifurcation", "outbreak", "prcc", "contour") if key in more}

@@ -36,7 +36,10 @@ def by_phase(whole: SymbolicConditions) -> list[PhaseConditions]:
     if not model.phases:
         return [PhaseConditions(whole)]
     edges = model.phase_edges(model.p)
-    of_phases = np.isclose(vector(model.switch_times(model.p))[:, None], edges[1:-1], rtol=1e-12, atol=0).any(axis=1)
+    of_phases = np.array(
+        [np.isclose(time, edges[1:-1], rtol=1e-12, atol=0).any() for time in vector(model.switch_times(model.p))],
+        dtype=bool,
+    )
     return [
         PhaseConditions(SymbolicConditions(between(model, (start + end) / 2, among=of_phases)), phase)
         for phase, (start, end) in zip(model.phases, pairwise(edges), strict=True)

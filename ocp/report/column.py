@@ -5,6 +5,7 @@ from __future__ import annotations
 import pickle
 import textwrap
 from collections.abc import Iterator
+from typing import Any
 
 import cloudpickle
 from matplotlib.axes import Axes
@@ -52,9 +53,10 @@ def _stacked(figure: Figure, kept: range) -> Figure:
                 figure.delaxes(axes)
                 continue
             axes.set_subplotspec(grid[kept.index(number)])
-            for side in ("left", "center", "right"):
-                if title := axes.get_title(side):  # type: ignore[arg-type]
-                    _wrap(next(text for text in axes.get_children() if _says(text, title)), _WIDTH - 0.8)
+            titles = {axes.get_title("left"), axes.get_title("center"), axes.get_title("right")}
+            for child in axes.get_children():
+                if isinstance(child, Text) and child.get_text() in titles:
+                    _wrap(child, _WIDTH - 0.8)
             _wrap(axes.xaxis.label, _WIDTH - 0.8)
             _wrap(axes.yaxis.label, height - 0.4)
     # A row of entries beside or above the panels would be wider than the column.
@@ -63,19 +65,15 @@ def _stacked(figure: Figure, kept: range) -> Figure:
         labels = [text.get_text() for text in legend.get_texts()]
         columns = max(1, 54 // (8 + max(map(len, labels), default=0)))
         legend.remove()
-        figure.legend(
-            legend.legend_handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
-        )
+        handles: Any = legend.legend_handles
+        place: Any = "outside lower center"
+        figure.legend(handles, labels, loc=place, ncols=columns, frameon=False, fontsize=9)
         extra += 0.2 * -(-len(labels) // columns)
     for text in figure.texts:
         _wrap(text, _WIDTH)
     figure.set_size_inches(_WIDTH, height * len(kept) + extra)
     figure.set_layout_engine("constrained")
     return figure
-
-
-def _says(artist: object, words: str) -> bool:
-    return isinstance(artist, Text) and artist.get_text() == words
 
 
 def _wrap(text: Text, inches: float) -> None:

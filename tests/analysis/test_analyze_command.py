@@ -2,6 +2,7 @@ import pytest
 from pytest import approx
 
 
+@pytest.mark.slow
 def test_json(cli):
     result = cli("analyze", "sir-distancing", "--threshold", "omega", "--at", "0", "--json").json
     assert result["reproduction_number"] == approx(0.7875)
@@ -13,12 +14,14 @@ def test_json(cli):
     assert result["effective_number"] == {"t": [0], "values": [approx(1.575 * 0.7)]}
 
 
+@pytest.mark.slow
 def test_text_warns_of_persistence_below_one(cli, model_file):
     outcome = cli("analyze", model_file("backward"), "--threshold", "h")
     assert outcome.status == 0
     assert "can persist once it is established" in outcome.out and "h has no threshold" in outcome.out
 
 
+@pytest.mark.slow
 def test_out_writes_every_figure_and_keeps_text_as_text(cli, model_file, tmp_path):
     path = model_file("sirs", ("waning = 0.01", 'waning = { value = 0.01, label = "<b>$x^$" }'))
     options = ["--bifurcation", "waning=0:0.02", "--phase", "R,I", "--network", 60, "--runs", 2]

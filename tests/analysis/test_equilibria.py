@@ -80,6 +80,7 @@ def test_threshold(name, parameter, value, side, textbook):
     assert (found.value, found.side) == (approx(value, rel=1e-10), side)
 
 
+@pytest.mark.slow
 def test_threshold_of_an_efficacy_close_to_one():
     found = ocp.analyze(ocp.load("facemask").with_values(beta=500)).threshold("m")
     assert found.value == approx(1 - 1 / 588.3287)
@@ -98,6 +99,7 @@ def test_no_threshold_says_why(textbook):
     assert "outside its bounds" in ocp.analyze(textbook("sirs")).threshold("u").remark
 
 
+@pytest.mark.slow
 def test_fold_of_a_backward_bifurcation(textbook):
     diagram = ocp.analyze(textbook("backward")).bifurcation("beta")
     # Endemic states solve beta (1 - I)(1 + 10 I) = 1 + 2 I, which has a double root where this is 0.
@@ -109,6 +111,7 @@ def test_fold_of_a_backward_bifurcation(textbook):
     assert len(diagram.branches) == 2
 
 
+@pytest.mark.slow
 def test_hopf_point_meets_the_routh_hurwitz_condition(textbook):
     transcritical, hopf = ocp.analyze(textbook("logistic")).bifurcation("K", 100, 6000).points
     assert (transcritical.value, hopf.kind) == (approx(500), "hopf")

@@ -9,6 +9,7 @@ import ocp
 
 
 @pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.slow
 def test_final_size_follows_percolation_theory(discrete, textbook):
     flows = [('S = "-beta', 'S = "S - beta'), ('I = "beta * S * I / N -', 'I = "I + beta * S * I / N -')]
     steps = [*flows, ('R = "gamma', 'R = "R + gamma'), ("end = 150", "end = 150\ndiscrete = true")]
@@ -20,6 +21,7 @@ def test_final_size_follows_percolation_theory(discrete, textbook):
     assert (outbreak.counts.sum(axis=2) == 3000).all() and (outbreak.counts >= 0).all()
 
 
+@pytest.mark.slow
 def test_many_contacts_give_the_equations_back():
     problem = ocp.load("sir-distancing").with_values(alpha=1.9, omega=0.06, tf=40)
     outbreak = ocp.analyze(problem).outbreak(800, contacts=150, cases=40, runs=3)

@@ -143,6 +143,7 @@ def test_names_that_mean_something_to_sympy(textbook):
     assert ocp.analyze(textbook("sir", ("beta", "λ"), ("gamma", "lambda"), ("N", "E"))).formula == "λ/lambda"
 
 
+@pytest.mark.slow
 def test_many_groups():
     count, random = 32, np.random.default_rng(0)
     mixing, sizes = random.uniform(0, 0.03, (count, count)), 10 ** random.uniform(3, 7, count)
@@ -188,6 +189,7 @@ def test_a_contact_matrix_of_numbers_becomes_one_factor():
     assert analysis.formula == f"{np.linalg.eigvals(contacts).max():.8g}*beta/gamma"
 
 
+@pytest.mark.slow
 def test_effective_number_follows_the_controls_of_a_plan():
     problem = ocp.load("sir-vaccination-distancing")
     plan = ocp.solve(problem)

@@ -176,6 +176,7 @@ def test_the_command(cli):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on the PATH")
+@pytest.mark.slow
 def test_the_latex_compiles_and_fits_the_page(tmp_path, load):
     without_data = [name for name, path in bundled_models().items() if '"data:' not in path.read_text(encoding="utf-8")]
     problems = [load(AWKWARD), *map(ocp.load, without_data)]

@@ -8,6 +8,7 @@ from problems.claims import Ledger
 from problems.papers import zakary_figures
 
 
+@pytest.mark.slow
 def test_without_data_claims_are_skipped_and_the_rest_is_written(cli, tmp_path, monkeypatch):
     monkeypatch.delenv("OCP_DATA_DIR", raising=False)
     monkeypatch.setenv("OCP_CACHE_DIR", str(tmp_path / "empty"))
@@ -23,6 +24,7 @@ def test_without_data_claims_are_skipped_and_the_rest_is_written(cli, tmp_path, 
     assert "Who stays at home in Morocco" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_json(cli):
     claims = cli("reproduce", "Batistela", "--json").json["claims"]
     assert {"paper", "claim", "published", "computed", "standing"} <= claims[0].keys()

@@ -112,8 +112,14 @@ def _controls(axes: Axes, comparison: ComparisonRecord, row: Strategy) -> None:
 
 def _burden(axes: Axes, comparison: ComparisonRecord, row: Strategy) -> None:
     model = comparison._model
-    for shown, look in ((row, {"linestyle": "-"}), (comparison.baseline, {"color": GREY, "linestyle": "--"})):
+    for shown, colour, dashes in ((row, COLOURS[0], "-"), (comparison.baseline, GREY, "--")):
         if shown._burden is not None:
-            axes.plot(clock(model, shown._burden[0]), shown._burden[1], label=f" {short(shown.name, 30)}", **look)
+            axes.plot(
+                clock(model, shown._burden[0]),
+                shown._burden[1],
+                dashes,
+                color=colour,
+                label=f" {short(shown.name, 30)}",
+            )
     per = f"per {model.time_unit.removesuffix('s') or ('step' if model.discrete else 'unit of time')}"
     finish(axes, model, f"{row.name}: {model.labels.get('burden', 'burden')}", per)

@@ -130,7 +130,7 @@ def _counted_infections(model: Model) -> list[int]:
     entered = [k for k in range(model.nx) if not infections[k].is_zero()]
     if len(entered) < 2:
         return entered
-    valued = pattern(column([model.running(t, x, u, p), model.terminal_cost(x, p)]), x).any(axis=0)
+    valued = pattern(model.running(t, x, u, p), x)[0] | pattern(model.terminal_cost(x, p), x)[0]
     with quiet():
         for members in find_compartments(EpidemicSystem(model)).populations:
             valued[members] = valued[members].any()

@@ -108,7 +108,7 @@ class _StrategySolver:
     def __call__(self, task: _Task) -> Strategy:
         name, controls, start = task
         model = compile_problem(restricted(self.problem, self.defaults, controls))
-        guess = start and SolutionRecord(model, start, model.u_bounds, "optimal")
+        guess = None if start is None else SolutionRecord(model, start, model.u_bounds, "optimal")
         row = Strategy(name, controls, "simulated", verdict="simulated")
         if controls or model.free:
             try:
