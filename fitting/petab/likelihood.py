@@ -2,7 +2,7 @@
 
 The spread of the noise may depend on the unknowns, so this is no sum of squares. Steps are by Fisher scoring within a
 trust region, on each parameter's own scale. An unknown that only multiplies the spread of some measurements is set to
-its best value after every simulation (Loos, Krause and Hasenauer, 2018, call this hierarchical optimisation).
+its best value after every simulation.
 """
 
 from __future__ import annotations
@@ -71,7 +71,7 @@ class Likelihood(Objective):
         level = self.predictor.level_for(start, effort.accuracy, most=effort.finest)
         if level is None or math.isinf((point := self._with_best_noise(start, level, held)).misfit):
             return None
-        free = ~np.isin(np.arange(len(start)), [held, *self._noise_factors])
+        free = np.array([k != held and k not in self._noise_factors for k in range(len(start))])
         # A gain that is small beside the error of the simulation cannot be told from none.
         enough = max(effort.tolerance * len(self.observed), 1e-9)
         radius, slopes, converged = _FIRST_RADIUS, None, not free.any()
@@ -81,8 +81,8 @@ class Likelihood(Objective):
                     slopes, errors = self._linearised(point, reweighted=True)
                     slopes = slopes[:, free] * np.where(self.logarithmic, point.values, self.typical)[free]
                     here = self._scaled(point.values)
-                    room = [(self._scaled(bound) - here)[free] for bound in (self.lower, self.upper)]
-                step, hoped = bounded_step(slopes, errors, *room, radius)
+                    down, up = ((self._scaled(bound) - here)[free] for bound in (self.lower, self.upper))
+                step, hoped = bounded_step(slopes, errors, down, up, radius)
                 length = float(np.linalg.norm(step))
                 if converged := not hoped > enough or length < 1e-9:
                     break

@@ -60,7 +60,7 @@ class MeasurementPredictor(Predictor):
         slopes = ca.jacobian(column([value, spread]), column([modelled, unknowns]))
         self.places = slopes.sparsity().get_triplet()
         self.readout_slopes = ca.Function("slopes", [modelled, unknowns], [slopes])
-        self.moves_values = pattern(value, unknowns).any(axis=0)
+        self.moves_values = pattern(value, unknowns).sum(axis=0) > 0
         self.moves_values[[k for _, taken in self.courses for k in taken]] = True
         self.finest = max((course.finest for course, _ in self.courses), default=0)
         self._latest: tuple[object, Array] = None, np.zeros(0)

@@ -26,7 +26,7 @@ def bounded_step(slopes: Array, errors: Array, lower: Array, upper: Array, radiu
 
 
 def _step_in_ball(slopes: Array, errors: Array, radius: float) -> Array:
-    """Levenberg's damping, raised by Newton's method on 1 / length until the step fits (Moré, 1978)."""
+    """Levenberg's damping, raised by Newton's method on 1 / length until the step fits."""
     left, singular, directions = np.linalg.svd(slopes, full_matrices=False)
     pull, damping = singular * (left.T @ errors), 1e-20 * singular[0] ** 2 + 1e-200
     for _ in range(30):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+import zlib
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +12,9 @@ import typer
 
 from ocp.cli.common import JsonOption, ModelArgument, SetOption, parse_settings, print_json
 from ocp.errors import InputError
-from ocp.files import write_atomically
+from ocp.files import read_bytes, write_atomically
 
-ForceOption = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace the file even if it was edited.")]
 
 
 def import_sbml(
@@ -33,9 +34,9 @@ def import_sbml(
     target = target / f"{file.stem}.toml" if target.is_dir() else target
     imported = importing.import_sbml(file, end)
     read_model_text(imported.text, file)
-    if target.exists() and (target.samefile(file) or not force) and target.read_bytes() != imported.text.encode():
+    if target.is_file() and (target.samefile(file) or not (force or _is_untouched(target))):
         raise InputError(f"{target} exists already, and may hold your changes; give another file name, or --force")
-    write_atomically(target, imported.text)
+    write_atomically(target, _sealed(imported.text.encode()))
     _tell(target, imported.warnings, as_json)
 
 
@@ -57,6 +58,16 @@ def export_sbml(
     exported = exporting.export_sbml(load(model).with_values(parse_settings(settings)))
     write_atomically(out, exported.text)
     _tell(out, exported.warnings, as_json)
+
+
+def _sealed(text: bytes) -> bytes:
+    return b"# Importing again replaces this file only if it is unchanged (checksum %08x).\n" % zlib.crc32(text) + text
+
+
+def _is_untouched(path: Path) -> bool:
+    """Whether nothing would be lost with it."""
+    content = read_bytes(path, 10**8)
+    return content in (b"", _sealed(content.partition(b"\n")[2]))
 
 
 def _tell(path: Path, warnings: list[str], as_json: bool) -> None:

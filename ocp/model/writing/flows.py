@@ -26,7 +26,7 @@ def flow_tables(write: ValueWriter, flow: Flow) -> list[dict[str, Any]]:
         over = overs.pop() if len(overs) == 1 and rates[1:] else ()
         whole = len(rates) == len(declared.scalars(next(iter(ends[0] + ends[1]), ""))) if over else len(rates) == 1
         if whole and not isinstance(rate := write.for_members(rates, over), list):
-            return [_table(write, flow, *(names[0] if names else None for names in ends), rate)]
+            return [_table(write, flow, [names[0] if names else None for names in ends], rate)]
     values = [_end(declared, names) for names in ends]
     axes = axes_of(*values)
     parts = [*(value if isinstance(value, list) else scalars(value, axes) for value in values), rates]
@@ -34,14 +34,14 @@ def flow_tables(write: ValueWriter, flow: Flow) -> list[dict[str, Any]]:
     if any(len(part) not in (1, count) for part in parts):
         raise ModelError("flows: the ends and the rate have different numbers of entries")
     return [
-        _table(write, flow, *(end.name() if end.is_symbolic() else None for end in (source, target)), rate)
+        _table(write, flow, [end.name() if end.is_symbolic() else None for end in (source, target)], rate)
         for source, target, rate in zip(*(part * (count // len(part)) for part in parts), strict=True)
         if not (source.is_zero() or target.is_zero() or ca.is_equal(source, target))
     ]
 
 
-def _table(write: ValueWriter, flow: Flow, source: str | None, target: str | None, rate: Any) -> dict[str, Any]:
-    return write.table({"from": source, "to": target, "rate": rate, "infection": flow.infection or None})
+def _table(write: ValueWriter, flow: Flow, ends: list[str | None], rate: Any) -> dict[str, Any]:
+    return write.table({"from": ends[0], "to": ends[1], "rate": rate, "infection": flow.infection or None})
 
 
 def _end(declared: Declarations, names: list[str]) -> Value:

@@ -42,12 +42,12 @@ class Formula:
     _hash: int = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
-        own = [str(self.value)] if self.kind == "name" else []
+        size, depth, names = 1, 0, [str(self.value)] if self.kind == "name" else []
+        for part in self.parts:
+            size, depth = size + part.size, max(depth, part.depth)
+            names += part.names
         vars(self).update(
-            size=1 + sum(part.size for part in self.parts),
-            depth=1 + max((part.depth for part in self.parts), default=0),
-            names=frozenset(own).union(*(part.names for part in self.parts)),
-            _hash=hash((self.kind, self.parts, self.value)),
+            size=size, depth=depth + 1, names=frozenset(names), _hash=hash((self.kind, self.parts, self.value))
         )
 
     def __hash__(self) -> int:

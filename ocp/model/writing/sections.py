@@ -147,7 +147,7 @@ def _comparisons(write: ValueWriter, given: Sequence[Any]) -> list[Any]:
 
 
 def _record(write: ValueWriter, record: DeclaredPhase | DeclaredJump) -> dict[str, Any]:
-    table = {}
+    table: dict[str, Any] = {}
     for field in fields(record):
         given = getattr(record, field.name)
         if isinstance(given, dict):

@@ -22,6 +22,8 @@ HORIZON = "urn:epiocp:horizon"
 SECONDS = {"minutes": 60, "hours": 3600, "days": 86400, "weeks": 7 * 86400, "years": 365.25 * 86400}
 # Packages that only draw or group the model.
 _HARMLESS_PACKAGES = ("layout", "render", "groups", "l3v2extendedmath")
+# By the numbers of SBML's validation rules: metaids and SBO terms, annotations, notes, units, and empty lists.
+_HARMLESS_ERRORS = (range(10307, 10310), range(10401, 10500), range(10801, 10900), range(20401, 20500), (20203, 21103))
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
 _MARKS = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
@@ -67,10 +69,10 @@ def _decoded(raw: bytes, path: Path) -> str:
 
 
 def _spoils_meaning(error: Any, libsbml: Any) -> bool:
-    """Published files often have flaws in their notes, annotations and drawings."""
-    about_notes = 10400 < error.getErrorId() < 10500 or 10800 < error.getErrorId() < 10900
+    """Published files often have flaws in their notes, annotations, units and drawings."""
+    harmless = any(error.getErrorId() in codes for codes in _HARMLESS_ERRORS)
     serious = error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR
-    return serious and not about_notes and error.getPackage() not in ("layout", "render", "groups")
+    return serious and not harmless and error.getPackage() not in ("layout", "render", "groups")
 
 
 def _described(error: Any) -> str:

@@ -36,12 +36,12 @@ class Equations:
         wanted.append(model.algebraic.residuals(t, x, u, p) if model.algebraic else ca.SX(0, 1))
         wanted += [column([jump.time(p), jump.reset(t, x, p)]) for jump in model.jumps]
         # Equal parts become one node, by which a definition is recognised wherever it is used.
-        defined, *others = (ca.vertsplit(each) if each.numel() else [] for each in ca.cse(wanted))
+        scalars: list[list[ca.SX]] = [ca.vertsplit(each) if each.numel() else [] for each in ca.cse(wanted)]
+        defined, self._initial, self._rates, self._flows, self._residuals, *self._jumps = scalars
         self.definitions = {}
         for key, node in zip(model.definition_names, defined, strict=True):
             self.definitions[key] = self._formula(node)
             self._graphs.call_it(node, name(self.ids[key]))
-        self._initial, self._rates, self._flows, self._residuals, *self._jumps = others
 
     def fresh(self, wanted: str) -> str:
         key = sbml_id(wanted)

@@ -7,10 +7,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby
 
+from ocp.errors import ModelError
 from ocp.model.files.sbml.mathml import Unsupported
 from ocp.model.files.sbml.network import Change, Event, Network
 from ocp.model.files.sbml.triggers import Firing, firings
 from ocp.model.writing.formula import ONE, TIME, ZERO, Formula, apply, name, number
+
+MAX_FIRINGS = 500
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ def resolve_events(network: Network, nominal: Callable[[Formula], float]) -> Non
             steps += _steps(event, network, constants, nominal) if event.assignments else []
         except Unsupported as error:
             network.lost |= dict.fromkeys(event.assignments, f"{event.title} {error}")
+        if len(steps) > MAX_FIRINGS:
+            raise ModelError(f"the events fire more than the limit of {MAX_FIRINGS} times", network.source)
     steps.sort(key=lambda step: (nominal(step.firing.at), step.firing.just_after, -nominal(step.event.priority)))
     targets = list(dict.fromkeys(key for step in steps for key in step.assignments))
     jumping = _jumping(network, steps, constants)
@@ -127,7 +132,8 @@ def _schedule(network: Network, key: str, steps: list[_Step]) -> None:
     ]
     branches: list[Formula] = []
     for k, step in enumerate(steps):
-        overtaken = [apply("and", apply("<", step.firing.at, steps[j].firing.at), happened[j]) for j in range(k)]
+        movable = [j for j in range(k) if step.firing.at.names or steps[j].firing.at.names]
+        overtaken = [apply("and", apply("<", step.firing.at, steps[j].firing.at), happened[j]) for j in movable]
         counts = apply("and", happened[k], apply("not", apply("or", *overtaken))) if overtaken else happened[k]
-        branches = [counts, step.assignments[key], *branches]
+        branches = [network.allowance.charged(counts), step.assignments[key], *branches]
     network.definitions[key] = apply("if", *branches, name(first))

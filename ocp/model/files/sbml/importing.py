@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ocp.errors import ModelError
-from ocp.model.files.reader import read_model_text
+from ocp.model.files.reader import MAX_BYTES, read_model_text
 from ocp.model.files.sbml.document import HORIZON, SECONDS, read_document
 from ocp.model.files.sbml.network import Network
 from ocp.model.files.sbml.reading import read_network
@@ -104,7 +104,9 @@ def model_text(network: Network, model: Any, end: float | None) -> str:
             for change in network.changes
         ],
     }
-    return as_toml(document)
+    if len(text := as_toml(document)) > MAX_BYTES:
+        raise ModelError(f"the model file would be larger than the limit of {MAX_BYTES / 1e6:g} MB", network.source)
+    return text
 
 
 def _free_built_in_names(network: Network) -> None:

@@ -8,11 +8,13 @@ from functools import cache, reduce
 from itertools import pairwise
 from typing import Any
 
+from ocp.errors import ModelError
 from ocp.model.files.sbml.document import optional_library
 from ocp.model.writing.formula import FALSE, ONE, PI, TIME, TRUE, TWO, ZERO, Formula, apply, as_condition, name, number
 from ocp.model.writing.identities import IDENTITIES
 
-MAX_SIZE = 50_000  # of a formula once its calls are written out
+# Terms, once calls of functions are written out: of one formula, and of all together.
+MAX_SIZE, MAX_TOTAL = 20_000, 500_000
 _RELATIONS = {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "neq": "!="}
 _CHAINS = {"plus": "sum", "times": "product", "and": "and", "or": "or"}
 _UNARY = {
@@ -29,9 +31,22 @@ class Unsupported(Exception):
     """Says, in SBML's words, what a model file cannot hold."""
 
 
+class Allowance:
+    """Counts what is written out, so that a small file cannot ask for endless work."""
+
+    def __init__(self, source: str) -> None:
+        self.source, self.left = source, MAX_TOTAL
+
+    def charged(self, formula: Formula) -> Formula:
+        self.left -= formula.size
+        if self.left < 0:
+            raise ModelError(f"written out, the formulas have more than the limit of {MAX_TOTAL:,} terms", self.source)
+        return formula
+
+
 def bounded(formula: Formula) -> Formula:
     if formula.size > MAX_SIZE:
-        raise Unsupported(f"a formula of more than the limit of {MAX_SIZE:,} terms, once written out")
+        raise ModelError(f"written out, a formula has more than the limit of {MAX_SIZE:,} terms")
     return formula
 
 
@@ -54,10 +69,10 @@ def _operations() -> dict[int, str]:
 
 
 class MathReader:
-    def __init__(self, model: Any, warn: Callable[[str], None]) -> None:
+    def __init__(self, model: Any, allowance: Allowance, warn: Callable[[str], None]) -> None:
         self.functions = {function.getId(): function for function in model.getListOfFunctionDefinitions()}
-        self.warn = warn
-        self._bodies: dict[str, Formula | None] = {}
+        self.allowance, self.warn = allowance, warn
+        self._bodies: dict[str, Formula | Unsupported] = {}
 
     def formula(self, node: Any) -> Formula:
         """Raises Unsupported."""
@@ -70,11 +85,15 @@ class MathReader:
             return _CONSTANTS[operation]
         parts = [self.formula(child) for child in _operands(node, operation in _CHAINS)]
         if operation == "function":
-            return bounded(self._call(node.getName(), parts))
+            return self.allowance.charged(bounded(self._call(node.getName(), parts)))
         if operation == "piecewise" and len(parts) % 2 == 0:
             self.warn("a piecewise formula has no `otherwise`; it is taken as 0 where no piece applies")
             parts.append(ZERO)
-        if (result := _operation(operation, parts) if node.hasCorrectNumberArguments() else None) is None:
+        if (
+            result := _operation(operation, parts)
+            if operation in _RELATIONS or node.hasCorrectNumberArguments()
+            else None
+        ) is None:
             raise Unsupported(f"the operation {node.getName() or operation} with {len(parts)} arguments")
         return bounded(result)
 
@@ -90,14 +109,13 @@ class MathReader:
         if len(arguments) != function.getNumArguments():
             raise Unsupported(f"a call of {called} with {len(arguments)} arguments, not {function.getNumArguments()}")
         if called not in self._bodies:
-            self._bodies[called] = None
+            self._bodies[called] = Unsupported(f"the function {called}, which calls itself")
             try:
                 self._bodies[called] = self.formula(function.getBody())
-            except Unsupported:
-                del self._bodies[called]
-                raise
-        if (body := self._bodies[called]) is None:
-            raise Unsupported(f"the function {called}, which calls itself")
+            except Unsupported as error:
+                self._bodies[called] = error
+        if isinstance(body := self._bodies[called], Unsupported):
+            raise Unsupported(*body.args)
         return bounded_substitution(body, {function.getArgument(k).getName(): a for k, a in enumerate(arguments)})
 
 

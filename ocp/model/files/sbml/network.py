@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 
 from ocp.errors import ModelError
-from ocp.model.files.sbml.mathml import bounded_substitution
+from ocp.model.files.sbml.mathml import Allowance, bounded_substitution
 from ocp.model.writing.formula import PI, ZERO, Formula, apply, name
 
 
@@ -47,6 +47,7 @@ class Change:
 class Network:
     source: str
     taken: set[str]
+    allowance: Allowance
     # At the start, of all that has no definition. Those in `states` or `algebraic` change; the others are parameters.
     values: dict[str, Formula] = field(default_factory=dict)
     states: dict[str, None] = field(default_factory=dict)
@@ -137,9 +138,9 @@ class Network:
         return found
 
     def written_out(self, formula: Formula, kept: set[str]) -> Formula:
-        """With definitions replaced by their formulas, apart from those `kept`. Raises Unsupported."""
+        """With definitions replaced by their formulas, apart from those `kept`."""
         while used := {key: self.definitions[key] for key in formula.names - kept if key in self.definitions}:
-            formula = bounded_substitution(formula, used)
+            formula = self.allowance.charged(bounded_substitution(formula, used))
         return formula
 
 

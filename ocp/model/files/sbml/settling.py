@@ -8,9 +8,7 @@ from functools import cache, partial
 
 import casadi as ca
 
-from ocp.errors import ModelError
 from ocp.model.files.sbml.events import resolve_events
-from ocp.model.files.sbml.mathml import Unsupported
 from ocp.model.files.sbml.network import Network, parts_of
 from ocp.model.files.sbml.omissions import leave_out_lost
 from ocp.model.files.sbml.reactions import write_out_rates
@@ -25,10 +23,7 @@ def settle(network: Network) -> None:
     network.rewrite(partial(_without_rates, network, rates))
     network.in_order(network.definitions)
     _settle_initial_values(network)
-    try:
-        resolve_events(network, _nominal_values(network))
-    except Unsupported as error:
-        raise ModelError(f"an event needs {error}", network.source) from None
+    resolve_events(network, _nominal_values(network))
     network.rewrite(partial(_with_simple_delays, network, network.constants()))
     leave_out_lost(network)
     for key in set(rates.values()).difference(*(formula.names for formula in network.formulas())):

@@ -13,7 +13,7 @@ from ocp.model.files.sbml.mathml import Unsupported, bounded
 from ocp.model.files.sbml.network import Event, Network, parts_of
 from ocp.model.writing.formula import COMPARISONS, FALSE, ONE, TIME, TRUE, ZERO, Formula, apply, number
 
-_MOST_MOMENTS = 200
+_MOST_MOMENTS = 100
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 # What `time ? x` means for a time just before a moment, and just after it.
 _BEFORE = {"<": "<=", "<=": "<=", ">": ">", ">=": ">"}
@@ -40,7 +40,9 @@ def firings(event: Event, network: Network, constants: set[str], nominal: Callab
         raise Unsupported("has a delay, and a trigger that is not persistent and may turn false")
     found = [Firing(ZERO, False, FALSE if event.true_before_start else trigger.substituted({str(TIME.value): ZERO}))]
     for moment in dict.fromkeys(comparison.parts[1] for comparison in comparisons):
-        before, then, after = (_near(trigger, moment, side) for side in (_BEFORE, None, _AFTER))
+        before, then, after = (
+            _near(network.allowance.charged(trigger), moment, side) for side in (_BEFORE, None, _AFTER)
+        )
         for just_after, was, becomes in ((False, before, then), (True, then, after)):
             # Two formulas may give the same moment, at which the event fires once.
             others = [
