@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, cast
 
+import numpy as np
+
 from ocp.analysis.balance import population_warnings
 from ocp.api.solution import Solution, exporting_last_iterate
 from ocp.errors import InputError, ModelError
@@ -14,6 +16,7 @@ from ocp.model.model import Model
 from ocp.model.problem import Problem
 from ocp.model.simulation.integration import integrate
 from ocp.solving.record import SolutionRecord
+from ocp.solving.switches import switches
 
 
 def simulate(
@@ -69,6 +72,12 @@ def simulate(
         if parameters is not None:
             record = with_risk(record, problem, parameters.fresh_draws(problem), workers, scheduler, progress)
     else:
-        record = SolutionRecord(model, integrate(model), (model.u_default,) * 2, "simulated")
+        # A control stays at its default, unless a phase sets it.
+        moved = np.isin(np.arange(model.nu), [j for phase in model.phases for j in phase.fixed])
+        lower, upper = (np.where(moved, bound, model.u_default) for bound in model.u_bounds)
+        run = integrate(model)
+        record = SolutionRecord(
+            model, run, (lower, upper), "simulated", switches=switches(model, run) if moved.any() else {}
+        )
     warnings = population_warnings(cast(Model, record._model), record._trajectory)
     return Solution._of(replace(record, reasons=record.reasons + warnings))

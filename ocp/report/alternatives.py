@@ -53,7 +53,8 @@ def _difference(solution: SolutionRecord, other: Trajectory) -> str:
 def add_alternatives(page: Page, solution: SolutionRecord) -> None:
     if not solution._alternatives:
         return
-    from ocp.report.plots import control_series, draw_control, draw_state, page_panel
+    from ocp.report.plots import control_series, page_panel
+    from ocp.report.variable_panels import draw_control, draw_state
 
     page.section("Alternative plans")
     page.text(

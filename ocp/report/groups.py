@@ -52,7 +52,7 @@ def allocations(solution: SolutionRecord) -> list[Allocation]:
     if solution.status not in ("optimal", "simulated") or not solution._has_plan:
         return []
     for family in families(model, model.control_names):
-        limits = [one for one in solution._shared_limits if one.controls[0] in family.members]
+        limits: list[SharedLimit | None] = [one for one in solution._shared_limits if one.controls[0] in family.members]
         for limit in limits or [None] * (len(family.members) > 2):
             members = limit.controls if limit else list(family.members)
             groups = [stem_and_member(model.control_names[j])[1] for j in members]

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
-from ocp.errors import InputError
 from ocp.model.model import Model
 from ocp.report import schedule, summary
 from ocp.report.alternatives import add_alternatives
+from ocp.report.evidence_sections import add_evidence, add_mathematics, add_provenance
 from ocp.report.futures import add_futures, alarms
 from ocp.report.groups import allocations
 from ocp.report.margin_sections import add_prices, add_sensitivities
@@ -19,9 +18,6 @@ from ocp.report.tables import number
 from ocp.solving.baselines import Baseline
 from ocp.solving.record import SolutionRecord
 
-_MAX_TYPESET_STATES = 40
-_MAX_TYPESET_SIZE = 3_000
-_MAX_PARAMETERS = 100
 _MAX_CALENDAR_MONTHS = 26
 _VERDICTS: dict[str, tuple[Literal["good", "warning", "bad"], str]] = {
     "verified": (
@@ -65,10 +61,10 @@ def report(solution: SolutionRecord, opening: Callable[[Page], None] | None = No
         add_prices(page, solution)
         add_sensitivities(page, solution)
     if solution.checks or solution.methods:
-        _evidence(page, solution)
+        add_evidence(page, solution)
     if isinstance(model, Model):
-        _mathematics(page, model, conditions=solution.status != "simulated")
-    _provenance(page, solution)
+        add_mathematics(page, model, conditions=solution.status != "simulated")
+    add_provenance(page, solution)
     return page
 
 
@@ -103,7 +99,8 @@ def _key_figures(solution: SolutionRecord) -> dict[str, str]:
 
 
 def _plan(page: Page, solution: SolutionRecord) -> None:
-    from ocp.report.plots import control_series, draw_control, page_panel
+    from ocp.report.plots import control_series, page_panel
+    from ocp.report.variable_panels import draw_control
 
     model = solution._model
     page.section("The plan" if solution.status in ("optimal", "simulated") else "The last iterate")
@@ -142,7 +139,8 @@ def _outcome_table(page: Page, solution: SolutionRecord, baselines: Sequence[Bas
 
 
 def _outcomes(page: Page, solution: SolutionRecord) -> None:
-    from ocp.report.plots import draw_state, page_panel
+    from ocp.report.plots import page_panel
+    from ocp.report.variable_panels import draw_state
 
     model, baselines = solution._model, solution._baselines
     page.section("Outcomes")
@@ -177,56 +175,3 @@ def _comparison(solution: SolutionRecord, baseline: Baseline) -> str:
     return f"{sentence} The plan is better by {number(gain)}{share}" + (
         ", by breaking a limit." if solution.violations else "."
     )
-
-
-def _evidence(page: Page, solution: SolutionRecord) -> None:
-    from ocp.report.plots import control_series, draw_methods, page_panel
-
-    page.section("Evidence for the verdict")
-    page.text(
-        "A verdict speaks of a local optimum of the model as written: it does not rule out a better plan of quite "
-        "another shape, and says nothing of whether the model is true."
-    )
-    if solution.checks:
-        rows = [
-            (c.name, "passed" if c.passed else "FAILED", f"{c.value:.1e}", f"{c.limit:.0e}") for c in solution.checks
-        ]
-        page.table(["Check", "Result", "Relative error", "Allowed"], rows, numeric_from=2)
-    if solution.methods:
-        methods = [(name, f"{m['objective']:.10g}", f"{m['seconds']:.2f}") for name, m in solution.methods.items()]
-        page.table(["Method", "Objective", "Seconds"], methods)
-    if solution.steps:
-        page.text(f"The steps of the solve: {'; '.join(solution.steps)}.")
-    for series in control_series(solution._model) if len(solution._candidates) > 1 else ():
-        page_panel(page, f"{series.title}: the direct solution over the indirect one", draw_methods, solution, series)
-
-
-def _mathematics(page: Page, model: Model, conditions: bool) -> None:
-    page.section("The model and its conditions of optimality" if conditions else "The model")
-    from ocp.model.formulas.symbolic import written_size
-
-    if model.nx > _MAX_TYPESET_STATES or written_size(model) > _MAX_TYPESET_SIZE:
-        page.text("The equations are too long for this page; the command ocp derive prints them.")
-        return
-    from ocp.derivation.result import DerivationRecord
-    from ocp.report.typeset import add_formulas
-
-    try:
-        add_formulas(page, DerivationRecord(model if conditions else replace(model, has_objective=False)))
-    except InputError as error:
-        page.text(f"The equations cannot be shown: {error}.")
-
-
-def _provenance(page: Page, solution: SolutionRecord) -> None:
-    model, plan = solution._model, solution._trajectory
-    inputs: dict[str, Any] = {
-        name: value for name, value in solution.parameters.items() if name not in solution.decisions
-    }
-    if len(inputs) > _MAX_PARAMETERS:
-        inputs = dict(list(inputs.items())[:_MAX_PARAMETERS]) | {"further parameters": "in solution.json"}
-    fixed = zip(model.control_names, *solution._control_bounds, strict=True)
-    inputs |= {f"control {name}, held at": float(low) for name, low, high in fixed if low == high}
-    inputs["time"] = f"{schedule.when(model, plan.start)} to {schedule.when(model, plan.end)}"
-    inputs |= {f"option {name}": value for name, value in solution._options.items()}
-    files = {"Model file (the values above replace those in it)": model.text} if model.text else {}
-    page.provenance(inputs, files, solution._computed_with())

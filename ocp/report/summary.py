@@ -67,7 +67,9 @@ def limit_in_words(name: str) -> str:
     for prefix, words in (("in total, ", "the limit on the total of "), ("at the end, ", "the final limit ")):
         if name.startswith(prefix):
             return words + name.removeprefix(prefix)
-    own = name.startswith(("max of ", "min of ", "max_rate of ", "final value of "))
+    own = name.startswith(
+        ("max of ", "min of ", "max_rate of ", "dwell of ", "max_switches of ", "initial value of ", "final value of ")
+    )
     return f"the {name}" if own else f"the limit {name}"
 
 

@@ -42,6 +42,8 @@ def without_control(model: Model, plan: Trajectory) -> Baseline | None:
 
 
 def no_control_title(model: Model) -> str:
+    if any(phase.fixed for phase in model.phases):
+        return "the phases alone"
     return "default control" if model.u_default.any() else "no control"
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
+
 from ocp.errors import InputError
 from ocp.files import versions
 from ocp.model.model import Model
@@ -188,7 +190,10 @@ class SolutionRecord(NamedSeries):
     def _comparable(self) -> bool:
         """Whether this is a plan with something to choose, and its model is at hand to try other choices on."""
         lower, upper = self._control_bounds
-        return self.status == "optimal" and isinstance(self._model, Model) and bool((lower < upper).any())
+        if self.status != "optimal" or not isinstance(self._model, Model):
+            return False
+        phases = self._model.phases
+        return any(not phases or any(j not in phase.fixed for phase in phases) for j in np.flatnonzero(lower < upper))
 
     @cached_property
     def _without_control(self) -> Baseline | None:

@@ -13,6 +13,7 @@ from ocp.model.model import Model
 from ocp.numerics.arrays import Array, column, evaluate, quiet, vector
 from ocp.numerics.piecewise import Piecewise, merge_edges, spread
 from ocp.numerics.trajectory import Trajectory
+from ocp.solving.control_rules import excesses_of_controls
 
 # The size of a limit is that of its terms at the time, plus this share of their largest size.
 _FLOOR = 0.01
@@ -84,7 +85,7 @@ class Limits:
     def _breaches(self, run: Trajectory) -> list[_Breach]:
         t = self._times(run)
         with quiet():
-            found = [*self._along(run, t), *self._at_ends(run, t), *self._in_total(run, t), *self._of_rates(run, t)]
+            found = [*self._along(run, t), *self._at_ends(run, t), *self._in_total(run, t), *self._of_controls(run, t)]
         return sorted(found, key=lambda breach: breach[0]["first"])
 
     def _times(self, run: Trajectory) -> Array:
@@ -132,17 +133,10 @@ class Limits:
                 first = t[last] if model.discrete else crossing
             yield _violation(f"in total, {model.integral.labels[k]}", first, run.end, final[k]), sizes[k]
 
-    def _of_rates(self, run: Trajectory, t: Array) -> Iterator[_Breach]:
-        model = self._model
-        for j in np.flatnonzero(np.isfinite(model.max_rate)):
-            times = model.hold_edges(j, run.end)[:-1] if model.hold[j] else t
-            u = run.controls.select([j])(times + 1e-6 * model.hold[j])[:, 0]
-            # How far the control has risen, or fallen, beyond what the rate allows since any earlier time
-            drifts = np.array([sign * u - model.max_rate[j] * (times - times[0]) for sign in (1, -1)])
-            beyond = (drifts - np.minimum.accumulate(drifts, axis=1)).max(axis=0)
-            if (broken := beyond > self._slack * np.abs(u).max()).any():
-                name = f"max_rate of {model.control_names[j]}"
-                yield _violation(name, times[broken.argmax()], times[beyond.argmax()], beyond.max()), np.abs(u).max()
+    def _of_controls(self, run: Trajectory, t: Array) -> Iterator[_Breach]:
+        for name, times, excess, size in excesses_of_controls(self._model, run, t):
+            if (broken := excess > self._slack * size).any():
+                yield _violation(name, times[broken.argmax()], times[excess.argmax()], excess.max()), size
 
 
 def along(function: ca.Function, run: Trajectory, t: Array) -> list[Array]:

@@ -84,3 +84,23 @@ def test_a_failed_save_leaves_the_old_file(lockdown, tmp_path, monkeypatch):
     with pytest.raises(ocp.InputError, match="No space"):
         lockdown.save(tmp_path / "saved.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_phases_jumps_and_algebraic_variables_are_reported_and_saved(tmp_path):
+    (path := tmp_path / "model.toml").write_text("""
+        time = { end = 3 }
+        states = { x = 0 }
+        controls = { u = { min = 0, max = 1 } }
+        algebraic = { z = { equation = "2 * z == x", guess = 0 } }
+        dynamics = { x = "u + 0 * x(t - 1)" }
+        jumps = [{ at = 0.1234, set = { x = "x + 1" } }]
+        phases = [{ name = "before", end = 1.2345 }, { name = "after", set = { u = 0.5 } }]
+    """)
+    solution = ocp.simulate(ocp.load(path))
+    solution.save(tmp_path / "saved.json")
+    result = ocp.load_solution(tmp_path / "saved.json").to_dict()
+    assert result == solution.to_dict()
+    assert result["phases"] == {"before": {"start": 0, "end": 1.2345}, "after": {"start": 1.2345, "end": 3}}
+    jump, change = (result["t"].index(time) for time in (0.1234, 1.2345))
+    assert result["algebraic"]["z"][jump - 1 : jump + 1] == pytest.approx([0, 0.5], abs=1e-9)
+    assert result["controls"]["u"][change - 1 : change + 1] == pytest.approx([0, 0.5])

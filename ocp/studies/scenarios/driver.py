@@ -96,7 +96,7 @@ class _Solves:
         self._least_excess, self._began = least_excess, time.monotonic()
 
     def __call__(self, model: Model, start: Trajectory | None, stage: str) -> SolutionRecord:
-        return self.from_guess(model, start and as_guess(model, start), stage)
+        return self.from_guess(model, as_guess(model, start) if start else None, stage)
 
     def from_guess(self, model: Model, guess: SolutionRecord | None, stage: str) -> SolutionRecord:
         if not self._least_excess:

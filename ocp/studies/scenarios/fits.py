@@ -61,7 +61,7 @@ class FitFile:
         def keep(name: str) -> bool:
             return not given & {name, name.partition("[")[0], name.partition("(")[0]}
 
-        tables = {
+        tables: dict[str, Any] = {
             key: {n: v for n, v in getattr(self, key).items() if keep(n)} for key in ("estimates", "fixed", "inputs")
         }
         return replace(self, **tables, uncertainty=self.uncertainty and self.uncertainty.only(keep))

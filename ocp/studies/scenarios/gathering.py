@@ -21,7 +21,8 @@ from ocp.solving.sensitivity import Margins
 from ocp.solving.violations import Limits, Violation
 from ocp.studies.scenarios.robust import RobustPlan, chosen_values
 from ocp.studies.scenarios.trials import run_scenarios
-from ocp.transforms.scenarios import IN_SCENARIO, WORST_CASE, Scenario
+from ocp.transforms.scenario_copies import IN_SCENARIO, WORST_CASE
+from ocp.transforms.scenarios import Scenario
 
 Runs = Sequence[Trajectory | None]
 
@@ -48,7 +49,7 @@ def gathered(
         for one, run in zip(scenarios, robust.runs, strict=True)
     ]
     costates = plan.costates and Piecewise(
-        plan.costates.edges, sum(part.costates.coefficients for part in parts if part.costates)
+        plan.costates.edges, np.sum([part.costates.coefficients for part in parts if part.costates], axis=0)
     )
     shown = replace(ensemble.at_mean(controls, p) or plan, costates=costates, junctions=plan.junctions)
     objective = ensemble.objective(runs) if solved.violations or np.isnan(solved.objective) else solved.objective
@@ -75,7 +76,7 @@ def gathered(
         _futures=Futures(
             tuple(ScenarioRun(*each) for each in zip(ensemble.scenarios, runs, broken, strict=True)),
             worst_case,
-            nominal and ensemble.against(nominal, plan, nominal_runs),
+            ensemble.against(nominal, plan, nominal_runs) if nominal else None,
             ensemble.worst_day_after(plan, p) if goes_on(model) else None,
         ),
     )

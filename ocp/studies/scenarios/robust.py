@@ -21,7 +21,8 @@ from ocp.solving.record import SolutionRecord
 from ocp.solving.sampling import own_controls
 from ocp.solving.violations import Limits
 from ocp.studies.scenarios.trials import run_scenarios
-from ocp.transforms.scenarios import Scenario, ScenarioCopies, objective_differs
+from ocp.transforms.scenario_copies import ScenarioCopies
+from ocp.transforms.scenarios import Scenario, objective_differs
 
 # A scenario stays out of the solve only if it keeps the limits, and the worst case, well within what a verdict allows.
 _SLACK = 1e-6

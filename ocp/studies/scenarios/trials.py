@@ -20,7 +20,8 @@ from ocp.solving.futures import QUANTILES, Risk
 from ocp.solving.sampling import own_controls
 from ocp.solving.sharing import stem_and_member
 from ocp.solving.violations import Limits, along
-from ocp.transforms.scenarios import Scenario, ScenarioCopies
+from ocp.transforms.scenario_copies import ScenarioCopies
+from ocp.transforms.scenarios import Scenario
 
 # Scenarios are integrated together, up to this many states, since a small model's time goes into Python and not sums.
 _STATES_IN_A_BATCH = 250
@@ -80,7 +81,9 @@ class _Trials:
 
     def __call__(self, batch: Sequence[Scenario]) -> list[tuple[list[str], Array] | None]:
         limits, runs = Limits(self.model), _run_batch(self.model, self.controls, batch, self.p)
-        return [run and (list(limits.sizes_of_broken(run)), run.states(self.t).astype(np.float32)) for run in runs]
+        return [
+            (list(limits.sizes_of_broken(run)), run.states(self.t).astype(np.float32)) if run else None for run in runs
+        ]
 
 
 def assess_risk(

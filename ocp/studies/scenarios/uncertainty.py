@@ -87,7 +87,7 @@ def read_uncertainty(fit: Mapping[str, Any], unknowns: Mapping[str, Any]) -> Unc
     stored = np.array([draws[name] for name in names] if draws else np.zeros((len(names), 0)), dtype=float).T
     degrees = None if given.get("degrees") is None else float(given["degrees"])
     shaped = {array.shape for array in (values, lower, upper, logarithmic)} == {(len(names),)}
-    shaped = shaped and covariance.shape == (len(names),) * 2 and stored.ndim == 2 and (np.diag(covariance) >= 0).all()
+    shaped = shaped and covariance.shape == (len(names),) * 2 and stored.ndim == 2 and min(np.diag(covariance)) >= 0
     if not (shaped and all(np.isfinite(array).all() for array in (values, covariance, stored)) and (degrees or 1) > 0):
         raise ValueError("uncertainty")
     return Uncertainty(names, values, covariance, lower, upper, logarithmic, degrees, stored)

@@ -58,15 +58,19 @@ def test_a_saved_plan_keeps_its_dates(dated):
         ocp.simulate(dated, plan=ocp.simulate(later))
 
 
-def test_levels_by_name_and_a_rate_limit():
+def test_levels_by_name_and_the_rules_of_controls():
     problem = ocp.Problem(end=3)
     problem.state("x", 0)
-    problem.control("u", levels={"open": 0, "masks": 0.2, "shut": 1})
+    problem.control("u", levels={"open": 0, "masks": 0.2, "shut": 1}, dwell=1.5, max_switches=1)
     problem.control("w", max_rate=1, hold=1)
     problem.dynamics(x="u")
     solution = ocp.simulate(problem, plan={"t": [0, 1, 2], "u": ["open", "Shut", 0.2], "w": [0, 1, 4]})
     assert solution.states["x"][-1] == approx(1.2)
-    assert solution.violations == [{"constraint": "max_rate of w", "first": 2, "worst_time": 2, "worst": approx(2)}]
+    assert {one["constraint"]: (one["first"], one["worst"]) for one in solution.violations} == {
+        "dwell of u": approx((1, 0.5)),
+        "max_switches of u": approx((2, 1)),
+        "max_rate of w": approx((2, 2)),
+    }
     with pytest.raises(ocp.InputError, match="not one of its levels"):
         ocp.simulate(problem, plan={"t": [0], "u": [0.5]})
 

@@ -8,7 +8,8 @@ from pytest import approx
 import ocp
 from ocp.model.compiling.compiler import compile_problem
 from ocp.model.simulation.integration import integrate
-from ocp.transforms.scenarios import Scenario, ScenarioCopies
+from ocp.transforms.scenario_copies import ScenarioCopies
+from ocp.transforms.scenarios import Scenario
 
 
 @pytest.mark.slow
