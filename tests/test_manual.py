@@ -1,6 +1,8 @@
 """Run the examples of the README, the tutorial and the Python page as a reader would."""
 
+import json
 import math
+import os
 import re
 import shlex
 from importlib import import_module
@@ -34,6 +36,7 @@ def follow(cli, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_readme(follow):
     printed, names = follow("README.md", "beds")
     assert "Verdict: verified" in printed
@@ -42,6 +45,7 @@ def test_readme(follow):
     assert Path("beds.png").exists()
 
 
+@pytest.mark.slow
 def test_tutorial(follow):
     printed, names = follow("docs/tutorial.md", "flu")
     for quoted in ("1.669", "0.443", "3.767", "0.734", "Verdict: verified"):
@@ -51,12 +55,31 @@ def test_tutorial(follow):
     assert Path("beds/trade-off.png").exists()
 
 
+@pytest.mark.slow
+def test_the_weekly_plan_for_lombardy(follow):
+    if not os.environ.get("OCP_DATA_DIR"):
+        pytest.skip("needs Italy's regional data under OCP_DATA_DIR")
+    printed, _ = follow("docs/weekly-plan.md", "lombardy")
+    first, second = (
+        json.loads(Path(folder, "result.json").read_text()) for folder in ("plan/earlier/2020-11-01", "plan")
+    )
+    assert (first["start"], first["verdict"], len(first["scenarios"])) == (31, "verified", 20)
+    assert first["initial_state"]["C"] == approx(418, rel=0.1) and first["risk"]["chance"] < 0.15
+    assert max(max(one["states"]["C"]) for one in first["scenarios"]) == approx(1200, rel=1e-4)
+    assert (second["start"], second["t"][-1], second["changes"]["since"]) == (38, 122, "2020-11-01")
+    assert "Since the plan of 2020-11-01" in printed and "What changed" in Path("plan/report.html").read_text()
+    for name in ("plan.png", "plan.pdf", "changes.csv", "fit/inputs.tex", "earlier/2020-11-01/fit/fit.json"):
+        assert Path("plan", name).stat().st_size
+
+
+@pytest.mark.slow
 def test_the_lowest_peak_is_that_of_full_distancing(follow):
     printed, _ = follow("docs/troubleshooting.md", "peak")
     threshold = 0.25 / (0.5 * 0.7)
     assert f"{1 - threshold * (1 + math.log(0.99 / threshold)):.5f}" in printed
 
 
+@pytest.mark.slow
 def test_python_page(follow):
     assert follow("docs/python.md")[1]["solution"].objective == approx(2.338063106)
 

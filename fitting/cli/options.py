@@ -46,13 +46,16 @@ class ReadingOptions:
     def read(self, source: str | Path) -> Data:
         from fitting.inputs.reader import read_data
 
-        return read_data(source, **vars(self) | {"where": parse_where(self.where), "missing": self.missing or ()})
+        keywords: dict[str, Any] = vars(self) | {"where": parse_where(self.where), "missing": self.missing or ()}
+        return read_data(source, **keywords)
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass among a command's parameters, so that commands can share options."""
     signature = inspect.signature(command, eval_str=True)
-    groups = {name: each.annotation for name, each in signature.parameters.items() if is_dataclass(each.annotation)}
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in signature.parameters.items() if is_dataclass(each.annotation)
+    }
     shown: list[inspect.Parameter] = []
     for name, parameter in signature.parameters.items():
         if name not in groups:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -46,7 +46,7 @@ def plan(
     problem, table = options.load(model, data, reading)
     if out:
         make_folder(out)
-    solving = {"worst_case": worst_case, "method": method, "tol": tol, "time_limit": time_limit}
+    solving: dict[str, Any] = {"worst_case": worst_case, "method": method, "tol": tol, "time_limit": time_limit}
     try:
         with common.progress() as show:
             result = planning.plan(

@@ -86,13 +86,17 @@ class FitEquations:
         """Times closer than this are the same."""
         return 1e-11 * (abs(self.model.start) + abs(self.model.end))
 
-    @property
-    def guessed(self) -> list[tuple[str, float]]:
-        """The decisions on which the course of the model depends, with their guesses."""
+    def guessed(self, end: float) -> list[tuple[str, float]]:
+        """The decisions on which the course of the model until `end` depends, with their guesses."""
         model = self.model
         t, x, u, p = model.symbols()
-        jumps = [each for jump in model.jumps for each in (jump.time(p), jump.reset(t, x, p))]
-        used = pattern(column([model.dynamics(t, x, u, p), model.initial(p), *jumps]), p).any(axis=0)
+        jumps = [
+            each
+            for jump in model.jumps
+            if float(jump.time(model.p)) <= end
+            for each in (jump.time(p), jump.reset(t, x, p))
+        ]
+        used = pattern(column([model.dynamics(t, x, u, p), model.initial(p), *jumps]), p).sum(axis=0)
         return [
             (name, float(model.p[i])) for i, name in enumerate(model.parameter_names) if i in model.free and used[i]
         ]

@@ -50,7 +50,7 @@ class FitMesh:
         jumps = [float(jump.time(model.p)) for jump in model.jumps]
         self.breaks = np.concatenate([model.breaks(end=end), jumps, *(times for times, _ in equations.past.values())])
         marks = model.time_marks(end=end)
-        times = [[model.start, end], schedule.times, schedule.times - schedule.periods, self.breaks, marks]
+        times = [np.array([model.start, end]), schedule.times, schedule.times - schedule.periods, self.breaks, marks]
         knots = np.unique(np.clip(np.concatenate(times), model.start, end))
         self.knots = knots[np.diff(knots, prepend=-np.inf) > 1e-11 * (end - model.start)]
         longest = (end - model.start) / _FEWEST_STEPS

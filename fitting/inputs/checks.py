@@ -31,7 +31,8 @@ def is_cumulative(name: str, values: np.ndarray) -> bool:
         turns_down = falls[-1] and len(steps) < _SHORT and -steps[-1] > 0.02 * np.nanmax(values)
         slight = falls.sum() <= 1 or -steps[falls].sum() < 0.5 * steps[rises].sum()
         return bool(seldom and slight and not turns_down)
-    return bool(falls.sum() <= 0.1 * rises.sum() and not falls[-1] and not (falls[1:] & falls[:-1]).any())
+    counted = not (steps % 1).any()
+    return bool(counted and falls.sum() <= 0.1 * rises.sum() and not falls[-1] and not (falls[1:] & falls[:-1]).any())
 
 
 def stop_of(values: np.ndarray, name: str = "", known_cumulative: bool = False) -> int | None:

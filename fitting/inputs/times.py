@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -32,7 +33,7 @@ def find_time(table: Table, spellings: Spellings, notes: list[Note]) -> int:
     ranked = sorted(range(len(table.names)), key=lambda place: time_rank(table.names[place]))
     named = [place for place in ranked if time_rank(table.names[place]) < len(TIME_NAMES)]
     for place in ranked:
-        if mostly(table.column(place), lambda cell, place=place: _is_calendar(cell, place in named)):
+        if mostly(table.column(place), partial(_is_calendar, named_date=place in named)):
             return place
     if {"year", "month", "day"} <= set(table.names) and "date" not in table.names:
         parts = [table.names.index(name) for name in ("year", "month", "day")]

@@ -11,7 +11,7 @@ from ocp.errors import InputError
 from ocp.tables.dates import month_named
 from ocp.tables.grid import Cell, Row
 from ocp.tables.layout import TIME_NAMES, Table, as_text, mostly, time_rank
-from ocp.tables.numerals import is_number
+from ocp.tables.numerals import is_missing, is_number, to_number
 from ocp.tables.periods import last_day, read_period, week_system_shown
 
 _NAMES = {
@@ -64,12 +64,18 @@ def join_year(table: Table, chosen: int | None) -> int | None:
     if chosen is not None and len(set(given)) == 1 and not _is_season(given[0]):
         return None  # Within one year, the numbers that were asked for are a sound clock.
     numbers = [_number(cell, unit) for cell in table.column(place)]
+    pairs = [(year, number) for cell, number in zip(given, numbers, strict=True) if (year := _year(cell)) and number]
+    in_order = [number for _, number in sorted(pairs)]
+    if in_order == sorted(in_order) and max(in_order, default=0) > _LENGTHS[unit]:
+        return None  # The numbers run on across the years.
     first = numbers[0] or 0
     turn = first if _LENGTHS[unit] / 2 < first < _SEASON_STARTS[unit] else _SEASON_STARTS[unit]
     year_cell: Cell = ""
     for row, cell, number in zip(table.rows, given, numbers, strict=True):
         year_cell = cell or year_cell  # Reports often print a year only where it changes.
-        if (year := _year(year_cell)) and number:
+        if is_missing(row.cells[place]) or (not _year(cell) and (number or 99) > _LENGTHS[unit]):
+            row.cells.append("")  # Such as a row of totals.
+        elif (year := _year(year_cell)) and number:
             row.cells.append(f"{year + (_is_season(year_cell) and number < turn)}-{unit[0].upper()}{number:02}")
         else:
             row.cells.append(f"{as_text(cell)} {as_text(row.cells[place])}".strip())
@@ -116,7 +122,7 @@ def refuse_turn_of_year(table: Table, index: int, rows: list[Row]) -> None:
         numbers = [_number(each.cells[index], unit) or 0 for each in (row, later)]
         pairs = [pair for place, pair in enumerate(zip(row.cells, later.cells, strict=True)) if place != index]
         same_series = all(a == b or is_number(a) or is_number(b) for a, b in pairs)
-        if same_series and max(numbers) - min(numbers) > 0.75 * _LENGTHS[unit]:
+        if same_series and 0.75 * _LENGTHS[unit] < max(numbers) - min(numbers) < _LENGTHS[unit]:
             raise InputError(
                 f"{table.grid.source}, line {later.line}: {unit} {numbers[1]} follows {unit} {numbers[0]}, but no "
                 f"column gives the year. Add a column `year`, or write it as in 2021-{numbers[1]:02}"
@@ -124,12 +130,13 @@ def refuse_turn_of_year(table: Table, index: int, rows: list[Row]) -> None:
 
 
 def _counts_within_a_year(cells: list[Cell], unit: str) -> bool:
-    numbers = [number for cell in cells if (number := _number(cell, unit))]
-    return mostly(cells, lambda cell: _number(cell, unit)) and max(numbers) <= _LENGTHS[unit]
+    return mostly(cells, lambda cell: (_number(cell, unit) or 99) <= _LENGTHS[unit])
 
 
 def _number(cell: Cell, unit: str) -> int | None:
-    found = re.fullmatch(r"(?:[a-z]+[-. ]*)?(\d{1,3})(?:\.0)?", as_text(cell).casefold())
+    if (number := to_number(cell)) is not None:
+        return int(number) if number >= 1 and number % 1 == 0 else None
+    found = re.fullmatch(r"(?:[a-z]+[-. ]*)?(\d{1,3})\.?", as_text(cell).casefold())
     return int(found[1]) if found else month_named(as_text(cell).rstrip(".")) if unit == "month" else None
 
 
@@ -139,5 +146,5 @@ def _is_season(cell: Cell) -> bool:
 
 
 def _year(cell: Cell) -> int | None:
-    text = as_text(cell)
-    return int(text[:4]) if re.fullmatch(r"(19|20)\d\d(\.0)?", text) or _is_season(cell) else None
+    number = int(as_text(cell)[:4]) if _is_season(cell) else to_number(cell)
+    return int(number) if number in range(1900, 2100) else None

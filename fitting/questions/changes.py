@@ -17,6 +17,7 @@ from fitting.questions.record import FitRecord
 from ocp.api.solution import Solution, load_solution
 from ocp.errors import InputError
 from ocp.files import read_text
+from ocp.tables.layout import listing
 
 RESULT_FILE = "result.json"
 _WEEKS_COMPARED = 4
@@ -31,7 +32,8 @@ class EarlierPlan:
     date: str | None
     values: Mapping[str, float]
     latest: Mapping[str, float]
-    risk: Any
+    # The time, date and state with which its fit began
+    origin: Mapping[str, Any]
 
     @property
     def label(self) -> str:
@@ -45,7 +47,22 @@ class EarlierPlan:
         for name, each in fit["inputs"].items():
             values |= dict(zip(each["names"], map(float, each["values"]), strict=True))
             latest[name] = float(each["values"][-1])
-        return cls(solution, float(result["start"]), fit["today"]["date"], values, latest, result.get("risk"))
+        return cls(
+            solution,
+            float(result["start"]),
+            fit["today"]["date"],
+            values,
+            latest,
+            {key: fit["start"][key] for key in ("t", "date", "state")},
+        )
+
+    def moved_start(self, past: FittedPast) -> str | None:
+        """A warning if the model's clock is no longer that of this plan."""
+        if (self.origin["t"], self.origin["date"]) == (past.start, past.date(past.start)):
+            return None
+        text = f"the model's start has moved since the plan of {self.label}, so the two plans were not compared"
+        kept = [name for name, value in past.initial_state.items() if value and value == self.origin["state"].get(name)]
+        return f"{text}; {listing(kept)} still start at the values given for the old start" if kept else text
 
 
 def plan_result_in(folder: str | os.PathLike[str]) -> dict[str, Any] | None:

@@ -52,7 +52,7 @@ def estimates(
     names, values, errors = objective.names, best.values, shape.standard_errors
     low = np.maximum(values - shape.quantile * errors, objective.lower)
     high = np.minimum(values + shape.quantile * errors, objective.upper)
-    for index in np.flatnonzero(objective.penalty.on_logarithm(len(values))):
+    for index in np.flatnonzero(objective.penalty.on_logarithm(len(values))).tolist():
         factor = math.exp(min(shape.quantile * errors[index] / values[index], 200))
         low[index], high[index] = np.clip(
             values[index] * np.array([1 / factor, factor]), objective.lower[index], objective.upper[index]

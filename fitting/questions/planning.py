@@ -65,11 +65,16 @@ def plan_from_data(
     if earlier and (earlier.solution._model.state_names, earlier.solution._model.control_names) != names:
         warnings.append(f"the plan of {earlier.label} has other states or controls, so it was not used")
         earlier = None
-    fit = fit_problem(problem, data, replace(settings, draws=draws + FRESH_DRAWS), True, earlier and earlier.values)
+    fit = fit_problem(
+        problem, data, replace(settings, draws=draws + FRESH_DRAWS), True, earlier.values if earlier else None
+    )
     past = fit._past
     assert past is not None
     if past.last <= model.start:
         raise InputError("the last observation is at the model's start, so there is no past to fit; use `ocp solve`")
+    if earlier and (moved := earlier.moved_start(past)):
+        warnings.append(moved)
+        earlier = None
     today = today_of(fit, past, past.last + (horizon or past.usual_horizon or 0))
     scenarios = scenarios_of(fit, past, today, Workers(settings.workers, settings.scheduler, settings.progress))
     if failed := len(fit.draws) - len(scenarios):
@@ -81,6 +86,7 @@ def plan_from_data(
             scenarios[:draws],
             scenarios[draws:],
             least_excess=True,
+            centred=True,
             guess=earlier.solution if earlier and overlapping else None,
             workers=settings.workers,
             scheduler=settings.scheduler,
@@ -93,7 +99,8 @@ def plan_from_data(
         raise unsolved from None
     if earlier:
         warnings += _unrecorded(earlier, past, model)
-    return PlanRecord(fit, past, today, solution, warnings, earlier and changes_since(earlier, fit, past, solution))
+    changes = changes_since(earlier, fit, past, solution) if earlier else None
+    return PlanRecord(fit, past, today, solution, warnings, changes)
 
 
 def _check(model: Model, horizon: float | None, draws: int, settings: Settings) -> None:

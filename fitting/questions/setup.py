@@ -53,7 +53,10 @@ class FitSetup:
         equations = FitEquations(self.model, list(self.parameters), self.states, rates, self.past)
         predictor_for = predictor_maker(equations)
         found = align(self.model, self.measures, self.data, self.row_times, self.noise, predictor_for, log_likelihood)
-        guessed = [f"{name} is a decision, and was taken at its guess, {value:g}" for name, value in equations.guessed]
+        guessed = [
+            f"{name} is a decision, and was taken at its guess, {value:g}"
+            for name, value in equations.guessed(found.schedule.times.max())
+        ]
         return replace(found, warnings=(*found.warnings, *self.warnings, *guessed))
 
 

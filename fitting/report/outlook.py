@@ -89,7 +89,7 @@ class _Outlook:
         axes.set_title(self.future.labels.get(name, name), fontsize=10)
 
     def draw_control(self, name: str, axes: Axes) -> None:
-        done = "done" if name in self.record.past.controls else "taken as done"
+        done = "done" if name in self.record.past.controls else "assumed"
         for label, colour, run in ((done, COLOURS[0], self.past), ("plan", COLOURS[2], self.planned)):
             times = merge_edges(np.linspace(run.start, run.end, _POINTS), run.controls.edges)
             sides = np.column_stack(
@@ -105,7 +105,7 @@ class _Outlook:
             "today ", (today, 1), xycoords=("data", "axes fraction"), ha="right", va="top", fontsize=8, color=GREY
         )
         axes.set_xlim(self.clock(self.past.start), self.clock(self.planned.end))
-        axes.legend(fontsize=8, frameon=False, loc="upper left")
+        axes.legend(fontsize=8, frameon=False, loc="best")
         if self.record.past.row_times.origin is None:
             axes.set_xlabel(self.record.past.row_times.name)
         else:
@@ -117,7 +117,7 @@ class _Outlook:
             low, high = bands[state][0], bands[state][-1]
             axes.fill_between(self.clock(times), low, high, color=COLOURS[2], alpha=0.2, lw=0, label="90% of draws")
         if state and (cap := self.future.x_bounds[1][self.future.state_names.index(state)]) < np.inf:
-            axes.plot(self.clock(np.array([self.past.start, self.planned.end])), [cap, cap], "k:", lw=1, label="limit")
+            axes.plot(self.clock(np.array([self.past.end, self.planned.end])), [cap, cap], "k:", lw=1, label="limit")
         for label, colour, dashes, run in self.futures:
             (times, values), top = course_of(run), axes.dataLim.y1
             if run is not self.planned and values.max() > _HEADROOM * top > 0:

@@ -14,7 +14,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from ocp.model.calendar import as_date, model_time
 from ocp.model.compiling.compiler import compile_problem
-from ocp.model.declarations import Decision, Declarations
+from ocp.model.declarations import Decision, Declarations, DeclaredPhase
 from ocp.model.language.tokens import name_of
 from ocp.model.model import Model
 from ocp.model.problem import Problem, declarations_of
@@ -86,7 +86,7 @@ def _drop_past_jumps(declared: Declarations, model: Model, p: Array, t: float) -
 
 
 def _drop_phases(declared: Declarations, edges: Array, t: float, end: float) -> None:
-    kept = []
+    kept: list[DeclaredPhase] = []
     for number, phase in enumerate(declared.phases):
         begins, ends = edges[number], edges[number + 1] if number + 1 < len(declared.phases) else math.inf
         if ends <= t + 1e-9 or (begins >= end and kept):

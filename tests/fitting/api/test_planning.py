@@ -102,6 +102,14 @@ def test_an_update_says_what_changed_and_what_it_was_not_told(first, model):
 
 
 @pytest.mark.slow
+def test_a_moved_start_does_not_keep_the_old_state_in_silence(first, tmp_path):
+    (tmp_path / "moved.toml").write_text(MODEL.replace("2021-01-01", "2021-01-08"))
+    moved = ocp.load(tmp_path / "moved.toml").with_values(seed=first.fit.values["seed"])
+    result = fitting.plan(moved, table(21), 14, previous=first, fix=["seed"], starts=1, workers=1)
+    assert "S, I still start at the values given for the old start" in result.warnings[0] and result.changes is None
+
+
+@pytest.mark.slow
 def test_a_cap_that_is_already_broken_gets_the_least_excess(model):
     result = fitting.plan(ocp.load(model).with_values(beds=5000), table(21), 21, starts=1, workers=1)
     assert result.verdict == "unverified" and result.violations[0]["first"] == pytest.approx(21)
@@ -142,7 +150,7 @@ def test_a_damaged_folder_is_not_overwritten(model, tmp_path):
 
 @pytest.mark.slow
 def test_the_stated_chance_is_the_observed_frequency(model):
-    """OCP_COVERAGE_RUNS=100 with `pytest -s` gives the figures in docs/weekly-plan.md."""
+    """OCP_COVERAGE_RUNS=80 with `pytest -s` gives the figures in docs/weekly-plan.md."""
     exact, today, random = table(21), truth(DONE[:21])[-1], np.random.default_rng(0)
     stated, broken = [], []
     for seed in range(int(os.environ.get("OCP_COVERAGE_RUNS", 4))):

@@ -21,6 +21,7 @@ k = { min = 0 }
 """
 
 
+@pytest.mark.slow
 def test_the_boarding_school(cli):
     outcome = cli("fit", "school-influenza", "--json")
     assert (outcome.status, outcome.err, outcome.json["warnings"]) == (0, "", [])
@@ -39,6 +40,7 @@ def test_options_replace_the_fit_section(cli):
     assert (result["fixed"]["gamma"], result["statistics"]["observations"]) == (0.45, 10)
 
 
+@pytest.mark.slow
 def test_a_plan_uses_the_fitted_values(cli, tmp_path):
     fitted = cli("fit", "school-influenza", "--json").json
     (tmp_path / "fit.json").write_text(json.dumps(fitted))
@@ -50,6 +52,7 @@ def test_a_plan_uses_the_fitted_values(cli, tmp_path):
     assert planned == pytest.approx(by_hand, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_output_folder_keeps_users_text_as_text(cli, tmp_path):
     (tmp_path / "m.toml").write_text(MODEL)
     counts = [400, 231, 150, 85, 55, 30, 21]
@@ -91,6 +94,7 @@ def test_bad_input(cli, arguments, message):
     assert outcome.status == 2 and message in outcome.err
 
 
+@pytest.mark.slow
 def test_evaluating_gives_the_likelihood_at_the_given_values(cli):
     best = cli("fit", "school-influenza", "--starts", 1, "--json").json
     settings = [f"--set={name}={each['value']}" for name, each in best["parameters"].items()]

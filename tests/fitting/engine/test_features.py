@@ -96,6 +96,7 @@ def delayed_decay(k, lag, t=T):
 
 
 @pytest.mark.parametrize("lag", [0.3, 2, 2.7])
+@pytest.mark.slow
 def test_a_delay_and_its_rate(fit, lag):
     text = 'states.x = 1\ndynamics.x = "-k * x(t - lag)"'
     result = fit(text, delayed_decay(0.3, lag), k=(0.2, 0, 1), lag=(1.5, 0, 4))

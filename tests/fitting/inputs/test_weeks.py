@@ -53,6 +53,14 @@ def test_months_keep_their_year(read, header, form):
     assert dates(read(table(header, form, MONTH_NUMBERS))) == MONTHS
 
 
+def test_a_total_or_a_typing_error_does_not_lose_the_year(read):
+    text = table("year,week", "{},{}", WEEK_NUMBERS)
+    for last in ("Total,,10", "8081,157,10", ",157,10", "2021,NA,10"):
+        assert dates(read(f"{text}\n{last}")) == ISO
+    with pytest.raises(InputError, match="line 6"):
+        read(f"{text}\n2021,62,5")
+
+
 def test_months_by_name_and_a_year_that_is_printed_once(read):
     assert dates(read("Year,Month,n\n2020,Nov,1\n,December,2\n2021,Jan.,3\n,févr,4\n")) == MONTHS
     assert dates(read("month,n\nNov 2020,1\nDec-2020,2\nJanuary 2021,3\n2021 Feb,4\n")) == MONTHS
@@ -91,6 +99,10 @@ def test_leading_missing_values_do_not_move_the_header(read, missing):
     assert list(data.frame) == ["year_week", "country", "n"] and len(data.frame) == 7
     rows = "".join(f"{name},{missing or 'NA'},{missing or 'NA'}\n" for name in "abcd")
     assert read(f"series,2020-03-01,2020-03-02\n{rows}e,1,2\n").frame["e"].tolist() == [1, 2]
+
+
+def test_a_growing_measurement_does_not_look_cumulative(read):
+    assert read("t,y\n" + "".join(f"{t},{0.1 * t - 0.2 * (t == 9)}\n" for t in range(15))).warnings == []
 
 
 def test_monthly_counts_past_their_peak_do_not_look_cumulative(read):

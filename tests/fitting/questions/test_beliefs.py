@@ -41,6 +41,7 @@ def test_a_prior_gives_its_own_range_to_what_the_data_cannot_separate():
     assert (m.low, m.value, m.high, result.values["share"]) == pytest.approx((2, 6, 18, 0.5), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_draws_follow_the_exact_posterior():
     """With a flat prior, a Poisson mean has a gamma distribution; here it is cut off by a bound."""
     data = {"t": [1, 2], "y": [1, 2]}
@@ -91,6 +92,7 @@ def test_transmission_that_falls_is_followed_through_a_derived_parameter():
         assert result.to_dict()["uncertainty"]["names"][1] == "R(7)" and result.warnings == []
 
 
+@pytest.mark.slow
 def test_each_series_is_weighted_by_its_own_noise():
     random = np.random.default_rng(0)
     data = {"t": DAYS, "a": random.normal(20, 0.1, 56), "b": random.normal(20, 5, 56), "c": random.poisson(20, 56)}
@@ -106,6 +108,7 @@ def test_each_series_is_weighted_by_its_own_noise():
     assert widths.tolist() == pytest.approx([4 * a, 4 * b, 4 * 20**0.5], rel=0.2)
 
 
+@pytest.mark.slow
 def test_weekday_factors_are_found_and_their_absence_is_noticed(sir, outbreak):
     factors = np.array([1.9, 1.2, 1.1, 1.1, 1.1, 0.6, 0])
     dates = pd.date_range("2021-03-01", periods=50)  # From a Monday

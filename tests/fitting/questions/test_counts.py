@@ -25,6 +25,7 @@ def fit(sir, days, cases, **measure):
 
 
 @pytest.mark.parametrize("days", ROWS.values(), ids=ROWS)
+@pytest.mark.slow
 def test_a_row_after_a_gap_holds_the_gap_or_one_day_and_the_fit_says_which(sir, outbreak, days):
     whole = fit(sir, days, counts(outbreak, days, np.diff(days, prepend=0)))
     assert whole.values == TRUTH and "covering the time since the row before" in whole.warnings[0]
@@ -42,12 +43,14 @@ def test_both_kinds_of_gap_in_one_noisy_series(sir, outbreak):
 
 
 @pytest.mark.parametrize("lost", [False, True])
+@pytest.mark.slow
 def test_the_model_decides_where_the_neighbours_cannot(sir, outbreak, lost):
     days = [7, 14, 21, 35, 42]
     result = fit(sir, days, counts(outbreak, days, 7 if lost else np.diff(days, prepend=0)))
     assert result.values == TRUTH and "the model fits better so" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_period_settles_it(sir, outbreak):
     days = ROWS["weekdays only"]
     whole, single = counts(outbreak, days, np.diff(days, prepend=0)), counts(outbreak, days, 1)

@@ -7,12 +7,7 @@ from scipy.optimize import minimize
 
 import fitting
 import ocp
-from fitting.engine.dynamics import ModelPredictor
-from fitting.engine.equations import FitEquations
-from fitting.engine.mesh import Schedule
 from fitting.engine.noise import NOISES
-from fitting.engine.steps import ModelSteps
-from ocp.model.compiling.compiler import compile_problem
 
 TRUTH = pytest.approx({"beta": 0.5, "gamma": 0.2}, rel=1e-5)
 DAYS = np.arange(2, 62, 2.0)
@@ -27,26 +22,6 @@ def single(rate, initial=1.0, *, discrete=False, **guesses):
     problem.dynamics(x=rate)
     problem.observe(y="x")
     return problem
-
-
-def test_steps_converge_at_fifth_order_and_derivatives_are_exact():
-    steps = ModelSteps(FitEquations(compile_problem(single("r * x * (1 - x)", 0.01, r=1)), ["r"], [], [False], {}))
-    predictor = ModelPredictor(steps, Schedule(np.zeros(1, int), np.array([5.0]), np.zeros(1)))
-    exact, rate = 1 / (1 + 99 * np.exp(-5)), np.ones(1)
-    errors = [abs(predictor.values(rate, level)[0] - exact) for level in (3, 4)]
-    assert np.log2(errors[0] / errors[1]) == pytest.approx(5, abs=0.15)
-    for level in (4, predictor.finest):
-        assert predictor.slopes(rate, level)[0, 0] == pytest.approx(5 * exact * (1 - exact), rel=1e-7)
-
-
-@pytest.mark.parametrize("noise", NOISES.values(), ids=NOISES)
-def test_residuals_carry_the_likelihood_and_its_slope(noise):
-    y, mean = np.array([1.0, 5, 40, 1e6, 7]), np.array([2.5, 3, 55, 1.002e6, 7])
-    residuals, slopes = noise.residuals(mean, y)
-    lost = 2 * (noise.log_likelihood(y, y) - noise.log_likelihood(mean, y))
-    assert residuals @ residuals == pytest.approx(lost, rel=1e-6)
-    above, below = (noise.residuals(mean * (1 + step), y)[0] for step in (1e-4, -1e-4))
-    assert slopes == pytest.approx((above - below) / (2e-4 * mean), rel=1e-5)
 
 
 @pytest.mark.parametrize("noise", NOISES)
@@ -81,6 +56,7 @@ def test_missing_values_dates_and_rows_before_the_start(sir, outbreak):
 
 
 @pytest.mark.parametrize("measure", [{"rate": "beta * S * I / 1e4"}, {"change": "-S"}, {"change": "-S", "period": 7}])
+@pytest.mark.slow
 def test_weekly_counts_with_a_week_missing(sir, outbreak, measure):
     ends = np.array([7, 14, 21, 35, 42, 49, 56.0])
     counts = outbreak(ends - 7)[0] - outbreak(ends)[0]
@@ -117,12 +93,14 @@ def test_an_input_that_jumps_between_observations():
     assert fitting.fit(problem, {"t": t, "y": y}, starts=1).values["r"] == pytest.approx(0.4, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_stiff_model():
     t = np.arange(1.0, 6)
     problem = single("-1e6 * (x - exp(-k * t))", k=1)
     assert fitting.fit(problem, {"t": t, "y": np.exp(-0.3 * t)}, starts=1).values["k"] == pytest.approx(0.3, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_tiny_rate_within_wide_bounds(sir, outbreak):
     sir.dynamics(S="-1e3 * beta * S * I", I="1e3 * beta * S * I - gamma * I")
     result = fitting.fit(sir.with_values(beta=1e-7), {"day": DAYS, "cases": outbreak(DAYS)[1]})
@@ -142,6 +120,7 @@ def test_a_power_of_a_state_that_starts_at_zero():
     assert result.values["p"] == pytest.approx(1.5, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_multiple_shooting_starts_where_a_simulation_blows_up():
     t = np.linspace(0.5, 9, 18)
     problem, data = single("a * x**2", a=5), {"t": t, "y": 1 / (1 - 0.1 * t)}
@@ -151,6 +130,7 @@ def test_multiple_shooting_starts_where_a_simulation_blows_up():
     assert result.values["a"] == pytest.approx(0.1, rel=1e-6) and result.search["shooting"] == "multiple"
 
 
+@pytest.mark.slow
 def test_multiple_shooting_escapes_the_false_minima_of_an_oscillator():
     t = np.linspace(0, 30, 61)
     truth = solve_ivp(
@@ -167,6 +147,7 @@ def test_multiple_shooting_escapes_the_false_minima_of_an_oscillator():
     )
 
 
+@pytest.mark.slow
 def test_results_depend_on_the_seed_and_not_on_the_workers(sir, outbreak):
     data = {"day": DAYS, "cases": np.random.default_rng(0).normal(outbreak(DAYS)[1], 30)}
     alone, shared = (fitting.fit(sir, data, starts=1, bootstrap=20, workers=count) for count in (1, 2))
@@ -174,6 +155,7 @@ def test_results_depend_on_the_seed_and_not_on_the_workers(sir, outbreak):
     assert not alone.replicates.equals(fitting.fit(sir, data, starts=1, bootstrap=20, seed=1).replicates)
 
 
+@pytest.mark.slow
 def test_fitting_prints_nothing_and_leaves_the_problem_alone(sir, outbreak, capfd):
     data = {"day": DAYS, "n": outbreak(DAYS)[1].round()}
     result = fitting.fit(sir, data, observe={"n": "I"}, fix=["gamma"], noise="poisson", starts=2)

@@ -3,6 +3,7 @@ import pytest
 import fitting
 import ocp
 
+pytestmark = pytest.mark.slow
 NATIONAL = "dpc/dpc-covid19-ita-andamento-nazionale.csv"
 
 

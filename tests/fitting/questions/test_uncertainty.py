@@ -34,6 +34,7 @@ def test_the_profile_of_a_poisson_mean_is_lopsided():
     assert (estimate.parameters["m"].low, estimate.parameters["m"].high) == pytest.approx(limits, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_band_of_a_line_is_the_textbook_prediction_interval():
     result = fitting.fit_curve("a + b*x", X, LINE, starts=1, bootstrap=200, forecast=10, workers=1)
     end = result.curves().iloc[-1]
@@ -50,6 +51,7 @@ def test_a_holdout_is_forecast_and_not_fitted():
     assert result.holdout["y"]["rmse"] == pytest.approx(np.sqrt(np.mean((np.polyval(line, X) - LINE)[15:] ** 2)))
 
 
+@pytest.mark.slow
 def test_a_double_exponential_agrees_with_scipy():
     def curve(x, a, b, c, d):
         return a * np.exp(b * x) + c * np.exp(d * x)
@@ -115,6 +117,7 @@ def test_a_formula_is_never_run_as_python():
         fitting.fit_curve("a * __import__('os')", X, LINE)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_at_their_rate(sir, outbreak):
     """OCP_COVERAGE_RUNS=300 with `pytest -s` gives the table in docs/fitting.md."""
     days, random = np.arange(3, 61, 3.0), np.random.default_rng(0)
