@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocp.numerics.arrays import Array
+from ocp.model.model import Model
+from ocp.numerics.arrays import Array, vector
 
 # As a share of a block: a lag this close to a whole number of blocks is that number.
 WHOLE = 1e-9
 _STENCIL = 6
+# With no more states than this in all blocks, blocks are solved about as quickly as an approximation, and are exact.
+_FEW_STATES = 64
 
 
 def block_count(span: float, length: float) -> int:
@@ -34,6 +37,14 @@ def block_length(lags: Array, may_jump: Array, span: float, most: int) -> float:
         return float(misfits(lags, length) @ np.where(may_jump, share, share**2)), -length
 
     return float(min([*lengths, span / most], key=error))
+
+
+def has_few_blocks(model: Model) -> bool:
+    """Whether few blocks take every lag exactly."""
+    assert model.delays is not None
+    lags, span = vector(model.delays.lags(model.p)), model.end - model.start
+    length = block_length(lags, lags > 0, span, max(_FEW_STATES // model.nx, 2))
+    return not misfits(lags[lags < span], length).any()
 
 
 def stencil(block: int, lag: float, last: int) -> dict[int, float]:

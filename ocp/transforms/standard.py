@@ -18,6 +18,8 @@ from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.algebraic import AlgebraicVariables
 from ocp.transforms.clock import Clock, untied
+from ocp.transforms.control_shifts import ControlShifts
+from ocp.transforms.delay_lines import DelayLines
 from ocp.transforms.delays import Delays
 from ocp.transforms.discrete_delays import DiscreteDelays
 from ocp.transforms.discrete_jumps import DiscreteJumps
@@ -45,6 +47,8 @@ TRANSFORMS: tuple[type[Transform], ...] = (
     DiscreteJumps,
     Phases,
     PassiveStates,
+    ControlShifts,
+    DelayLines,
     Delays,
     DiscreteDelays,
     AlgebraicVariables,

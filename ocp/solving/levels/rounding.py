@@ -5,6 +5,8 @@ This is the integer programme of Sager, Jung and Kirches, "Combinatorial integra
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -14,7 +16,9 @@ from ocp.numerics.piecewise import Piecewise
 from ocp.solving.levels.rules import Rules
 
 # The rounding only starts a search, so a good one serves. A limit on nodes, unlike one on time, is repeatable.
-_OPTIONS = {"node_limit": 20, "mip_rel_gap": 0.2}
+_OPTIONS = {"node_limit": 5, "mip_rel_gap": 0.3}
+# So many times of change are offered at first; all of them only if no plan is found with those.
+_MOST_CHANGES = 18
 
 
 def rounded(rules: Rules, shares: list[Piecewise]) -> Array:
@@ -57,12 +61,18 @@ def _round(rules: Rules, k: int, wanted: Array) -> Array:
         rows(0, most, np.zeros((1, size)), np.ones((1, size))),
         rows(0, 1, too_far),
     ]
-    upper = np.concatenate([rules.allowed[k].ravel(), np.repeat(rules.may_change[:, k], count), [np.inf]])
     last = np.arange(2 * size + 1) == 2 * size
-    problem = {"integrality": np.arange(2 * size + 1) < size, "bounds": Bounds(0, upper), "constraints": constraints}
-    result = milp(last * 1.0, **problem, options={**_OPTIONS})
+
+    def solve(may_change: Array, weight: float, options: dict[str, float]) -> Any:
+        bounds = Bounds(0, np.concatenate([rules.allowed[k].ravel(), np.repeat(may_change, count), [np.inf]]))
+        whole = np.arange(2 * size + 1) < size
+        return milp(weight * last, integrality=whole, bounds=bounds, constraints=constraints, options=options)
+
+    chances = rules.may_change[:, k]
+    few = (np.cumsum(chances) - 1) % np.ceil(chances.sum() / _MOST_CHANGES) == 0
+    result = solve(chances & (few | (np.diff(rules.forced[:, k], prepend=-1) != 0)), 1, {**_OPTIONS})
     if result.x is None:
-        result = milp(last * 0.0, **problem)
+        result = solve(chances, 0, {})
     if result.x is None:
         name = rules.model.control_names[levels.control]
         raise MethodFailure(

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.model.model import Model
-from ocp.numerics.arrays import Array, evaluate, vector
+from ocp.numerics.arrays import Array, Batch, evaluate, vector
 from ocp.numerics.piecewise import merge_edges
 from ocp.numerics.trajectory import Trajectory
 from ocp.pontryagin.conditions import conditions_of
@@ -20,6 +20,8 @@ from ocp.transforms.widening import widened
 from ocp.verify.check import CONSTRAINT_LIMIT
 
 _ACCURACY, _MOST_STEPS = 1e-5, 4000
+# Plans are stepped in batches of these sizes, as setting one up takes longer than running it.
+_BATCHES = (8, 64, 512)
 
 
 class Screen:
@@ -38,6 +40,7 @@ class Screen:
         # What the limits at the end charge for a change in each state.
         self._end_prices, self._last = self.path.costates(reference.end)[0] - vector(own), last
         self._events = [(float(jump.time(self.p)), jump) for jump in model.jumps]
+        self._batches = [Batch(self.step.function, count) for count in _BATCHES]
         self._cut(np.inf)
 
     def calibrate(self, plan: Array) -> None:
@@ -85,11 +88,19 @@ class Screen:
         values = np.column_stack(
             [np.array(levels.values)[own] for levels, own in zip(self.rules.levels, chosen.T, strict=True)]
         )
-        u = np.empty((len(y), 3, self.model.nu))
-        for t, h, controls, masses in self._steps[cell]:
-            u[:], u[:, :, places] = controls, values[:, None]
-            y = self._after_events(t + h, evaluate(self.step.function, y, t, h, u.reshape(len(y), -1), masses[None])[0])
-        return y
+        later = np.empty_like(y)
+        for first in range(0, len(y), _BATCHES[-1]):
+            part = slice(first, first + _BATCHES[-1])
+            count = len(y[part])
+            batch = next(batch for batch in self._batches if len(batch.inputs[0]) >= count)
+            now, time, length, given, prices = batch.inputs
+            now[:count], u = y[part], given.reshape(len(now), 3, -1)
+            for time[:], length[:], u[:], prices[:] in self._steps[cell]:
+                u[:count, :, places] = values[part, None]
+                batch.run()
+                now[:] = self._after_events(time[0, 0] + length[0, 0], batch.outputs[0])
+            later[part] = now[:count]
+        return later
 
     def _after_events(self, t: float, y: Array) -> Array:
         nx, p, margin = self.model.nx, self.p[None], 1e-11 * self.scales.span

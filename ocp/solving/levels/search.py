@@ -88,7 +88,8 @@ class _Search:
 
     def run(self, rules: Rules, reference: Trajectory, starts: list[Array]) -> Exact:
         """With other controls or decisions, each round screens around the best plan of the round before."""
-        best, work = None, WORK
+        # Where times are free, only the sequence is wanted of the search.
+        best, work = None, WORK / (8 if all(self.free_times) else 3 if self.has_others else 1)
         for _ in range(_ROUNDS if self.has_others else 1):
             self.monitor.note("searching among the levels")
             with quiet():
@@ -96,7 +97,7 @@ class _Search:
             found = self._solve_best(rules, plans, reference)
             if found is None or (best and found.solved.objective >= best.solved.objective):
                 break
-            best, reference, work = found, found.plan, WORK / 4
+            best, reference, work = found, found.plan, WORK / 10
             rules = Rules(self.model, reference.parameters)
             plan = rules.nearest(reference.controls(_middles(rules)))
             if not rules.permit(plan[None])[0]:

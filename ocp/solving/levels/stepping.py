@@ -12,10 +12,12 @@ import numpy as np
 
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, column, vector
+from ocp.numerics.piecewise import gauss
 from ocp.pontryagin.conditions import Conditions
+from ocp.transforms.delay_lines import delay_line
 
 COST, PRICED, EXCESS = -3, -2, -1
-_LINE_ORDER, _NEWTON_STEPS = 6, 3
+_LINE_ORDER, _NEWTON_STEPS = 4, 3
 
 
 class Step:
@@ -53,12 +55,9 @@ class Step:
         model, lines = self.model, []
         for k, (lag, order) in enumerate(zip(self._lags, self._orders, strict=True)):
             assert model.delays is not None
-            ages = np.arange(1, order + 1) if model.discrete else lag * (1 - np.cos(np.linspace(0, np.pi, 20))) / 2
-            past = np.array([vector(model.delays.history(model.start - age, x, self.p))[k] for age in ages])
             if order:
-                lines.append(
-                    past if model.discrete else np.polynomial.legendre.legfit(2 * ages / lag - 1, past, order - 1)
-                )
+                ages = np.arange(1, order + 1) if model.discrete else lag * gauss(order)[0]
+                lines.append([vector(model.delays.history(model.start - age, x, self.p))[k] for age in ages])
         z = u[model.nu : model.nu + len(model.algebraic_names)]
         return np.concatenate([x, *lines, z, np.zeros(len(model.integral) + 3)])
 
@@ -71,7 +70,7 @@ class Step:
         def whole(z: ca.SX) -> ca.SX:
             present = column([x, u, z])
             ends = [
-                (line[-1] if model.discrete else ca.sum1(line)) if line.numel() else present[k]
+                (line[-1] if model.discrete else ca.dot(ca.DM(delay_line(line.numel())[2]), line)) if line.numel() else present[k]
                 for line, k in zip(lines, sources, strict=True)
             ]
             return column([u, z, *ends])
@@ -92,9 +91,8 @@ class Step:
         return column([model.dynamics(t, x, wide, p), *shifts]), totals, z, wide
 
     def _shift(self, line: ca.SX, entering: ca.SX, lag: float) -> ca.SX:
-        """A line holds the Legendre coefficients of its source over the lag, or in discrete time its values."""
+        """A line holds values of its source over the lag: in discrete time all of them."""
         if self.model.discrete:
             return column([entering, line[:-1, 0]])
-        i, j = np.indices((line.numel(),) * 2)
-        drift = np.where(i < j, -1, (-1.0) ** (i - j + 1))
-        return ca.DM((2 * i[:, 0] + 1) / lag) * (ca.DM(drift) @ line + ca.DM((-1.0) ** i[:, 0]) * entering)
+        drift, entry, _ = delay_line(line.numel())
+        return (ca.DM(drift) @ line + ca.DM(entry) * entering) / lag

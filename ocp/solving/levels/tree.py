@@ -75,6 +75,6 @@ def _thinned(states: Array, kinds: Array, promise: Array, room: int) -> Array:
     kind = kinds[order].round(6) @ mixer[: kinds.shape[1]] * np.e
     # How coarse the boxes may be while a plan is still the best of its own.
     reach = np.zeros(len(order))
-    for width in 4.0 ** np.arange(-5, 2):
+    for width in 4.0 ** np.arange(-4, 1):
         reach[np.unique(kind + np.floor(places / width) @ mixer[kinds.shape[1] :], return_index=True)[1]] = width
     return order[np.argsort((np.arange(len(order)) + 1) / np.sqrt(reach + 1e-6), kind="stable")[:room]]
