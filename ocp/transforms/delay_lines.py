@@ -14,15 +14,17 @@ import numpy as np
 from ocp.model.model import Model
 from ocp.model.simulation.integration import IntegrationError, integrate
 from ocp.numerics.arrays import Array, column
+from ocp.numerics.graph import nodes, operands
 from ocp.numerics.piecewise import basis, gauss
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.blocks import has_few_blocks
 from ocp.transforms.draft import Draft, Variable
 from ocp.transforms.redraft import Redraft
 
-_ORDERS = (3, 4, 6, 8, 12, 16, 24)
-# Of the simulated states, relative to their sizes: a tenth of what re-integration allows.
-_ERROR = 1e-5
+_ORDERS = (3, 4, 6, 8, 12, 16)
+# Of the simulated states, relative to their sizes. The objective converges far sooner than they do, but a limit on them
+# along the way is only kept as well as they are known.
+_ERROR, _ERROR_UNDER_LIMITS = 2.5e-4, 2.5e-5
 
 
 def delay_line(order: int) -> tuple[Array, Array, Array]:
@@ -36,6 +38,7 @@ def delay_line(order: int) -> tuple[Array, Array, Array]:
 
 class DelayLines(Redraft):
     suits_any_parameters = False
+    is_approximate = True
 
     @staticmethod
     def applies(model: Model) -> bool:
@@ -48,23 +51,62 @@ class DelayLines(Redraft):
         _add_lines(draft, self._order)
 
     def restore(self, solved: Trajectory) -> Trajectory:
-        note = f"the past behind {self._names} was approximated to order {self._order}; re-integration measures the error"
+        note = (
+            f"the past behind {self._names} was approximated to order {self._order}; re-integration measures the error"
+        )
         return self.with_phases_and_delays(replace(super().restore(solved), notes=(*solved.notes, note)))
 
 
 def _add_lines(draft: Draft, order: int) -> None:
     drift, entry, exit_ = map(ca.DM, delay_line(order))
-    delayed, draft.delayed = draft.delayed, []
-    for y in delayed:
-        if draft.value(y.lag) == 0:
-            draft.substitute(y.symbol, y.source.symbol, at_end=False)
+    while draft.delayed:
+        lag = draft.delayed[0].lag
+        group = [y for y in draft.delayed if ca.is_equal(y.lag, lag, 10)]
+        draft.delayed = [y for y in draft.delayed if y not in group]
+        past, present = column(y.symbol for y in group), column(y.source.symbol for y in group)
+        if draft.value(lag) == 0:
+            draft.substitute(past, present, at_end=False)
             continue
-        line, history = column(ca.SX.sym(f"{y.symbol.name()}, part {k + 1}") for k in range(order)), draft.history(y)
-        rates = (drift @ line + entry * y.source.symbol) / y.lag
-        for k, node in enumerate(gauss(order)[0]):
-            initial = ca.substitute(history, draft.t, draft.model.start - node * y.lag)
-            draft.states.append(Variable(line[k], None, rate=rates[k], initial=initial, meaning=y.source.symbol))
-        draft.substitute(y.symbol, ca.dot(exit_, line), at_end=False)
+        histories = column(draft.history(y) for y in group)
+        for symbol, signal in _signals(draft, past):
+            name, source = f"past {len(draft.states)}", ca.substitute(signal, past, present)
+            line = column(ca.SX.sym(f"{name}, part {k + 1}") for k in range(order))
+            rates, history = (drift @ line + entry * source) / lag, ca.substitute(signal, past, histories)
+            for k, node in enumerate(gauss(order)[0]):
+                initial = ca.substitute(history, draft.t, draft.model.start - node * lag)
+                draft.states.append(Variable(line[k], None, rate=rates[k], initial=initial, meaning=source))
+            draft.substitute(symbol, ca.dot(exit_, line), at_end=False)
+
+
+def _signals(draft: Draft, past: ca.SX) -> list[tuple[ca.SX, ca.SX]]:
+    """What to delay, each with its symbol in the draft: whole terms such as past incidence, if those are fewer."""
+    delayed, constant = ({symbol.element_hash() for symbol in ca.vertsplit(each)} for each in (past, draft.p))
+    found: list[tuple[ca.SX, ca.SX]] = []
+
+    def with_terms_named(expressions: ca.SX) -> ca.SX:
+        roots, terms = ca.vertsplit(ca.cse(expressions)), {}
+        for node in nodes(roots):
+            keys = {part.element_hash() for part in operands(node)}
+            if node.is_constant() or (keys and keys <= constant):
+                constant.add(node.element_hash())
+            elif keys and all(key in delayed or key in constant for key in keys):
+                delayed.add(node.element_hash())
+            else:
+                terms |= {part.element_hash(): part for part in operands(node) if part.element_hash() in delayed}
+        terms |= {root.element_hash(): root for root in roots if root.element_hash() in delayed}
+        if len(terms) >= past.numel():
+            found.extend((symbol, symbol) for symbol in ca.vertsplit(past))
+            return expressions
+        found.extend((ca.SX.sym("term"), term) for term in terms.values())
+        renamed = {term.element_hash(): symbol for symbol, term in found}
+        for node in nodes(roots):
+            if node.element_hash() not in renamed and any(part.element_hash() in renamed for part in operands(node)):
+                parts = [renamed.get(part.element_hash(), part) for part in operands(node)]
+                renamed[node.element_hash()] = (ca.SX.unary if len(parts) == 1 else ca.SX.binary)(node.op(), *parts)
+        return column(renamed.get(root.element_hash(), root) for root in roots)
+
+    draft.rewrite(with_terms_named, at_end=False)
+    return found
 
 
 def _needed_order(model: Model) -> int:
@@ -72,14 +114,23 @@ def _needed_order(model: Model) -> int:
     lower, upper = model.u_bounds
     middle = np.where(np.isfinite(upper - lower), lower / 2 + upper / 2, model.u_default) if model.nu else lower
     t = np.linspace(model.start, model.end, 400)
+    limited = (
+        np.isfinite(model.x_bounds[1]).any()
+        or (model.x_bounds[0] > 0).any()
+        or model.path.function.jac_sparsity(0, 1).nnz()
+    )
+    allowed = _ERROR_UNDER_LIMITS if limited else _ERROR
     try:
-        runs = [(u, integrate(model, u, tolerance=_ERROR / 100).states(t)) for u in (model.u_default, middle)]
+        runs = [(u, integrate(model, u, tolerance=1e-7).states(t)) for u in (model.u_default, middle)]
         for order in _ORDERS[:-1]:
             draft = Draft(model)
             _add_lines(draft, order)
             lined = draft.close()
-            errors = (integrate(lined, u, tolerance=_ERROR / 100).states(t)[:, : model.nx] - x for u, x in runs)
-            if all((np.abs(error) <= _ERROR * np.abs(x).max(axis=0)).all() for error, (_, x) in zip(errors, runs, strict=True)):
+            errors = (integrate(lined, u, tolerance=1e-7).states(t)[:, : model.nx] - x for u, x in runs)
+            if all(
+                (np.abs(error) <= allowed * np.abs(x).max(axis=0)).all()
+                for error, (_, x) in zip(errors, runs, strict=True)
+            ):
                 return order
     except IntegrationError:
         return _ORDERS[len(_ORDERS) // 2]

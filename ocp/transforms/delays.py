@@ -45,6 +45,7 @@ class Delays(Redraft):
         self._count = block_count(span, self._length)
         missed = (misfits(lags, self._length) > 0) & (lags < span)
         self._interpolated = [y.symbol.name() for y, off in zip(draft.delayed, missed, strict=True) if off]
+        self.is_approximate = bool(self._interpolated)
         self._end = _Stack(draft, self._length, self._count).build()
 
     def closed(self, closing: Closing) -> None:

@@ -87,6 +87,10 @@ class StandardForm:
         """If not, other values may need other transforms, and `with_parameters` is not to be trusted."""
         return all(step.suits_any_parameters for step in self.steps)
 
+    @property
+    def is_approximate(self) -> bool:
+        return any(step.is_approximate for step in self.steps)
+
     def with_parameters(self, values: dict[str, float]) -> StandardForm:
         steps = tuple(step.with_parameters(values) for step in self.steps)
         return StandardForm(self.original.with_parameters(values), steps)

@@ -33,6 +33,9 @@ class Transform(ABC):
     # Whether `model` stays equivalent when both are given other values of their parameters.
     suits_any_parameters: ClassVar[bool] = True
 
+    # Whether `model` only comes close to `source`, so that the verdict must measure by how much.
+    is_approximate = False
+
     source: Model
     model: Model
 

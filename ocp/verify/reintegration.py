@@ -23,6 +23,7 @@ from ocp.verify.check import (
     CONTROL_LIMIT,
     OBJECTIVE_LIMIT,
     REINTEGRATION_LIMIT,
+    STATE_AGREEMENT_LIMIT,
     Check,
     Finding,
     complaints,
@@ -32,6 +33,7 @@ from ocp.verify.comparison import objective_size
 from ocp.verify.schedules import schedule_excesses
 
 _STATES = "re-integration reproduces the states"
+_APPROXIMATION = "the approximated delays follow the true ones"
 # A polynomial control may overshoot a bound a little between its nodes; the reported values are clipped.
 _OVERSHOOT_LIMIT = 1e-3
 
@@ -50,7 +52,9 @@ def reintegrate(form: StandardForm, solved: Trajectory, plan: Trajectory, scales
     whole, run = _findings(c, plan, scales, form, restart=False)
     if run and not complaints(whole):
         plan = form.with_passive_states(plan, run.states)
-        if run.states.edges[-2] == run.end:
+        if form.is_approximate:
+            plan = replace(plan, states=run.states, controls=run.controls, objective=run.objective)
+        elif run.states.edges[-2] == run.end:
             plan = replace(plan, states=ending_in(plan.states, run.states(run.end)[0]))
         return Reintegration(whole, plan)
     try:
@@ -92,8 +96,14 @@ def _findings(
     when, which = np.unravel_index(errors.argmax(), errors.shape)
     where = f"{model.state_names[which]} at {model.moment(float(t_worst[when]))}"
     gap = abs(run.objective - plan.objective) / objective_size(plan, scales)
+    states = finding(_STATES, errors.max(), REINTEGRATION_LIMIT, f"re-integration does not reproduce {where}")
+    if form.is_approximate and not restart:
+        # The re-integrated states are reported in their place, so these need only agree as two methods must.
+        states = finding(
+            _APPROXIMATION, errors.max(), STATE_AGREEMENT_LIMIT, f"the approximated delays misjudge {where}"
+        )
     findings = [
-        finding(_STATES, errors.max(), REINTEGRATION_LIMIT, f"re-integration does not reproduce {where}"),
+        states,
         finding(
             "re-integration reproduces the objective", gap, OBJECTIVE_LIMIT, "re-integration gives another objective"
         ),
