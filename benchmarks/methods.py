@@ -18,7 +18,7 @@ Trials = dict[str, dict[str, dict[float, Trial]]]
 
 
 def run(options: Options) -> Findings:
-    names = [name for name in options.chosen(bundled_models()) if compile_problem(ocp.load(name)).has_objective]
+    names = [name for name in options.chosen(bundled_models()) if _is_self_contained(name)]
     findings, trials = Findings(), Trials()
     for method in METHODS:
         trial("lqr-hager", method, DEFAULT, TIME_LIMIT)
@@ -70,3 +70,9 @@ def _work(trials: Trials, kind: str) -> Figure:
     figure.supxlabel("seconds", fontsize=10)
     figure.supylabel(f"error in the {kind}", fontsize=10)
     return figure
+
+
+def _is_self_contained(name: str) -> bool:
+    """Whether a bundled model has something to optimise, and needs no download."""
+    downloads = '"data:' in bundled_models()[name].read_text(encoding="utf-8")
+    return not downloads and compile_problem(ocp.load(name)).has_objective

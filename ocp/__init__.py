@@ -6,6 +6,7 @@ from ocp.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from ocp.api.analysis import analyze
+    from ocp.api.comparing import compare
     from ocp.api.derivation import derive
     from ocp.api.simulation import simulate
     from ocp.api.solution import Solution, load_solution
@@ -24,6 +25,7 @@ __all__ = [
     "SolveError",
     "Solver",
     "analyze",
+    "compare",
     "derive",
     "load",
     "load_solution",
@@ -45,6 +47,7 @@ _HOMES = {
     "solve": "api.solving",
     "Solver": "api.solving",
     "sweep": "api.sweeping",
+    "compare": "api.comparing",
     "derive": "api.derivation",
     "load_solution": "api.solution",
 }

@@ -23,6 +23,8 @@ def solve(
     seed: int = 0,
     time_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
+    ipopt: Mapping[str, Any] | None = None,
+    verbose: bool = False,
     scenarios: Any = None,
     parameters: Any = None,
     draws: int | None = None,
@@ -36,6 +38,7 @@ def solve(
     "indirect" and "sweep" use that method alone. `tol` is the relative error to which meshes are refined. `guess` is an
     earlier solution or simulation to start from. With `starts` above 1 the direct method also tries random starts,
     drawn from `seed`, and the best is returned. `time_limit` is in seconds. `progress` is called with short messages.
+    `ipopt` holds options for IPOPT, and `verbose` shows its log on standard error.
 
     `scenarios` is a table, or its path, with a row of parameter values for each future. One plan then keeps the limits
     in all, and optimises the weighted mean of their objectives, or with `worst_case` the worst. `parameters` is a fit,
@@ -45,7 +48,7 @@ def solve(
     Raises SolveError, which carries the last iterate, if the problem is infeasible, or the solve fails or is stopped.
     """
     options: dict[str, Any] = {"method": method, "tol": tol, "guess": guess, "starts": starts, "seed": seed}
-    options |= {"time_limit": time_limit, "progress": progress}
+    options |= {"time_limit": time_limit, "progress": progress, "ipopt": ipopt, "verbose": verbose}
     if worst_case or any(given is not None for given in (scenarios, parameters, draws)):
         from ocp.api.futures import solve_under_uncertainty
 

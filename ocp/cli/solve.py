@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -21,7 +22,7 @@ from ocp.cli.simulate import (
     prepare,
     present,
 )
-from ocp.errors import SolveError
+from ocp.errors import InputError, SolveError
 
 MethodOption = Annotated[str, typer.Option(help="auto, collocation, shooting, indirect or sweep.")]
 TolOption = Annotated[float, typer.Option(help="Relative error to which meshes are refined.")]
@@ -37,6 +38,10 @@ def solve(
     starts: Annotated[int, typer.Option(help="Try this many starting points and keep the best.")] = 1,
     seed: Annotated[int, typer.Option(help="Seed of the random starting points.")] = 0,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop, keeping the last iterate.")] = None,
+    ipopt: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="An option for IPOPT. Repeatable.")
+    ] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Show IPOPT's log on standard error.")] = False,
     scenarios: ScenariosOption = None,
     draws: DrawsOption = None,
     worst_case: WorstCaseOption = False,
@@ -49,6 +54,7 @@ def solve(
     """Find the optimal plan two ways, and verify it."""
     problem = prepare(model, settings, fit, at, out)
     start = ocp.load_solution(guess) if guess else None
+    options = _ipopt_options(ipopt or [])
     try:
         with progress() as note:
             solution = ocp.solve(
@@ -60,6 +66,8 @@ def solve(
                 seed=seed,
                 time_limit=time_limit,
                 progress=note,
+                ipopt=options,
+                verbose=verbose,
                 scenarios=scenarios,
                 parameters=uncertain(fit, settings),
                 draws=draws,
@@ -71,6 +79,24 @@ def solve(
         report_failure(error, out, as_json)
         raise typer.Exit(1) from None
     present(solution, at, out, as_json)
+
+
+def _ipopt_options(settings: list[str]) -> dict[str, int | float | str]:
+    from ocp.direct.nlp.ipopt import check_ipopt_options
+
+    options: dict[str, int | float | str] = {}
+    for setting in settings:
+        name, _, text = (part.strip() for part in setting.partition("="))
+        if not (name and text):
+            raise InputError(f"--ipopt {setting}: expected NAME=VALUE, such as max_iter=500")
+        options[name] = text
+        with suppress(ValueError, OverflowError):
+            options[name] = number = float(text)
+            options[name] = int(number) if number == int(number) and abs(number) < 2**31 else number
+    # IPOPT prints the values that an option may take, and standard output is for results.
+    with redirect_stdout(sys.stderr):
+        check_ipopt_options(options)
+    return options
 
 
 def report_failure(error: SolveError, out: Path | None, as_json: bool) -> None:

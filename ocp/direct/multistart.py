@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from ocp.direct.guess import guessed_controls, simulated, straight_lines
-from ocp.direct.scaling import initial_scales
 from ocp.direct.solver import solve_direct
+from ocp.direct.starts.guess import guessed_controls, simulated, straight_lines
+from ocp.direct.transcription.scaling import initial_scales
 from ocp.model.model import Model
 from ocp.numerics.arrays import quiet
 from ocp.numerics.monitor import MethodFailure, Monitor

@@ -1,4 +1,4 @@
-"""Run Newton's method, the barrier method and IPOPT on a programme, and keep account of their work."""
+"""Run IPOPT and Newton's method on a programme, and keep account of their work."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ocp.direct.barrier import InteriorPoint
-from ocp.direct.ipopt import Outcome, run_ipopt
-from ocp.direct.newton import Newton
-from ocp.direct.program import Point
-from ocp.direct.scaled import ScaledProgram
-from ocp.direct.transcription import Solved, Transcription
+from ocp.direct.nlp.ipopt import IpoptResult, run_ipopt
+from ocp.direct.nlp.newton import Newton
+from ocp.direct.nlp.program import Point
+from ocp.direct.nlp.scaled import ScaledProgram
+from ocp.direct.nlp.views import View, WholeView
+from ocp.direct.transcription.base import Solved, Transcription
 from ocp.model.model import Model
 from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.trajectory import Trajectory
@@ -21,22 +21,13 @@ from ocp.numerics.trajectory import Trajectory
 _EFFORT = 400_000
 # With more states and controls, Newton's factorisations cost more than the IPOPT iterations that they save.
 _LARGEST_FOR_NEWTON = 64
-# With more, the dense kernels of IPOPT's factorisation make up for its overhead.
-_LARGEST_FOR_BARRIER = 32
-_BARRIER_ITERATIONS, _MOST_DETOURS = 100, 2
-# From this error on, Newton's method usually needs fewer steps than the barrier method.
-_NEAR, _NEWTON_FROM_NEAR = 1e-4, 12
-# On a fine mesh, a control with a tiny share of the objective needs so small an error to show where its limits bind.
-_DEEP = 1e-11
 
 
 def is_large(model: Model) -> bool:
     return model.nx + model.nu > _LARGEST_FOR_NEWTON
 
 
-class NoConvergence(Exception):
-    """`status` is IPOPT's."""
-
+class IpoptFailure(Exception):
     def __init__(self, status: str, last: Solved) -> None:
         super().__init__(status)
         self.status, self.last = status, last
@@ -46,14 +37,13 @@ class NoConvergence(Exception):
 class Optimisers:
     monitor: Monitor
     most_iterations: float = np.inf
+    most_effort: float = np.inf
     # The last programme, whose layout the next may share.
     scaled: ScaledProgram | None = None
     iterations: int = 0
     last: Trajectory | None = None
     # Factorisations times their variables, which bounds the effort in the same way on every machine.
     work: int = 0
-    # How often in a row the barrier method has had to leave a programme to IPOPT.
-    detours: int = 0
 
     @property
     def effort(self) -> float:
@@ -67,12 +57,14 @@ class Optimisers:
 
     def _newton(self, made: Transcription, start: Point, budget: int, convex: bool = False) -> Point | None:
         """With `convex`, a point at which some control maximises the Hamiltonian is refused."""
-        return None if is_large(made.model) else self._run(made, Newton(self._scaled(made)), start, budget, convex)
+        if is_large(made.model) or made.is_wide:
+            return None
+        return self._run(made, Newton(self._scaled(made)), start, budget, convex)
 
     def _minimum(self, made: Transcription, newton: Newton, start: Point, budget: int) -> Point | None:
         """Newton's method also converges to saddles, which the second-order condition tells apart."""
         point = self._run(made, newton, start, budget, convex=True)
-        return point if point and newton.is_at_minimum() else None
+        return replace(point, convex=True) if point and newton.is_at_minimum() else None
 
     def _run(self, made: Transcription, newton: Newton, start: Point, budget: int, convex: bool) -> Point | None:
         point = newton.solve(start, self.monitor, budget, made.u[:, made.equations.curved].ravel() if convex else None)
@@ -80,63 +72,33 @@ class Optimisers:
         return point
 
     def _interior_point(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point:
-        """The options are IPOPT's. Raises NoConvergence."""
-        self._check_iterations()
-        if point := self._without_ipopt(made, start, options):
-            return point
-        outcome = self._ipopt(made, start, options)
-        if not outcome.converged:
-            last = made.read(outcome.point)
+        """Raises IpoptFailure."""
+        result = self._ipopt(made, start, options)
+        if not result.converged:
+            last = made.read(result.point)
             self.monitor.check(self.last or last.trajectory)
-            if self.monitor.on_setback:
-                self.monitor.on_setback(last.trajectory)
-            raise NoConvergence(outcome.status, last)
-        return replace(outcome.point, iterations=0)
+            self.monitor.report_setback(last.trajectory)
+            raise IpoptFailure(result.status, last)
+        return replace(result.point, iterations=0)
 
-    def _without_ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Point | None:
-        wide = made.model.nx + made.model.nu > _LARGEST_FOR_BARRIER
-        if wide or "mu_strategy" in options or self.detours >= _MOST_DETOURS:
-            return None
-        weight, warm = options.get("obj_scaling_factor", 1), "warm_start_init_point" in options
-        barrier = InteriorPoint(self._scaled(made), start, options["mu_init"], weight, warm)
-        point = self._descend(made, barrier, options.get("tol", 1e-9), min(options["max_iter"], _BARRIER_ITERATIONS))
-        self.detours = 0 if point else self.detours + 1
-        if point:
-            self._count(made, barrier.iterations)
-        return point
-
-    def _descend(self, made: Transcription, barrier: InteriorPoint, tolerance: float, budget: int) -> Point | None:
-        """Lower the barrier in stages until Newton's method can take over, where it usually can."""
-        if made.equations.switching.any():
-            return barrier.solve(tolerance, budget, self.monitor)
-        point = None
-        for stage in (_NEAR, tolerance):
-            if (point := barrier.solve(stage, budget, self.monitor)) is None:
-                return None
-            if _presses_on_states(made, point):
-                return barrier.solve(tolerance, budget, self.monitor)
-            if exact := self._minimum(made, Newton(barrier.scaled), point, _NEWTON_FROM_NEAR):
-                return exact
-        return barrier.solve(_DEEP, budget, self.monitor) or point
-
-    def _ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> Outcome:
-        self._check_iterations()
-        # Fewer delayed pivots halve the time of an iteration at 100 regions; IPOPT tightens this if it must.
-        pivoting = {"mumps_pivtol": 1e-10} if is_large(made.model) else {}
-        outcome = run_ipopt(made.program, start, self.monitor, pivoting | options)
-        self._count(made, outcome.point.iterations)
-        return outcome
-
-    def _check_iterations(self) -> None:
+    def _ipopt(self, made: Transcription, start: Point, options: dict[str, Any]) -> IpoptResult:
         if self.iterations > self.most_iterations:
             raise MethodFailure("failed", ["the limit on iterations was reached"], self.last)
+        # Fewer delayed pivots halve the time of an iteration at 100 regions; IPOPT tightens this if it must.
+        pivoting = {"mumps_pivtol": 1e-10} if is_large(made.model) else {}
+        # Iterations are dear then, and this rule saves a third of them on campaigns.
+        adaptive = {"mu_strategy": "adaptive"} if made.is_wide and "warm_start_init_point" not in options else {}
+        view = self._view(made)
+        left = (self.most_effort * _EFFORT - self.work) / max(view.n, 1)
+        options = options | {"max_iter": int(np.clip(left, 1, options.get("max_iter", 500)))}
+        result = run_ipopt(view, start, self.monitor, pivoting | options | adaptive)
+        self.iterations += result.point.iterations
+        self.work += (result.point.iterations + 5) * view.n
+        return result
 
-    def _count(self, made: Transcription, iterations: int) -> None:
-        self.iterations += iterations
-        self.work += (iterations + 5) * len(made.program.scale)
+    def _view(self, made: Transcription) -> View:
+        if not made.is_wide:
+            return WholeView(self._scaled(made))
+        from ocp.direct.nlp.reduced import ReducedView
 
-
-def _presses_on_states(made: Transcription, point: Point) -> bool:
-    """Which nodes hold a state on its bound is the last thing that the barrier method makes clear."""
-    inner, program = made.x[1:-1], made.program
-    return bool((np.abs(point.z[inner]) * program.scale[inner] > 0.1 * program.row_scale[0]).any())
+        return ReducedView(made.program, made.x[1:], made.defects, made.mesh.interval, self.monitor)

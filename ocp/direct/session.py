@@ -1,4 +1,4 @@
-"""Solve on one mesh: by Newton's method where the start is good, and else from the interior, with it to finish."""
+"""Solve on one mesh: by Newton's method where the start is good, and else by IPOPT, with Newton's to finish."""
 
 from __future__ import annotations
 
@@ -7,22 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from ocp.direct.collocation import Collocation
-from ocp.direct.ipopt import warm_options
-from ocp.direct.mesh import Mesh
-from ocp.direct.newton import Newton
-from ocp.direct.optimisers import NoConvergence, Optimisers, is_large
-from ocp.direct.program import Point, Program
-from ocp.direct.setting import Setting
-from ocp.direct.tracking import Tracker, trackable_corners
-from ocp.direct.transcription import VANISHING, Solved, Transcription
+from ocp.direct.nlp.ipopt import warm_options
+from ocp.direct.nlp.newton import Newton
+from ocp.direct.nlp.program import Point
+from ocp.direct.optimisers import IpoptFailure, Optimisers, is_large
+from ocp.direct.transcription.base import VANISHING, Solved, Transcription
+from ocp.direct.transcription.collocation import Collocation
+from ocp.direct.transcription.mesh import Mesh
+from ocp.direct.transcription.setting import Setting
+from ocp.direct.transcription.tracking import Tracker, trackable_corners
 from ocp.model.model import Model
 from ocp.numerics.trajectory import Trajectory
 
 _NEWTON_ALONE, _NEWTON_TO_FINISH = 16, 24
-_ASIDE = 1e-3
 _MOST_MOVES_OF_THE_END = 200
 _MOST_RESUMPTIONS, _CRAWL, _NEARLY_FEASIBLE = 10, 1e-4, 1e-2
+# Steps leave directions in which the objective is all but flat. The barrier must fall without waiting for those.
+_IN_STEPS = {
+    "max_iter": 60,
+    "barrier_tol_factor": 1e4,
+    "tol": 1e-8,
+    "acceptable_tol": 1e-4,
+    "acceptable_iter": 3,
+    "acceptable_compl_inf_tol": 1e-8,
+    "acceptable_constr_viol_tol": 1e-10,
+}
 _TIGHT = {"tol": 1e-14, "acceptable_tol": 1e-11, "acceptable_iter": 4, "mu_min": 1e-17, "max_iter": 60}
 
 
@@ -33,6 +42,8 @@ class Session(Optimisers):
     transcribe: type[Transcription]
     # How often in a row Newton's method has failed on its own. Where the active set is degenerate it always will.
     misses: int = 0
+    # Whether the last solution curved upwards. So then does one that Newton's method finds beside it on a finer mesh.
+    convex: bool = False
 
     def cold(self, setting: Setting, mesh: Mesh, guess: Trajectory, options: dict[str, Any]) -> Solved:
         """From a rough guess. All the state bounds help to keep the iterates sensible."""
@@ -59,18 +70,37 @@ class Session(Optimisers):
         point = self._minimum(made, newton, solved.point, _NEWTON_ALONE)
         return self._settle_end(self._accept(made, point)) if point else None
 
-    def resume(self, setting: Setting, mesh: Mesh, guess: Trajectory) -> Solved:
-        """As `warm`, from a solution for other parameters. The new ones may have made a saddle of it, on which every
-        method would stay: so Newton's result must prove a minimum, and the others start a little aside."""
-        made = self.transcribe(setting, mesh)
-        start, program = made.start(guess), made.program
-        newton = None if is_large(made.model) else Newton(self._scaled(made))
-        if newton and (point := self._minimum(made, newton, start, _NEWTON_ALONE)):
-            return self._settle_end(self._accept(made, point))
-        inside = (program.lower < start.w) & (start.w < program.upper)
-        aside = start.w + _ASIDE * inside * program.scale * np.random.default_rng(0).uniform(0.5, 1, len(inside))
-        start = replace(start, w=np.clip(aside, program.lower, program.upper))
+    def restart(self, made: Transcription, start: Point) -> Solved:
+        """By IPOPT, on the same programme."""
+        if made.mesh.survey:
+            return self._crawl(made, start, 1e-7)
         return self._settle_end(self._from_interior(made, start, close=True, patient=False))
+
+    def curves_upwards(self, solved: Solved) -> bool:
+        made, point = solved.transcription, solved.point
+        if point.convex or not point.exact:
+            return point.convex
+        return self._minimum(made, Newton(self._scaled(made)), point, _NEWTON_ALONE) is not None
+
+    def in_steps(self, setting: Setting, mesh: Mesh, guess: Trajectory, error: float, patient: bool) -> Solved:
+        """As `warm`, for controls in steps, from a solution with this error."""
+        made = self.transcribe(setting, mesh)
+        try:
+            return self._crawl(made, made.start(guess), float(np.clip(error / 100, 1e-8, 1e-5)))
+        except IpoptFailure as failure:
+            if not patient:
+                raise
+            feasible = made.program.violation(failure.last.point) < 1e-4
+            return self.warm(setting, mesh, failure.last.trajectory if feasible else guess, close=False)
+
+    def _crawl(self, made: Transcription, start: Point, barrier: float) -> Solved:
+        """Steps leave directions in which the objective is all but flat, so a feasible point at which IPOPT only
+        crawls will do."""
+        result = self._ipopt(made, _with_bound_multipliers(made, start), warm_options(barrier) | _IN_STEPS)
+        if result.converged or (result.barrier < 1e-7 and made.program.violation(result.point) < 1e-7):
+            return self._settle_end(self._finish(made, replace(result.point, iterations=0), False))
+        self.monitor.check(self.last)
+        raise IpoptFailure(result.status, made.read(result.point))
 
     def advance(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool) -> Solved:
         """As `warm`, on a mesh that will be refined again: there a feasible point at which IPOPT crawls will do."""
@@ -78,8 +108,10 @@ class Session(Optimisers):
         for attempt in range(_MOST_RESUMPTIONS):
             try:
                 return self.warm(setting, mesh, start, close and not attempt, patient=False)
-            except NoConvergence as failure:
+            except IpoptFailure as failure:
                 last = failure.last
+            if not self.monitor.attempts("resumed"):
+                break
             gain = start.objective - last.trajectory.objective
             crawling = attempt > 0 and abs(gain) < _CRAWL * abs(start.objective)
             violation = last.transcription.program.violation(last.point)
@@ -97,37 +129,40 @@ class Session(Optimisers):
             point = self._newton(made, start, _NEWTON_ALONE, convex=True)
             self.misses = 0 if point else self.misses + 1
             if point:
-                return self._accept(made, point)
+                return self._accept(made, replace(point, convex=self.convex))
         return self._from_interior(made, start, close, patient)
 
     def _from_interior(self, made: Transcription, start: Point, close: bool, patient: bool) -> Solved:
         self.monitor.check(self.last)
-        gradient = made.program.gradient(start.w, start.y)
-        start = replace(start, z=-gradient * ((start.w <= made.program.lower) | (start.w >= made.program.upper)))
+        start = _with_bound_multipliers(made, start)
+        options = warm_options(1e-5) | {"max_iter": 100 if patient or made.mesh.arcs else 60}
         try:
-            point = self._interior_point(
-                made, start, warm_options(1e-5) | {"max_iter": 100 if patient or made.mesh.arcs else 60}
-            )
-        except NoConvergence:
-            if not patient:
+            point = self._interior_point(made, start, options)
+        except IpoptFailure:
+            if not (patient and self.monitor.attempts("colder start")):
                 raise
             point = self._interior_point(made, start, {"mu_init": 1e-2, "max_iter": 300})
         return self._finish(made, point, close and not made.equations.switching.any())
 
     def _finish(self, made: Transcription, point: Point, thorough: bool) -> Solved:
-        if point.exact and self.scaled and self.scaled.program is made.program:
-            return self._accept(made, point)
-        exact = self._newton(made, point, _NEWTON_TO_FINISH)
-        if exact is None and thorough and not is_large(made.model) and not self.monitor.reason_to_stop():
+        # Steps along a singular arc leave Newton's active set no clear choice, and IPOPT's accuracy is all they need.
+        exact = None if made.mesh.survey else self._newton(made, point, _NEWTON_TO_FINISH)
+        if (
+            exact is None
+            and thorough
+            and not (is_large(made.model) or made.is_wide)
+            and not self.monitor.reason_to_stop()
+            and self.monitor.attempts("tight barrier")
+        ):
             tight = self._ipopt(made, point, warm_options(1e-11) | _TIGHT)
             if tight.converged:
                 point = replace(tight.point, iterations=0)
                 exact = self._newton(made, point, _NEWTON_ALONE)
-        return self._accept(made, exact or _snapped(made.program, point))
+        return self._accept(made, replace(exact, convex=point.convex) if exact else _snapped(made, point))
 
     def _accept(self, made: Transcription, point: Point) -> Solved:
         solved = made.read(point)
-        self.iterations, self.last = self.iterations + point.iterations, solved.trajectory
+        self.iterations, self.last, self.convex = self.iterations + point.iterations, solved.trajectory, point.convex
         self.monitor.check(self.last)
         return solved
 
@@ -148,8 +183,15 @@ class Session(Optimisers):
         return solved
 
 
-def _snapped(program: Program, point: Point) -> Point:
-    """Variables that only the barrier keeps off their bounds, put onto them."""
+def _with_bound_multipliers(made: Transcription, start: Point) -> Point:
+    on_bounds = (start.w <= made.program.lower) | (start.w >= made.program.upper)
+    return replace(start, z=-made.program.gradient(start.w, start.y) * on_bounds)
+
+
+def _snapped(made: Transcription, point: Point) -> Point:
+    """Controls and decisions that only the barrier keeps off their bounds, put onto them."""
+    program = made.program
     reach = np.minimum(np.abs(point.z) * program.scale / program.row_scale[0], 1e-6) * program.scale
+    reach[made.x] = 0
     target = np.where(point.z > 0, program.upper, program.lower)
     return replace(point, w=np.where(np.abs(target - point.w) < reach, target, point.w))

@@ -7,21 +7,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.direct.arcs import contradictions, has_collapsed
-from ocp.direct.collocation import Collocation
-from ocp.direct.diagnosis import conflicts_at_ends
-from ocp.direct.discrete import Discrete
-from ocp.direct.equations import Equations
-from ocp.direct.optimisers import NoConvergence, is_large
-from ocp.direct.recovery import is_recoverable, refine_large
-from ocp.direct.refinement import Refined, follow_corners, refine
-from ocp.direct.scaled import ScaledProgram
+from ocp.direct.curvature import way_down
+from ocp.direct.nlp.scaled import ScaledProgram
+from ocp.direct.optimisers import IpoptFailure, is_large
+from ocp.direct.refinement.adaptive import Refined, refine
+from ocp.direct.refinement.arcs import contradictions, has_collapsed
+from ocp.direct.refinement.estimate import estimate_errors
+from ocp.direct.refinement.recovery import is_recoverable, refine_large
+from ocp.direct.refinement.switching import follow_switches
 from ocp.direct.session import Session
-from ocp.direct.shooting import Shooting
-from ocp.direct.startup import first_solutions
-from ocp.direct.switching import follow_switches
-from ocp.direct.tracking import trackable_corners
-from ocp.direct.transcription import Solved, Transcription
+from ocp.direct.starts.diagnosis import conflicts_at_ends, explain_status
+from ocp.direct.starts.startup import first_solution, first_solutions
+from ocp.direct.transcription.base import Solved, Transcription
+from ocp.direct.transcription.collocation import Collocation
+from ocp.direct.transcription.discrete import Discrete
+from ocp.direct.transcription.equations import Equations, equations_of
+from ocp.direct.transcription.shooting import Shooting
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, quiet
 from ocp.numerics.monitor import MethodFailure, Monitor
@@ -31,7 +32,9 @@ from ocp.numerics.trajectory import Trajectory
 _TRANSCRIPTIONS: dict[str, type[Transcription]] = {"collocation": Collocation, "shooting": Shooting}
 # With a larger error a trajectory does not follow the dynamics, and is no answer.
 _USELESS = 2e-3
-_MOST_UNRESOLVED = 3
+_MOST_UNRESOLVED, _MOST_DESCENTS = 3, 4
+# A smaller fall of the objective is within the errors of a mesh.
+_DESCENT = 5e-6
 
 
 def solve_direct(
@@ -47,6 +50,18 @@ def solve_direct(
     return DirectSolver(method, tol, most_iterations).solve(model, guess, monitor)
 
 
+def coarse_solution(model: Model, guess: Trajectory, monitor: Monitor) -> Trajectory:
+    """One run of IPOPT on a first mesh, which may admit optima that a finer one does not. Raises MethodFailure."""
+    session = Session(monitor, transcribe=Discrete if model.discrete else Collocation)
+    with quiet():
+        try:
+            solved = first_solution(session, model, equations_of(model), _on_horizon(model, guess))
+        except IpoptFailure as failure:
+            raise MethodFailure("failed", [explain_status(failure.status)], failure.last.trajectory) from None
+        error = 0.0 if model.discrete else float(estimate_errors(solved, solved.scales).states.max())
+    return replace(solved.trajectory, iterations=session.iterations, error=error, arcs_known=False)
+
+
 class DirectSolver:
     """Keeps its derivatives, mesh and solution, so that the same model with other parameters is solved quickly."""
 
@@ -58,22 +73,47 @@ class DirectSolver:
     def solve(self, model: Model, guess: Trajectory | None = None, monitor: Monitor | None = None) -> Trajectory:
         """Without a guess, starts from the last solution if `model` stems from the last by `with_parameters`."""
         transcribe = Discrete if model.discrete else self._transcribe
-        session = Session(monitor or Monitor(), self._most_iterations, self._scaled, transcribe=transcribe)
+        session = Session(monitor or Monitor(), self._most_iterations, scaled=self._scaled, transcribe=transcribe)
         previous = (
             self._previous if self._previous and self._previous.setting.model.dynamics is model.dynamics else None
         )
         with quiet():
             try:
                 result = self._continued(session, model, previous) if previous and not guess else None
-                equations = previous.setting.equations if previous else Equations(model)
+                equations = previous.setting.equations if previous else equations_of(model)
                 result = result or self._afresh(session, model, equations, guess and _on_horizon(model, guess))
+                result, descent = self._at_minimum(session, result)
             except KeyboardInterrupt:
                 session.monitor.interrupt()
                 session.monitor.check(session.last)
                 raise
         self._previous, self._scaled = result.solved, session.scaled
         notes = (_shortfall(result),) if result.errors.largest > self._tol else ()
-        return replace(result.trajectory, iterations=session.iterations, error=result.errors.largest, notes=notes)
+        solved = result.solved
+        arcs_known = not (solved.mesh.survey or solved.transcription.is_wide or is_large(model))
+        found = replace(result.trajectory, iterations=session.iterations, error=result.errors.largest, notes=notes)
+        return replace(found, arcs_known=arcs_known, descent=descent)
+
+    def _at_minimum(self, session: Session, result: Refined) -> tuple[Refined, float]:
+        """Move on downhill from saddles. Also gives the share by which the objective still falls, if that fails."""
+        for _ in range(_MOST_DESCENTS):
+            descent, lower = way_down(session, result.solved)
+            if descent <= _DESCENT:
+                break
+            session.monitor.note("moving on from a saddle")
+            session.work = 0
+            try:
+                better = self._improved(session, lower)
+            except IpoptFailure:
+                break
+            size = max(abs(result.trajectory.objective), 1e-2 * lower.scales.cost)
+            if not _is_usable(better, self._tol):
+                break
+            if better.trajectory.objective > result.trajectory.objective - _DESCENT * size:
+                # The fall was an artefact of that mesh.
+                return result, max(result.trajectory.objective - better.trajectory.objective, 0) / size
+            result = better
+        return result, descent
 
     def _afresh(self, session: Session, model: Model, equations: Equations, guess: Trajectory | None) -> Refined:
         """A coarse mesh may admit solutions that refinement exposes as artefacts; then the next start is taken."""
@@ -81,7 +121,7 @@ class DirectSolver:
         try:
             for first in first_solutions(session, model, equations, guess):
                 session.work = 0
-                with suppress(NoConvergence):
+                with suppress(IpoptFailure):
                     result = self._improved(session, first)
                     if _is_usable(result, self._tol):
                         return result
@@ -95,7 +135,7 @@ class DirectSolver:
         raise MethodFailure("failed", [f"no mesh resolves the solution: {_shortfall(best)}"], best.trajectory)
 
     def _improved(self, session: Session, solved: Solved) -> Refined:
-        if solved.mesh.survey:
+        if solved.mesh.survey or (solved.transcription.is_wide and not solved.setting.model.discrete):
             return follow_switches(session, solved, self._tol)
         large = is_large(solved.setting.model) and is_recoverable(solved)
         return (refine_large if large else refine)(session, solved, self._tol)
@@ -112,11 +152,9 @@ class DirectSolver:
         setting = replace(previous.setting, model=model, x_bounds=(lower, model.x_bounds[1]), latest_end=np.inf)
         if setting.equations.switching.any() and not mesh.arcs:
             return None
-        with suppress(NoConvergence):
+        with suppress(IpoptFailure):
             solved = session.track(previous, model) if _keeps_programme(previous, model) else None
-            if solved is None or len(trackable_corners(previous)) < len(mesh.corners):
-                solved = solved or session.resume(setting, mesh, _on_horizon(model, previous.trajectory))
-                solved = follow_corners(session, solved, self._tol)
+            solved = solved or session.warm(setting, mesh, _on_horizon(model, previous.trajectory))
             result = self._improved(session, solved)
             wrong_arcs = mesh.arcs and (has_collapsed(result.solved) or contradictions(result.solved).any())
             if not wrong_arcs and _is_usable(result, self._tol):

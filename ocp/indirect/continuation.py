@@ -12,7 +12,7 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.continuous import solve_continuous
+from ocp.indirect.arcs.continuous import solve_continuous
 from ocp.indirect.discrete import solve_discrete
 from ocp.indirect.sweep import first_guess, sweep
 from ocp.model.model import Model

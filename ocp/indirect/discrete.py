@@ -10,33 +10,32 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.detection import is_decided_at_end
-from ocp.indirect.newton import Effort, NoConvergence, find_root
-from ocp.indirect.outcome import to_trajectory
-from ocp.indirect.shared_parts import Assembly, open_stretches
-from ocp.indirect.system import Kernel
+from ocp.indirect.arcs.outcome import to_trajectory
+from ocp.indirect.roots.newton import Effort, NoConvergence, find_root
+from ocp.indirect.roots.shared_parts import Assembly, open_stretches
+from ocp.indirect.roots.system import Stencil
 from ocp.numerics.arrays import evaluate
 from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Trajectory
-from ocp.pontryagin.conditions import Conditions
+from ocp.pontryagin.conditions import Conditions, is_decided_at_end
 from ocp.pontryagin.extremal import Extremal
 from ocp.pontryagin.scales import measure
 
 
-def _step_kernel(c: Conditions) -> Kernel:
+def _step_kernel(c: Conditions) -> Stencil:
     hamiltonian = c.hamiltonian + ca.dot(c.multipliers, c.rows)
     slopes = ca.gradient(hamiltonian, ca.vertcat(c.u, c.z))
     outputs = ca.vertcat(-c.f, c.adjoint(hamiltonian), slopes, -c.rows, -c.integrands)
     variables = ca.vertcat(c.x, c.costates, c.u, c.multipliers, c.prices, c.z)
-    return Kernel(variables, ca.vertcat(c.t, c.constants), outputs)
+    return Stencil(variables, ca.vertcat(c.t, c.constants), outputs)
 
 
-def _last_step_kernel(c: Conditions) -> Kernel:
+def _last_step_kernel(c: Conditions) -> Stencil:
     """The limits that use no control also hold at the end."""
     total = ca.dot(c.multipliers, c.rows)
     outputs = ca.vertcat(-ca.gradient(total, c.x), ca.gradient(total, c.z), -c.rows)
-    return Kernel(ca.vertcat(c.x, c.multipliers, c.z), ca.vertcat(c.t, c.u, c.constants), outputs)
+    return Stencil(ca.vertcat(c.x, c.multipliers, c.z), ca.vertcat(c.t, c.u, c.constants), outputs)
 
 
 def solve_discrete(c: Conditions, guess: Extremal, monitor: Monitor) -> Trajectory:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ocp.indirect.arcs.continuous import solve_continuous
+from ocp.indirect.arcs.sliding import narrowed, widened, with_sliding_limits
 from ocp.indirect.continuation import softened_solutions
-from ocp.indirect.continuous import solve_continuous
 from ocp.indirect.discrete import solve_discrete
-from ocp.indirect.sliding import narrowed, widened, with_sliding_limits
 from ocp.indirect.sweep import broken_limit, first_guess, obstacle, sweep
 from ocp.model.model import Model
 from ocp.numerics.arrays import quiet
@@ -26,6 +26,14 @@ def solve_from(model: Model, guess: Trajectory, tol: float, monitor: Monitor) ->
             return narrowed(wide, solve_continuous(wide, from_trajectory(wide, widened(wide, guess)), tol, monitor))
         start = from_trajectory(c, guess)
         return solve_discrete(c, start, monitor) if model.discrete else solve_continuous(c, start, tol, monitor)
+
+
+def solve_without_arcs(model: Model, guess: Trajectory, tol: float, monitor: Monitor) -> Trajectory:
+    """As `solve_from`, whatever the number and the kind of the arcs."""
+    from ocp.indirect.relaxed.refinement import solve_relaxed
+
+    with quiet():
+        return solve_relaxed(conditions_of(model), guess, tol, monitor)
 
 
 def solve_by_sweep(model: Model, guess: Trajectory | None, tol: float, monitor: Monitor) -> Trajectory:

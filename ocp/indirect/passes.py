@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from ocp.indirect.boundary_problem import collocation_matrix
+from ocp.indirect.arcs.boundary_problem import collocation_matrix
 from ocp.numerics.arrays import Array, evaluate
 from ocp.numerics.piecewise import Piecewise, gauss, spread
 from ocp.pontryagin.conditions import Conditions, Points

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.indirect.outcome import to_trajectory
+from ocp.indirect.arcs.outcome import to_trajectory
+from ocp.indirect.arcs.refinement import refine
 from ocp.indirect.passes import DiscretePasses, GaussPasses, Pass
-from ocp.indirect.refinement import refine
 from ocp.model.model import Model
 from ocp.model.simulation.integration import IntegrationError, integrate
 from ocp.numerics.arrays import Array

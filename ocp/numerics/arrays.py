@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import io
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TypeAlias
 
 import casadi as ca
@@ -114,8 +111,6 @@ def pattern(expression: ca.SX, symbols: ca.SX) -> Array:
     return result
 
 
-@contextmanager
-def quiet() -> Iterator[None]:
-    """Swallow what CasADi prints, and NumPy's warnings: failures are reported in our own words."""
-    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()), np.errstate(all="ignore"):
-        yield
+def quiet() -> np.errstate:
+    """Without NumPy's warnings, in this thread: failures are reported in our own words."""
+    return np.errstate(all="ignore")

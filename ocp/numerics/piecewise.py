@@ -148,3 +148,26 @@ def merge_edges(*groups: ArrayLike) -> Array:
     kept = times[np.append(True, np.diff(times) > 1e-13 * (times[-1] - times[0]))]
     kept[-1] = times[-1]
     return kept
+
+
+def split_edges(edges: Array, pieces: Array) -> Array:
+    """Each interval in its own number of equal pieces."""
+    old = np.repeat(np.arange(len(pieces)), pieces)
+    shares = (np.arange(len(old)) - (np.cumsum(pieces) - pieces)[old]) / pieces[old]
+    return np.append(edges[old] + shares * np.diff(edges)[old], edges[-1])
+
+
+def with_times(edges: Array, times: Array, margin: float) -> Array:
+    """The edges and the times, but for those within this share of their interval from its ends."""
+    right = np.searchsorted(edges, times).clip(1, len(edges) - 1)
+    apart = np.minimum(edges[right] - times, times - edges[right - 1]) > margin * np.diff(edges)[right - 1]
+    return np.union1d(edges, times[apart])
+
+
+def summits(times: Array, values: Array) -> Array:
+    """For each row, the time of the top of the parabola through its largest value and the two beside it."""
+    around = np.clip(values.argmax(axis=1), 1, values.shape[1] - 2)[:, None] + [-1, 0, 1]
+    t, v = np.take_along_axis(times, around, 1), np.take_along_axis(values, around, 1)
+    slopes, middles = np.diff(v) / np.diff(t), (t[:, 1:] + t[:, :-1]) / 2
+    top = middles[:, 0] + np.diff(middles)[:, 0] * slopes[:, 0] / (slopes[:, 0] - slopes[:, 1])
+    return np.clip(top, t[:, 0], t[:, 2])

@@ -46,6 +46,10 @@ class Trajectory:
     error: float = 0.0
     # Remarks for the user, each a clause in lower case.
     notes: tuple[str, ...] = ()
+    # False if the method did without the exact sequence of arcs.
+    arcs_known: bool = True
+    # Of a direct solution: the share by which the objective was seen to fall where it curves downwards.
+    descent: float | None = None
 
     @property
     def start(self) -> float:

@@ -9,6 +9,7 @@ derivative is adjoined to H (the indirect adjoining of Bryson, Denham and Dreyfu
 from __future__ import annotations
 
 import copy
+import operator
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -161,20 +162,28 @@ class Conditions:
         return ca.vertcat(model.terminal.function(self.x, self.p), misses), equality
 
 
-_recent: dict[tuple[int, ...], Conditions] = {}
-
-
 def conditions_of(model: Model) -> Conditions:
     """The model's conditions, reusing what was compiled for a model that differs only in its parameter values."""
-    # A cached entry keeps its model alive, so these identities cannot be reused.
-    key = tuple(id(part) for name, part in vars(model).items() if name != "p" and name in Model.__dataclass_fields__)
-    if key not in _recent:
-        if len(_recent) >= 4:
-            del _recent[next(iter(_recent))]
-        _recent[key] = Conditions(model)
-    conditions = copy.copy(_recent[key])
+    parts = [part for name, part in vars(model).items() if name != "p" and name in Model.__dataclass_fields__]
+    # They are kept on the model's own function, and so live just as long.
+    known, conditions = vars(model.dynamics).get("_conditions", ([], None))
+    if conditions is None or any(map(operator.is_not, parts, known)):
+        conditions = Conditions(model)
+        vars(model.dynamics)["_conditions"] = parts, conditions
+    conditions = copy.copy(conditions)
     conditions.model = model
     return conditions
+
+
+def is_decided_at_end(c: Conditions, row: int, time: float, end: float) -> bool:
+    """Whether at this time a limit concerns only values that are given anyway, so that it needs no multiplier."""
+    model, expression = c.model, c.limits[row].expression
+    if model.start < time < end or c.row_controls[row].any():
+        return False
+    given, known = (model.initial, model.has_initial) if time <= model.start else (model.final, model.has_final)
+    used = pattern(expression, c.x)[0]
+    moved = pattern(expression, c.z).any() or pattern(given(c.p), c.z)[used].any()
+    return bool(known[used].all() and not moved)
 
 
 def pick(entries: ca.SX, which: Any) -> ca.SX:

@@ -13,6 +13,9 @@ from ocp.numerics.trajectory import Multipliers, Trajectory
 from ocp.pontryagin.conditions import Conditions, Points
 from ocp.pontryagin.structure import Structure
 
+# The share of the horizon over which a point mass is spread.
+_POINT = 1e-8
+
 
 @dataclass(frozen=True, eq=False)
 class Extremal:
@@ -79,3 +82,23 @@ def as_multipliers(c: Conditions, densities: Piecewise, terminal: Array, prices:
             placement[row, limit.index] = limit.side
     bounds = Piecewise(densities.edges, densities.coefficients @ placement)
     return Multipliers(densities.select(range(len(model.path))), bounds, terminal[: len(model.terminal)], prices)
+
+
+def with_point_masses(smooth: Piecewise, times: Array, masses: Array) -> Piecewise:
+    """A density with a narrow spike for each row of `masses`."""
+    if not (loaded := masses.any(axis=1)).any():
+        return smooth
+    edges = smooth.edges
+    width = _POINT * (edges[-1] - edges[0])
+    starts = np.minimum(times[loaded], edges[-1] - width)
+    stops = np.minimum(starts + width, edges[-1])
+
+    def density(t: Array) -> Array:
+        return smooth(t) + ((t[:, None] > starts) & (t[:, None] < stops)) / (stops - starts) @ masses[loaded]
+
+    return Piecewise.sampled(merge_edges(edges, starts, stops), smooth.degree, density)
+
+
+def swings(densities: Array) -> Array:
+    """For samples of shape (intervals, samples, limits): where a polynomial stands for a point mass."""
+    return np.minimum(densities.max(axis=1), -densities.min(axis=1)) > 0.05 * np.abs(densities).max(axis=1)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ocp.numerics.arrays import Array, evaluate
 from ocp.numerics.piecewise import spread
+from ocp.numerics.trajectory import Trajectory
 from ocp.pontryagin.conditions import Conditions, Points
 from ocp.pontryagin.extremal import Extremal
 
@@ -27,6 +28,11 @@ class Scales:
     rows: Array
     integrals: Array
     ends: Array
+
+
+def objective_size(trajectory: Trajectory, scales: Scales) -> float:
+    """The objective itself, unless it is small only because its parts cancel."""
+    return max(abs(trajectory.objective), 1e-2 * scales.cost)
 
 
 def reach(c: Conditions, key: Hashable, build: Callable[[], ca.SX], points: Points, sizes: Points) -> Array:

@@ -5,25 +5,28 @@ from __future__ import annotations
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral, Real
+from typing import Any
 
+from ocp.direct.nlp.ipopt import check_ipopt_options
 from ocp.errors import InputError, ModelError, SolveError, suggestion
-from ocp.indirect.methods import solve_by_sweep, solve_from, solve_unaided
+from ocp.indirect.methods import solve_by_sweep, solve_unaided
 from ocp.model.model import Model
 from ocp.model.simulation.integration import IntegrationError
 from ocp.numerics.arrays import column, pattern
 from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.trajectory import Trajectory
+from ocp.solving.crosscheck import cross_check
+from ocp.solving.preparing import prepare
 from ocp.solving.record import SolutionRecord
 from ocp.solving.starting import starting_guess
 from ocp.solving.switches import switches
 from ocp.solving.vanishing import solve_in_best_form
-from ocp.transforms.standard import StandardForm, standard_form
-from ocp.verify.check import complaints
-from ocp.verify.verdict import Candidate, Judgement, disagreements, judge_both, judge_direct, judge_indirect
+from ocp.transforms.standard import StandardForm
+from ocp.verify.verdict import Candidate, Judgement, judge_direct, judge_indirect
 
 METHODS = ("auto", "collocation", "shooting", "indirect", "sweep")
 
@@ -38,11 +41,15 @@ def solve_model(
     seed: int = 0,
     time_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
+    ipopt: Mapping[str, Any] | None = None,
+    verbose: bool = False,
 ) -> SolutionRecord:
     check_options(model, method, tol, starts, seed, time_limit)
-    run = Run(standard_form(model), tol, Monitor(progress, time_limit))
-    start = None if guess is None else run.form.lift(starting_guess(model, guess))
-    return run.solve(method, start, starts, seed)
+    check_ipopt_options({} if ipopt is None else ipopt)
+    monitor = Monitor(progress, time_limit, ipopt, verbose)
+    monitor.note("preparing the model")
+    prepared = prepare(model, None if guess is None else starting_guess(model, guess), tol, monitor)
+    return prepared.finish(Run(prepared.form, tol, monitor).solve(method, prepared.start, starts, seed))
 
 
 def check_options(
@@ -155,34 +162,8 @@ class Run:
             # Zero multipliers are exact, and those found are rounding.
             solved = replace(solved, costates=solved.states.scaled(0), multipliers=None)
         elif method == "auto":
-            return self.cross_check(solved)
+            return cross_check(self.form, solved, self.tol, self.monitor, self.timed)
         return judge_direct(Candidate(self.form, solved), [alone])
-
-    def cross_check(self, solved: Trajectory) -> Judgement:
-        form, monitor, tol = self.form, self.monitor, min(self.tol, 1e-6)
-        direct = Candidate(form, solved)
-        try:
-            indirect = Candidate(form, self.timed("indirect", lambda: solve_from(form.model, solved, tol, monitor)))
-        except MethodFailure as failure:
-            if failure.status == "interrupted":
-                raise
-            return judge_direct(direct, [f"no indirect solution: {reason}" for reason in failure.reasons])
-        monitor.note("verifying")
-        agreement = disagreements(direct, indirect)
-        if complaints(agreement) and not indirect.is_worse_than(direct):
-            # The direct mesh may have been too coarse. On the indirect mesh the NLP must find the same minimum.
-            with suppress(MethodFailure):
-                direct = Candidate(form, self.timed("collocation", lambda: self._repeat(solved, indirect.solved, tol)))
-                agreement = disagreements(direct, indirect)
-            monitor.check(indirect.solved)
-        return judge_both(direct, indirect, agreement)
-
-    def _repeat(self, first: Trajectory, start: Trajectory, tol: float) -> Trajectory:
-        from ocp.direct import solve_direct
-
-        # From so good a start, a long struggle means that the two will not come to agree.
-        most = max(first.iterations, 300)
-        return solve_direct(self.form.model, tol=tol / 10, guess=start, monitor=self.monitor, most_iterations=most)
 
     def error(self, failure: MethodFailure) -> SolveError:
         last = failure.last or next(iter(self.found.values()), None)
@@ -208,11 +189,13 @@ class Run:
             switches(model, judgement.plan),
             {
                 name: {"objective": found.objective, "seconds": self.seconds[name], "iterations": found.iterations}
+                | ({"solver": "ipopt"} if name in ("collocation", "shooting") else {})
                 for name, found in candidates.items()
             },
             judgement.checks,
             tuple(optimum.objective * (-1 if model.maximize else 1) for optimum in self.optima),
             candidates,
+            steps=tuple(self.monitor.steps),
             _solved=(self.form, judgement.solved),
             _options=self.options,
         )

@@ -30,7 +30,12 @@ def solve_in_best_form(
     def watch(iterate: Trajectory) -> None:
         lowest = iterate.states.on(np.linspace(0, 1, 5)).min(axis=(0, 1))
         lost = (plain.model.x0 > 0) & (lowest < _TRACE * plain.model.x0)
-        if lost.any() and (form := logarithmic()) and form.steps[-1].relatively_accurate[lost].any():
+        if (
+            lost.any()
+            and (form := logarithmic())
+            and form.steps[-1].relatively_accurate[lost].any()
+            and monitor.attempts("logarithms")
+        ):
             raise _Vanishing(form)
 
     try:

@@ -15,7 +15,8 @@ from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise, gauss, merge_edges, spread
 from ocp.numerics.trajectory import Trajectory
 from ocp.pontryagin.conditions import Conditions
-from ocp.pontryagin.extremal import from_trajectory
+from ocp.pontryagin.extremal import from_trajectory, swings
+from ocp.pontryagin.regret import control_slopes, slope_terms
 from ocp.pontryagin.scales import Scales
 from ocp.verify.check import CONTROL_LIMIT, RESIDUAL_LIMIT, Finding, finding
 
@@ -32,13 +33,6 @@ def residuals(c: Conditions, trajectory: Trajectory, scales: Scales) -> list[Fin
     if c.limits or len(c.ends[1]) or len(c.model.integral):
         findings.append(along.multipliers())
     return findings
-
-
-def _terms(c: Conditions, symbols: ca.SX) -> list[ca.SX]:
-    """The gradient of H with all limits adjoined, and the sum of the sizes of its terms."""
-    weights = ca.vertcat(1, c.costates, c.prices, c.multipliers)
-    slopes = ca.jacobian(ca.vertcat(c.running, c.f, c.integrands, c.rows), symbols).T
-    return [slopes @ weights, ca.fabs(slopes) @ ca.fabs(weights)]
 
 
 class _Along:
@@ -64,7 +58,8 @@ class _Along:
 
     def typical_worst(self, errors: Array, weights: Array) -> tuple[float, int, int]:
         """The error exceeded by 2% of the samples or for 2% of the time, with its sample and column."""
-        worst = np.nan_to_num(errors, nan=np.inf).max(axis=1)
+        # A sliver that stands for a point mass is no stretch of time.
+        worst = np.nan_to_num(errors, nan=np.inf).max(axis=1) * (weights > 1e-8 * self.scales.span)
         order = np.argsort(worst)
         by_time = int(np.searchsorted(np.cumsum(weights[order]), 0.98 * weights.sum()))
         rank = len(order) - 1 if self.c.model.discrete else max(int(0.98 * len(order)), min(by_time, len(order) - 1))
@@ -72,7 +67,7 @@ class _Along:
 
     def adjoint(self) -> Finding:
         c, model, path = self.c, self.c.model, self.path
-        slope, size = c.at("adjoint terms", lambda: _terms(c, c.x), self.points)
+        slope, size = c.at("adjoint terms", lambda: slope_terms(c, c.x), self.points)
         final, reach = self.end_slopes[: model.nx], self.scales.costates
         if model.discrete:
             t, weights = self.edges, np.ones(len(self.edges))
@@ -101,22 +96,23 @@ class _Along:
         return finding("the costates satisfy their equations", error, RESIDUAL_LIMIT, complaint)
 
     def _in_point_mass(self) -> Array:
-        """The samples of the intervals beside a junction over which a state limit's point mass is spread."""
-        worth = self.weights * (np.abs(self.points.multipliers) @ (self.scales.rows * ~self.c.mixed))
-        loaded = worth.reshape(-1, _NODES).sum(axis=1) > 0.1 * RESIDUAL_LIMIT * self.scales.cost
+        """The samples of the intervals over which a state limit's point mass is spread: beside a junction, or by a
+        polynomial that swings."""
+        densities = (self.points.multipliers * self.scales.rows * ~self.c.mixed).reshape(
+            len(self.edges) - 1, _NODES, -1
+        )
+        loaded = (self.weights.reshape(-1, _NODES) * np.abs(densities).sum(axis=2)).sum(
+            axis=1
+        ) > 0.1 * RESIDUAL_LIMIT * self.scales.cost
         distance = np.abs(self.edges[:, None] - self.junctions).min(axis=1)
         at_junction = distance < 1e-9 * self.scales.span
-        return np.repeat(loaded & (at_junction[:-1] | at_junction[1:]), _NODES)
+        return np.repeat(loaded & (at_junction[:-1] | at_junction[1:] | swings(densities).any(axis=1)), _NODES)
 
     def controls(self) -> Finding:
         """How far each control is from minimising H, relative to its size."""
         c, model, u = self.c, self.c.model, self.points.u
 
-        def build() -> list[ca.SX]:
-            slope, size = _terms(c, c.u)
-            return [slope, size, ca.diag(ca.jacobian(slope, c.u)), ca.gradient(c.running, c.u)]
-
-        slope, size, curvature, own = c.at("control terms", build, self.points)
+        slope, size, curvature, own = control_slopes(c, self.points)
         # Without a cost of its own, a linear control is judged against the largest effect that it ever has.
         floor = self.scales.cost / self.scales.span / self.scales.u
         size = np.where((own == 0) & (curvature <= 0), np.maximum(size.max(axis=0), 1e-6 * floor), size)
@@ -147,7 +143,9 @@ class _Along:
 
     def decisions(self) -> Finding:
         c, model, points = self.c, self.c.model, self.points
-        slope = self.weights @ c.at("decision terms", lambda: _terms(c, c.z), points)[0] + self.end_slopes[model.nx :]
+        slope = (
+            self.weights @ c.at("decision terms", lambda: slope_terms(c, c.z), points)[0] + self.end_slopes[model.nx :]
+        )
         through_start = c.at(
             "start slopes", lambda: [ca.gradient(ca.dot(c.costates, model.initial(c.p)), c.z)], self.first
         )
@@ -155,7 +153,7 @@ class _Along:
         if model.free_end:
             # Stretch the time since the last breakpoint.
             since = np.append(model.start, model.fixed_edges(self.edges[-1]))[-1]
-            value, drift = c.at("stretch", lambda: [c.hamiltonian, _terms(c, c.t)[0]], points)
+            value, drift = c.at("stretch", lambda: [c.hamiltonian, slope_terms(c, c.t)[0]], points)
             stretched = (value[:, 0] + (points.t - since) * drift[:, 0]) * (points.t > since)
             slope[-1] += self.weights @ stretched / (self.edges[-1] - since)
         z = self.path.p[c.free]

@@ -12,10 +12,10 @@ from ocp.pontryagin.conditions import conditions_of
 from ocp.pontryagin.extremal import from_trajectory
 from ocp.pontryagin.scales import Scales, measure
 from ocp.transforms.standard import StandardForm
-from ocp.verify.check import OBJECTIVE_LIMIT, Check, Finding, complaints
-from ocp.verify.comparison import compare, objective_size
+from ocp.verify.check import OBJECTIVE_LIMIT, Check, Finding, complaints, finding
+from ocp.verify.comparison import Agreement, compare, objective_size
 from ocp.verify.minimum import global_minimum
-from ocp.verify.reintegration import reintegrate
+from ocp.verify.reintegration import Reintegration, reintegrate
 from ocp.verify.residuals import residuals
 
 
@@ -44,44 +44,63 @@ class Candidate:
 
     @cached_property
     def scales(self) -> Scales:
-        return _scales(self.form.original, self.plan)
+        return _scales(self.form.measurable, self.plan)
 
     def is_worse_than(self, other: Candidate) -> bool:
         gap = self.solved.objective - other.solved.objective
         return gap > OBJECTIVE_LIMIT * objective_size(self.plan, self.scales)
 
+    @cached_property
+    def rerun(self) -> Reintegration:
+        with quiet():
+            return reintegrate(self.form, self.solved, self.plan, self.scales)
+
     def judge(self) -> Judgement:
         """`checked` if this solution passes every test that needs no second one."""
-        form, solved = self.form, self.solved
+        form, solved, rerun = self.form, self.solved, self.rerun
         with quiet():
-            rerun = reintegrate(form, solved, self.plan, self.scales)
             c = conditions_of(form.model)
             findings = rerun.findings + global_minimum(c, solved, self.scales.cost)
-            findings += residuals(c, solved, _scales(form.model, solved))
+            findings += residuals(c, solved, _scales(form.model, solved)) + _second_order(solved)
         faults = complaints(findings)
         reasons, checks = [*faults, *solved.notes, *rerun.notes], tuple(item.check for item in findings)
         return Judgement("unverified" if faults else "checked", reasons, checks, rerun.plan, solved)
 
 
-def disagreements(direct: Candidate, indirect: Candidate) -> list[Finding]:
+def _second_order(solved: Trajectory) -> list[Finding]:
+    if solved.descent is None:
+        return []
+    complaint = "the plan is a saddle or a maximum: the objective falls beside it"
+    return [finding("the objective curves upwards", solved.descent, OBJECTIVE_LIMIT, complaint)]
+
+
+def agreement_of(direct: Candidate, indirect: Candidate) -> Agreement:
     with quiet():
-        return compare(direct.form.original, direct.plan, indirect.plan, indirect.scales)
+        agreement = compare(direct.form.measurable, direct.plan, indirect.plan, indirect.scales)
+    if not agreement.flat:
+        return agreement
+    # Plans that differ are both right only if each stands on its own.
+    worst = max(item.check.value / item.check.limit for plan in (direct, indirect) for item in plan.rerun.findings)
+    complaint = "the two plans differ where the optimum is flat, and re-integration does not confirm both"
+    return agreement._replace(
+        findings=[*agreement.findings, finding("re-integration confirms both plans", worst, 1, complaint)]
+    )
 
 
-def judge_both(direct: Candidate, indirect: Candidate, agreement: list[Finding]) -> Judgement:
-    """`verified` needs agreement, and the indirect plan must stand on its own."""
-    own = indirect.judge()
-    checks = (*(item.check for item in agreement), *own.checks)
-    if not complaints(agreement) and own.verdict == "checked":
-        return replace(own, verdict="verified", checks=checks)
-    reasons = complaints(agreement) + own.reasons
-    if own.verdict == "checked" and not indirect.is_worse_than(direct):
-        return replace(
-            own, verdict="unverified", reasons=[*reasons, "the indirect solution is returned"], checks=checks
-        )
-    other = direct.judge()
-    reasons += ["the direct solution is returned", *(reason for reason in other.reasons if reason not in reasons)]
-    return replace(other, verdict="unverified", reasons=reasons, checks=checks)
+def judge_both(direct: Candidate, indirect: Candidate, agreement: Agreement) -> Judgement:
+    """`verified` needs agreement, and a plan that stands on its own: the indirect one if it does."""
+    shared = agreement.findings + _second_order(direct.solved)
+    differences, own = complaints(shared), indirect.judge()
+    if own.verdict != "checked" or (differences and indirect.is_worse_than(direct)):
+        own, shared, returned = direct.judge(), agreement.findings, "direct"
+        differences = complaints(shared)
+    else:
+        returned = "indirect"
+    checks = (*(item.check for item in shared), *own.checks)
+    if not differences and own.verdict == "checked":
+        return replace(own, verdict="verified", reasons=[*own.reasons, *filter(None, [agreement.flat])], checks=checks)
+    reasons = [*differences, f"the {returned} solution is returned", *own.reasons]
+    return replace(own, verdict="unverified", reasons=reasons, checks=checks)
 
 
 def judge_direct(direct: Candidate, why_alone: list[str]) -> Judgement:

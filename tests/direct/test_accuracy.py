@@ -3,13 +3,13 @@ import pytest
 from pytest import approx
 
 from ocp.direct import DirectSolver, solve_direct
-from ocp.direct.collocation import Collocation
-from ocp.direct.equations import Equations
-from ocp.direct.guess import guessed_controls, straight_lines
-from ocp.direct.mesh import uniform_mesh
-from ocp.direct.scaling import initial_scales
 from ocp.direct.session import Session
-from ocp.direct.setting import Setting
+from ocp.direct.starts.guess import guessed_controls, straight_lines
+from ocp.direct.transcription.collocation import Collocation
+from ocp.direct.transcription.equations import Equations
+from ocp.direct.transcription.mesh import uniform_mesh
+from ocp.direct.transcription.scaling import initial_scales
+from ocp.direct.transcription.setting import Setting
 from ocp.model.simulation.integration import integrate
 from ocp.numerics.monitor import Monitor
 
@@ -79,9 +79,9 @@ def test_junctions_of_a_second_order_limit_are_found_off_the_first_mesh(solve):
     assert found.controls(np.linspace(0.22, 0.78, 500)) == approx(0, abs=2e-3)
 
 
-def test_chattering_is_reported_with_its_error(solve):
+def test_chattering_is_followed_until_what_remains_is_within_the_tolerance(solve):
     found = solve("fuller")
-    assert found.error > 1e-6 and "in the controls near" in found.notes[0]
+    assert (found.objective, found.notes) == (approx(0.2683938, rel=2e-6), ())
     assert np.abs(found.controls(np.linspace(0, 3.5, 2001))).max() <= 1 + 1e-12
 
 
@@ -99,6 +99,7 @@ def test_a_solver_continues_from_its_last_solution(standard, name, parameter, va
     assert again.iterations < first.iterations / 2
 
 
+@pytest.mark.slow
 def test_a_nonconvex_constraint_with_narrow_peaks(solve):
     """The alp rider of Betts."""
     peaks = "3*exp(-12*(t-3)^2) + 3*exp(-10*(t-6)^2) + 3*exp(-6*(t-10)^2) + 8*exp(-4*(t-15)^2) + 0.01"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ocp.direct.linear import SaddleSystem
+from ocp.direct.nlp.linear import SaddleSystem
 from ocp.numerics.arrays import quiet
 
 

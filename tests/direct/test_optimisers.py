@@ -3,27 +3,10 @@ import pytest
 from pytest import approx
 
 import ocp
-from ocp.direct import linear, optimisers
-from ocp.direct.barrier import InteriorPoint
+from ocp.direct.nlp import views
 
 
-def refuse(*_):
-    raise AssertionError("IPOPT was called")
-
-
-@pytest.mark.parametrize("name", ["facemask", "seir-mixed", "sir-flatten", "bryson-denham", "brachistochrone"])
-def test_the_barrier_method_and_ipopt_each_reach_the_same_plan_alone(solve, monkeypatch, name):
-    with monkeypatch.context() as patch:
-        patch.setattr(optimisers, "run_ipopt", refuse)
-        own = solve(name)
-    monkeypatch.setattr(InteriorPoint, "solve", lambda *_: None)
-    other, t = solve(name), own.end * np.linspace(0.005, 0.995, 41)
-    assert own.objective == approx(other.objective, rel=1e-8)
-    assert own.controls(t) == approx(other.controls(t), abs=2e-4 * other.controls.magnitude().max())
-
-
-def test_a_control_with_a_tiny_share_is_settled_on_a_very_fine_mesh(monkeypatch):
-    monkeypatch.setattr(optimisers, "run_ipopt", refuse)
+def test_a_control_with_a_tiny_share_is_settled_on_a_very_fine_mesh():
     problem = ocp.load("italy-vaccination")
     problem.input("knots", np.linspace(0, 90, 361), np.arange(361))
     assert ocp.solve(problem, method="collocation").switches["u"] == approx([19.1841], abs=2e-3)
@@ -43,7 +26,7 @@ def test_ctrl_c_inside_a_callback_stops_the_solve_cleanly(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(linear._AsMatrix, "eval_buffer", interrupt)
+    monkeypatch.setattr(views.WholeView, "hessian", interrupt)
     with pytest.raises(ocp.SolveError, match="Ctrl-C"):
         ocp.Solver(ocp.load("facemask"), verify=False).solve()
 

@@ -7,10 +7,10 @@ import pytest
 from pytest import approx
 
 import ocp
-from ocp.indirect.continuous import _solve_on_mesh
-from ocp.indirect.detection import likely_structures
+from ocp.indirect.arcs.continuous import _solve_on_mesh
+from ocp.indirect.arcs.detection import likely_structures
 from ocp.indirect.methods import solve_from
-from ocp.indirect.newton import Effort
+from ocp.indirect.roots.newton import Effort
 from ocp.model.simulation.integration import integrate
 from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import Piecewise
@@ -55,7 +55,7 @@ def test_a_second_order_singular_arc_is_refused_with_its_reason(standard):
 
 
 def test_gauss_collocation_converges_at_twice_its_stages(standard, monkeypatch):
-    monkeypatch.setattr("ocp.indirect.boundary_problem.stage_count", lambda nx: 2)
+    monkeypatch.setattr("ocp.indirect.arcs.boundary_problem.stage_count", lambda nx: 2)
     model = standard("lqr-hager").model
     c = Conditions(model)
     guess = from_trajectory(c, replace(integrate(model), costates=Piecewise.steps([0, 1], [[1]])))

@@ -13,7 +13,7 @@ from ocp.model.simulation.integration import integrate
 from ocp.numerics.monitor import Monitor
 from ocp.numerics.piecewise import Piecewise
 from ocp.pontryagin.conditions import Conditions
-from ocp.verify.verdict import Candidate, disagreements, judge_both
+from ocp.verify.verdict import Candidate, agreement_of, judge_both
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +30,7 @@ def under(form, right, controls):
 
 def together(form, direct, indirect):
     pair = Candidate(form, direct), Candidate(form, indirect)
-    return judge_both(*pair, disagreements(*pair))
+    return judge_both(*pair, agreement_of(*pair))
 
 
 def failed(judgement):
@@ -55,6 +55,7 @@ def test_a_wrong_control_with_the_right_objective(italy):
 
 def test_a_wrong_adjoint_equation(monkeypatch):
     monkeypatch.setattr(Conditions, "adjoint", lambda c, h: -ca.gradient(h, c.x) + 0.1 * c.costates)
+    monkeypatch.setattr(Monitor, "without", {"relaxed conditions"})
     solution = ocp.solve(ocp.load("lqr-hager"))
     assert solution.verdict == "unverified"
     assert "the direct solution is returned" in solution.reasons

@@ -60,7 +60,6 @@ def test_a_random_walk_of_a_parameter_agrees_with_fresh_solves(name, parameter):
 def test_a_minimum_that_becomes_a_saddle_is_left(monkeypatch, change, large):
     if large:
         monkeypatch.setattr(optimisers, "_LARGEST_FOR_NEWTON", 0)
-        monkeypatch.setattr(optimisers, "_LARGEST_FOR_BARRIER", 0)
     problem = ocp.Problem(end=np.pi)
     problem.parameter("a", 0.9)
     problem.parameter("top", 1)

@@ -1,0 +1,1 @@
+"""From a solution on one mesh to a better mesh."""

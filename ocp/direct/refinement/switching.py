@@ -1,0 +1,78 @@
+"""Controls that enter linearly: refine their steps, and sharpen them into exact arcs where those are few and clear."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ocp.direct.optimisers import IpoptFailure
+from ocp.direct.refinement.adaptive import Refined, most_nodes, next_setting, refine
+from ocp.direct.refinement.arcs import contradictions, has_collapsed, read_arcs
+from ocp.direct.refinement.stepwise import stepwise_results
+from ocp.direct.session import Session
+from ocp.direct.transcription.base import Solved
+from ocp.direct.transcription.mesh import Arcs, fitted_mesh
+from ocp.numerics.piecewise import with_times
+
+# Steps with less accurate states may show arcs that are not there.
+_READABLE = 1e-3
+_MOST_SWITCHES, _MOST_READINGS = 40, 3
+# Right arcs are confirmed within about this share of the usual effort; wrong ones could take any time.
+_PATIENCE = 0.15
+
+
+def follow_switches(session: Session, first: Solved, tol: float) -> Refined:
+    readings, patience = 0, _PATIENCE
+    for count, steps in enumerate(stepwise_results(session, first, tol)):
+        solved, last = steps.solved, steps.errors.largest <= tol or bool(steps.obstacle)
+        if (
+            readings == _MOST_READINGS
+            or patience <= 0
+            or steps.errors.states.max() > _READABLE
+            or not _has_finite_arcs(solved)
+        ):
+            continue
+        arcs, clear = read_arcs(solved)
+        if (
+            (clear or last or count >= 2)
+            and len(arcs.switches) <= _MOST_SWITCHES
+            and session.monitor.attempts("exact switches")
+        ):
+            own = replace(session, work=0, misses=0, most_effort=patience)
+            sharp = _prescribed(own, steps, arcs, tol)
+            session.iterations, readings, patience = own.iterations, readings + 1, patience - own.effort
+            if sharp:
+                session.scaled = own.scaled
+                return sharp
+    return steps
+
+
+def _has_finite_arcs(steps: Solved) -> bool:
+    """A linear control meets a limit of second order through infinitely many switches, unless it only touches it."""
+    made = steps.transcription
+    if not steps.mesh.survey or made.is_wide:
+        return False
+    binding = (steps.slack < 1e-7) & (steps.pressure > 1e-3)
+    return bool(binding[:, made.equations.switched & (made.equations.orders > 1)].sum() <= 3)
+
+
+def _prescribed(session: Session, steps: Refined, arcs: Arcs, tol: float) -> Refined | None:
+    """None unless the multipliers confirm the arcs, and the result is as good as the steps."""
+    rough = steps.solved
+    session.monitor.note(f"solving for {len(arcs.switches)} switching times")
+    knots = np.union1d(rough.knots, arcs.switches)
+    marks = rough.setting.model.time_marks(rough.trajectory.parameters, rough.trajectory.end)
+    mesh = fitted_mesh(knots, 10, 5, rough.trajectory.states, most_nodes(rough))
+    mesh = replace(mesh.with_edges(with_times(mesh.edges, marks, 0.1)), arcs=arcs)
+    try:
+        sharp = refine(session, session.warm(next_setting(rough), mesh, rough.trajectory), tol)
+    except IpoptFailure:
+        return None
+    size = max(abs(rough.trajectory.objective), 1e-3 * rough.scales.cost)
+    loss = (sharp.trajectory.objective - rough.trajectory.objective) / size
+    # Where limits are redundant their multipliers say nothing, but steps that have converged and are no better do.
+    unbeaten = steps.errors.largest <= tol and loss <= 0
+    confirmed = not has_collapsed(sharp.solved) and (unbeaten or not contradictions(sharp.solved).any())
+    accurate = sharp.errors.of_states <= 10 * tol and sharp.errors.largest <= 100 * tol
+    return sharp if confirmed and accurate and loss <= 10 * (tol + steps.errors.of_states) else None

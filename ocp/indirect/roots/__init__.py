@@ -1,0 +1,1 @@
+"""Sparse systems of equations and complementarity conditions, and Newton's method on them."""
