@@ -129,4 +129,5 @@ def _reported(path: Path) -> Iterator[None]:
     try:
         yield
     except (AssertionError, ValueError) as error:
-        raise InputError(f"{path}: not valid PEtab: {' '.join(str(error).split())[:400]}") from None
+        message = "".join(letter if letter.isprintable() else " " for letter in str(error)[:400])
+        raise InputError(f"{path}: not valid PEtab: {message}") from None

@@ -45,7 +45,7 @@ def load_sbml(path: Path) -> Problem:
     """As `ocp import` and then loading its file. What is left out becomes a Python warning."""
     imported = import_sbml(path)
     for warning in imported.warnings:
-        warnings.warn(f"{path}: {warning}", stacklevel=3)
+        warnings.warn_explicit(warning, UserWarning, str(path), 0)  # It is about the file, not a line of Python.
     return read_model_text(imported.text, path)
 
 
