@@ -81,7 +81,7 @@ def open_accounts(model: Model) -> Accounts:
 
 def _harm(model: Model, symbols: tuple[ca.SX, ...]) -> ca.SX | None:
     """The terms of the running cost that do not pay for control. None if some term may be either, or none pays."""
-    _, x, u, _ = symbols
+    _, x, u, p = symbols
     controls, others = u[: model.nu], ca.vertcat(x, u[model.nu :])
     terms = _terms((-1 if model.maximize else 1) * model.running(*symbols), ca.vertcat(x, u))
     function = ca.Function("terms", symbols, [column(terms)])
@@ -95,6 +95,8 @@ def _harm(model: Model, symbols: tuple[ca.SX, ...]) -> ca.SX | None:
         used, unused = (evaluate(function, times, states, given, model.p)[0] for given in (levels, idle))
     steered, of_states = (pattern(column(terms), part).any(axis=1) for part in (controls, others))
     pays = steered & (~of_states | ((unused == 0) & (used >= 0)).all(axis=0))
+    # Such as a daily cost in a phase whose length is chosen
+    pays |= ~of_states & pattern(column(terms), p)[:, list(model.free)].any(axis=1)
     # Such as the infections, which controls make fewer
     lessened = ((used <= unused) & (unused != 0) | (used == unused)).all(axis=0)
     if not (pays.any() or model.jumps) or (steered & ~pays & ~lessened).any():
@@ -103,7 +105,7 @@ def _harm(model: Model, symbols: tuple[ca.SX, ...]) -> ca.SX | None:
 
 
 def _terms(expression: ca.SX, variables: ca.SX) -> list[ca.SX]:
-    """The terms of a sum, with a weight or a discount that multiplies several of them given to each."""
+    """The terms of a sum, with a weight, a discount or a phase that covers several of them given to each."""
     terms, stack = [], [(ca.SX(1), expression)]
     while stack:
         weight, node = stack.pop()
@@ -114,7 +116,7 @@ def _terms(expression: ca.SX, variables: ca.SX) -> list[ca.SX]:
             stack.append((weight * (-1 if operation == ca.OP_NEG else 2), parts[0]))
         elif operation in (ca.OP_MUL, ca.OP_DIV) and not ca.depends_on(parts[1], variables):
             stack.append((weight * parts[1] if operation == ca.OP_MUL else weight / parts[1], parts[0]))
-        elif operation == ca.OP_MUL and not ca.depends_on(parts[0], variables):
+        elif operation in (ca.OP_MUL, ca.OP_IF_ELSE_ZERO) and not ca.depends_on(parts[0], variables):
             stack.append((weight * parts[0], parts[1]))
         else:
             terms.append(weight * node)
