@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ocp.api.solution import Solution, exporting_last_iterate
+from ocp.direct.nlp.ipopt import check_ipopt_options
 from ocp.model.compiling.compiler import compile_problem
 from ocp.model.problem import Problem
 from ocp.numerics.monitor import Monitor
@@ -19,7 +20,7 @@ def solve(
     method: str = "auto",
     tol: float = 1e-6,
     guess: Solution | None = None,
-    starts: int = 1,
+    starts: int | None = None,
     seed: int = 0,
     time_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
@@ -32,12 +33,13 @@ def solve(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Solution:
-    """Find a locally optimal plan, with a verdict on it.
+    """Search for the best plan, and return it with a verdict on it.
 
     `method` "auto" solves by collocation, then solves Pontryagin's conditions, and compares; "collocation", "shooting",
     "indirect" and "sweep" use that method alone. `tol` is the relative error to which meshes are refined. `guess` is an
-    earlier solution or simulation to start from. With `starts` above 1 the direct method also tries random starts,
-    drawn from `seed`, and the best is returned. `time_limit` is in seconds. `progress` is called with short messages.
+    earlier solution or simulation to start from. By default the direct method also starts from the most
+    promising of many simulated plans, drawn from `seed`, as often as they give reason to; `starts` sets the number
+    instead, from 1 to 200. `time_limit` is in seconds. `progress` is called with short messages.
     `ipopt` holds options for IPOPT, and `verbose` shows its log on standard error.
 
     `scenarios` is a table, or its path, with a row of parameter values for each future. One plan then keeps the limits
@@ -63,12 +65,24 @@ class Solver:
     """Solves a problem again and again with other values, keeping what it built and starting from its last solution.
 
     Every solution is judged afresh. Where a warm start fails, or earns a lower verdict than the last solution had, the
-    problem is also solved from scratch. `method` and `tol` are as in `ocp.solve`. Without `verify` only the direct
-    method runs, which is several times faster, and every solution is "unverified".
+    problem is also solved from scratch. Other optima are sought in the first solve, and later only where a simulated
+    plan is better than the warm start's. `method`, `tol`, `ipopt` and `verbose` are as in `ocp.solve`. Without
+    `verify` only the direct method runs, which is several times faster, and every solution is "unverified".
     """
 
-    def __init__(self, problem: Problem, *, method: str = "auto", tol: float = 1e-6, verify: bool = True) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        method: str = "auto",
+        tol: float = 1e-6,
+        verify: bool = True,
+        ipopt: Mapping[str, Any] | None = None,
+        verbose: bool = False,
+    ) -> None:
+        check_ipopt_options({} if ipopt is None else ipopt)
         self._problem, self._resolver = problem.with_values(), Resolver(problem, method=method, tol=tol, verify=verify)
+        self._ipopt, self._verbose = ipopt, verbose
 
     def solve(
         self,
@@ -83,4 +97,6 @@ class Solver:
         check_options(compile_problem(self._problem), "auto", 1e-6, time_limit=time_limit)
         problem = self._problem.with_values(values, **more)
         with exporting_last_iterate():
-            return Solution._of(self._resolver.solve(problem, Monitor(progress, time_limit)))
+            return Solution._of(
+                self._resolver.solve(problem, Monitor(progress, time_limit, self._ipopt, self._verbose))
+            )

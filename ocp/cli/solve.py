@@ -35,8 +35,10 @@ def solve(
     settings: SetOption = None,
     fit: ParametersOption = None,
     guess: Annotated[Path | None, typer.Option(metavar="FILE", help="Start from a saved solution.")] = None,
-    starts: Annotated[int, typer.Option(help="Try this many starting points and keep the best.")] = 1,
-    seed: Annotated[int, typer.Option(help="Seed of the random starting points.")] = 0,
+    starts: Annotated[
+        int | None, typer.Option(help="Solve from this many starts, 1 to 200. By default the search decides.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Seed of the search for other optima.")] = 0,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop, keeping the last iterate.")] = None,
     ipopt: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="An option for IPOPT. Repeatable.")
@@ -51,7 +53,7 @@ def solve(
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Find the optimal plan two ways, and verify it."""
+    """Search for the best plan, and verify it."""
     problem = prepare(model, settings, fit, at, out)
     start = ocp.load_solution(guess) if guess else None
     options = _ipopt_options(ipopt or [])

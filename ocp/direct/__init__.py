@@ -1,6 +1,5 @@
 """Direct methods: transcribe a model in standard form into a nonlinear programme, solve it, and refine the mesh."""
 
-from ocp.direct.multistart import multistart
 from ocp.direct.solver import DirectSolver, coarse_solution, solve_direct
 
-__all__ = ["DirectSolver", "coarse_solution", "multistart", "solve_direct"]
+__all__ = ["DirectSolver", "coarse_solution", "solve_direct"]

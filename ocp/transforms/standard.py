@@ -33,12 +33,14 @@ from ocp.transforms.periods import Periods
 from ocp.transforms.phases import Phases
 from ocp.transforms.rate_limits import RateLimits
 from ocp.transforms.sampling import add, all_arguments
+from ocp.transforms.saturation import Saturation
 from ocp.transforms.transform import LimitKey, Transform
 from ocp.transforms.widening import widened
 
 # Each may count on those before it: none after Phases meets a phase, for example.
 TRANSFORMS: tuple[type[Transform], ...] = (
     Maximising,
+    Saturation,
     MixedLevels,
     Kinks,
     Periods,

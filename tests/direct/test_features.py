@@ -5,7 +5,6 @@ import pytest
 from pytest import approx
 
 import ocp
-from ocp.direct import multistart
 from ocp.model.simulation.integration import integrate
 
 CLOSED_FORMS = {
@@ -128,13 +127,6 @@ CLOSED_FORMS = {
         np.tanh(1),
     ),
 }
-TWO_WELLS = """
-    time = { end = 1 }
-    states = { x = 0 }
-    controls = { u = { min = -3, max = 3 } }
-    dynamics = { x = "u" }
-    objective = { running = "u^2", terminal = "10 * (x^2 - 1)^2 + x" }
-"""
 
 
 @pytest.mark.parametrize("case", CLOSED_FORMS)
@@ -166,11 +158,6 @@ def test_a_weekly_policy_keeps_its_cap_within_the_weeks(standard, solve):
     found, t = solve(text), np.linspace(0, 70, 7001)
     assert np.ptp(found.controls(t[:-1]).reshape(10, -1), axis=1) == approx(0, abs=1e-14)
     assert integrate(standard(text).original, found.controls).states(t)[:, 1].max() == approx(0.1, abs=5e-7)
-
-
-def test_multistart_reports_each_optimum_once(standard):
-    optima = multistart(standard(TWO_WELLS).model, starts=6, seed=1)
-    assert [found.states(1)[0, 0] for found in optima] == approx(np.sort(np.roots([40, 0, -38, 1]))[[0, 2]], abs=1e-7)
 
 
 def test_a_large_model_gets_sharp_controls_from_a_coarse_mesh(solve):

@@ -7,6 +7,7 @@ from pytest import approx
 import ocp
 from ocp.numerics.monitor import Monitor
 from ocp.solving.run import Run
+from ocp.solving.search.effort import Request
 from ocp.transforms.logarithms import in_logarithms
 
 
@@ -61,7 +62,7 @@ def test_logarithms_keep_the_plan_and_the_price_of_a_cap(standard, epidemic):
     problem = epidemic(cap=50_000)
     problem.minimize("u^2")
     plain = ocp.solve(problem)
-    changed = Run(in_logarithms(standard(problem)), 1e-6, Monitor()).solve("auto", None)
+    changed = Run(in_logarithms(standard(problem)), Request("auto", 1e-6, starts=1), Monitor()).solve(None)
     assert changed.verdict == "verified"
     assert changed.objective == approx(plain.objective, rel=1e-7)
     assert changed.prices == approx(plain.prices, rel=1e-4)
