@@ -157,6 +157,11 @@ def split_edges(edges: Array, pieces: Array) -> Array:
     return np.append(edges[old] + shares * np.diff(edges)[old], edges[-1])
 
 
+def pieces_of(excess: Array, order: Array | float) -> Array:
+    """Into how many, up to 4, to split intervals whose errors of this order are so many times too large."""
+    return np.where(excess > 1, np.clip(np.ceil((2 * np.abs(excess)) ** (1 / order)), 2, 4), 1).astype(int)
+
+
 def with_times(edges: Array, times: Array, margin: float) -> Array:
     """The edges and the times, but for those within this share of their interval from its ends."""
     right = np.searchsorted(edges, times).clip(1, len(edges) - 1)

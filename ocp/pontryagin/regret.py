@@ -21,14 +21,14 @@ _NODES, _MOST_PIECES = 6, 6
 
 
 def step_regret(c: Conditions, plan: Trajectory, stepped: Array, sizes: Array) -> tuple[Array, Trajectory]:
-    """For each interval of the controls, in units of the objective. `sizes` stand in for missing bounds.
+    """Shape (intervals of the controls, controls), in units of the objective. `sizes` stand in for missing bounds.
 
     A limit that only `stepped` controls share has one multiplier for a whole interval. The plan is returned with the
     multiplier that it has at each moment.
     """
     edges, (lower, upper), (nodes, weights) = plan.controls.edges, c.model.u_bounds, gauss(_NODES)
     if not stepped.any():
-        return np.zeros(len(edges) - 1), plan
+        return np.zeros((len(edges) - 1, c.model.nu)), plan
     points = from_trajectory(c, plan).points(spread(edges, nodes).ravel())
     slopes = control_slopes(c, points)[0]
     falls, rises = (np.where(np.isfinite(room), room, sizes) * stepped for room in (points.u - lower, upper - points.u))
@@ -36,7 +36,7 @@ def step_regret(c: Conditions, plan: Trajectory, stepped: Array, sizes: Array) -
     means, widths = plan.controls.coefficients[:, 0], (falls + rises)[::_NODES]
     jumps = np.abs(np.diff(means, axis=0, prepend=means[:1], append=means[-1:]))
     inside = np.minimum(falls, rises)[::_NODES] > 1e-4 * widths
-    variation = np.where(inside, np.maximum(jumps[1:], jumps[:-1]) + 0.01 * widths, np.inf)
+    variation = np.where(inside, np.maximum(jumps[1:], jumps[:-1]) + 1e-4 * widths, np.inf)
     # One that already varies, to follow a limit, lacks less than its last terms.
     shape = np.abs(plan.controls.coefficients[:, 1:])
     variation = np.repeat(
@@ -51,13 +51,14 @@ def step_regret(c: Conditions, plan: Trajectory, stepped: Array, sizes: Array) -
         parts = slopes[:, uses], normal[:, uses], falls[:, uses], rises[:, uses]
         prices[:, row] = _best_price(prices[:, row], *parts, slack[:, row], bool(c.equality[row]))
         slopes += prices[:, [row]] * normal
-    lost = np.maximum(slopes * falls, -slopes * rises).sum(axis=1) + (np.abs(prices) * slack)[:, shared].sum(axis=1)
+    users = c.row_controls[shared] / np.maximum(c.row_controls[shared].sum(axis=1, keepdims=True), 1)
+    lost = np.maximum(slopes * falls, -slopes * rises) + (np.abs(prices) * slack)[:, shared] @ users
     if len(shared) and plan.multipliers:
         path = _with_columns(
             plan.multipliers.path, shared, Piecewise.through(edges, nodes, prices.reshape(-1, _NODES, prices.shape[1]))
         )
         plan = replace(plan, multipliers=replace(plan.multipliers, path=path))
-    return np.nan_to_num(lost).reshape(-1, _NODES) @ weights * np.diff(edges), plan
+    return weights @ np.nan_to_num(lost).reshape(-1, _NODES, c.model.nu) * np.diff(edges)[:, None], plan
 
 
 def control_slopes(c: Conditions, points: Points) -> list[Array]:
@@ -96,9 +97,9 @@ def followed_limits(c: Conditions, plan: Trajectory, edges: Array, stepped: Arra
         len(values), 5, -1
     )
     # The first and the last interval on a limit hold a jump, which a step follows better than a polynomial.
-    met = np.vstack([c.mixed, values.max(axis=1) > -1e-6, c.mixed])
+    met: Array = np.vstack([c.mixed, values.max(axis=1) > -1e-6, c.mixed])
     means = points.u.reshape(len(values), 5, -1).mean(axis=1)
-    changes = np.abs(np.diff(means, axis=0)) > 1e-6 * np.abs(means).max(axis=0)
+    changes: Array = np.abs(np.diff(means, axis=0)) > 1e-6 * np.abs(means).max(axis=0)
     changing = np.vstack([changes[:1], changes]) & np.vstack([changes, changes[-1:]]) if len(changes) else True
     return ((met[:-2] & met[1:-1] & met[2:]).astype(int) @ by > 0) & inside.any(axis=1) & changing
 
@@ -113,10 +114,11 @@ def pieces_for(regret: Array, allowed: float) -> Array:
 
 
 def joined_after_split(joined: Array, pieces: Array, freed: Array) -> Array:
-    """Which intervals continue the step before them, once each is split. The pieces of a `freed` one get their own."""
+    """Shape (intervals, controls): where a control continues the step before, once each interval is split. The pieces
+    of a `freed` interval get steps of their own."""
     parents = np.repeat(np.arange(len(pieces)), pieces)
-    first = np.diff(parents, prepend=-1) > 0
-    return np.where(first, (joined.T & ~freed & ~np.roll(freed, 1)).T[parents].T, ~freed[parents]).T
+    first = np.diff(parents, prepend=-1)[:, None] > 0
+    return np.where(first, (joined & ~freed & ~np.roll(freed, 1, axis=0))[parents], ~freed[parents])
 
 
 def _best_price(

@@ -109,7 +109,8 @@ def _control_sizes(c: Conditions, guess: Extremal, points: Points, x: Array) -> 
         # One that only stands for a kink is as large as the rest of its rows.
         moved = reach(c, "rows", lambda: c.rows, points, sizes_of(c, x, 0 * used, np.zeros(len(c.free)))).max(0)
         natural = np.where(unsized, (moved[:, None] * c.row_controls).max(0), natural)
-    return _positive(np.where(used > 1e-6 * natural, used, natural))
+    # A barrier leaves more of a linear control than rounding does of another, and no cost keeps it small.
+    return _positive(np.where(used > np.where(np.diag(c.coupled), 1e-6, 1e-3) * natural, used, natural))
 
 
 def _dormant(c: Conditions, points: Points) -> Array:

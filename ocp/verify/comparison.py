@@ -32,13 +32,14 @@ def compare(model: Model, direct: Trajectory, indirect: Trajectory, scales: Scal
     # Both are read on the indirect horizon, so that a slightly different final time does not cut one short.
     t = t[t <= indirect.end]
     controls = np.abs(direct.controls(t) - indirect.controls(t))[:, : model.nu] / _control_sizes(model, scales)
-    controls[_near_a_jump(indirect, t)] = 0
-    if not indirect.arcs_known:
-        controls[_beside_a_step(model, (direct, indirect), t, scales)] = 0
     flat = controls > CONTROL_LIMIT
     if flat.any():
         flat &= is_flat(conditions_of(model), indirect, t, direct.controls(t))
-        controls[flat] = 0
+    controls[_near_a_jump(indirect, t)] = 0
+    if not indirect.arcs_known:
+        controls[_beside_a_step(model, (direct, indirect), t, scales)] = 0
+    apart = flat & (controls > CONTROL_LIMIT)
+    controls[flat] = 0
     states = np.abs(direct.states(t) - indirect.states(t)) / scales.x
     if model.jumps:
         states[_near_a_jump(indirect, t)] = 0
@@ -56,7 +57,7 @@ def compare(model: Model, direct: Trajectory, indirect: Trajectory, scales: Scal
         name = (*model.parameter_names, "the final time")[free[int(gaps.argmax())]]
         complaint = f"the direct and indirect values of {name} differ"
         findings.append(finding("direct and indirect decisions agree", gaps.max(), STATE_AGREEMENT_LIMIT, complaint))
-    if not flat.any():
+    if not flat.any() or (findings[1].check.passed and not apart.any()):
         return Agreement(findings)
     # The states follow from the controls, so where those may differ they may too.
     return Agreement([findings[0], *findings[2:]], describe_flat(model, t, flat, gap))

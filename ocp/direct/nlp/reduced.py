@@ -60,7 +60,8 @@ class ReducedView:
         )
         self._numbered = self._matrix(np.arange(1.0, len(scaled.system.rows) + 1))
         self._parts: dict[tuple[str, str], sparse.csr_array] = {}
-        self._y, self._trial = scaled.natural(np.zeros(scaled.size - scaled.n)), (b"", None)
+        self._y = scaled.natural(np.zeros(scaled.size - scaled.n))
+        self._trial: tuple[bytes, tuple[float, Array] | None] = b"", None
         # The states and costates at which the Hessian's part through the states was found, and that part.
         self._kept: tuple[Array, Array, Array] | None = None
         self._age = 0

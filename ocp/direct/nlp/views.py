@@ -18,9 +18,13 @@ class View(Protocol):
     n: int
     lower: Array
     upper: Array
-    jacobian_sparsity: ca.Sparsity
-    # Its upper triangle
-    hessian_sparsity: ca.Sparsity
+
+    @property
+    def jacobian_sparsity(self) -> ca.Sparsity: ...
+
+    @property
+    def hessian_sparsity(self) -> ca.Sparsity:
+        """Of its upper triangle."""
 
     def start(self, point: Point) -> tuple[Array, Array]:
         """x and the multipliers."""

@@ -149,7 +149,7 @@ class Transcription(ABC):
         )
         # (intervals, controls): where a control that is not held is a step
         self.constant = constant if mesh.following is None else constant & ~mesh.following
-        continued = np.roll(self.constant, 1, axis=0) & (False if mesh.joined is None else mesh.joined[:, None])
+        continued = np.roll(self.constant, 1, axis=0) & (False if mesh.joined is None else mesh.joined)
         openings = np.maximum.accumulate(np.where(continued, 0, mesh.first[:, None]))
         owners = np.where(self.constant[mesh.interval], openings[mesh.interval], owners)
         keys, inverse = np.unique(owners * model.nu + np.arange(model.nu), return_inverse=True)

@@ -64,7 +64,7 @@ class Mesh:
     survey: bool = False
     # (intervals, controls): where, in a survey, such a control does vary, since it follows a limit that moves.
     following: Array | None = None
-    # The intervals that continue the step before them: they were split off for a limit's sake, not the controls'.
+    # (intervals, controls): where such a control continues the step before.
     joined: Array | None = None
     # Whether all controls are constant on each interval, which leaves them no gaps between nodes to exploit.
     stepped: bool = False
@@ -144,7 +144,7 @@ class Mesh:
         """Other edges; each new interval takes the degree that was at its middle."""
         old = np.searchsorted(self.edges[1:-1], (edges[:-1] + edges[1:]) / 2)
         following = None if self.following is None else self.following[old]
-        joined = None if self.joined is None else self.joined[old] | ~among(edges[:-1], self.edges)
+        joined = None if self.joined is None else self.joined[old] | ~among(edges[:-1], self.edges)[:, None]
         corners = self.corners[among(self.corners, edges)]
         return replace(
             self, edges=edges, degrees=self.degrees[old], corners=corners, following=following, joined=joined

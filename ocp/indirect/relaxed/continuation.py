@@ -14,13 +14,15 @@ from ocp.indirect.relaxed.steps import Solve, newton_matrix
 from ocp.numerics.arrays import Array
 from ocp.numerics.monitor import MethodFailure, Monitor
 
-_FIRST, _LAST, _MOST_STEPS = 1e-7, 1e-10, 80
+_FIRST, _LAST, _MOST_STEPS = 1e-6, 1e-10, 80
 # The sums of the errors in the equations of motion and the limits, and in the slopes.
 _FEASIBLE, _STATIONARY = 1e-7, 1e-6
 # Lets a limit give a little in each step, so that several may hold the same variable.
 _GIVE = 1e-9
 # The farthest that a state moves in one step, and the move after which Newton's matrix is formed again.
 _LONGEST, _STALE = 0.2, 0.02
+# A shorter share of a step calls for more damping.
+_BLOCKED = 0.1
 
 
 class Continuation:
@@ -53,8 +55,10 @@ class Continuation:
             )
             infeasible = max(errors[e.adjoints].reshape(e.x.shape).sum(axis=0).max(), errors[e.limits].max(initial=0))
             unbalanced = max(errors[e.states].reshape(e.x.shape).sum(axis=0).max(), errors[e.steering].sum())
-            if relaxation < 2 * _LAST and unbalanced < _STATIONARY:
-                if infeasible < _FEASIBLE:
+            # Where a control would chatter ever faster there is no end to reach, so less is asked as the steps go on.
+            eased = max(1, (self.steps / 25) ** 4)
+            if relaxation < 2 * _LAST * eased and unbalanced < _STATIONARY * eased:
+                if infeasible < _FEASIBLE * eased**0.5:
                     return self._on_bounds()
                 # What still moves is a flat direction, along which it could go on for long.
                 self._least_damping = np.clip(10 * self._least_damping, 1e-6, 1e-2)
@@ -65,7 +69,12 @@ class Continuation:
             reach = _reach(self._slacks, slacks, 1), _reach(self._pushes, pushes, 1)
             predicted = self._mean((self._slacks + reach[0] * slacks) * (self._pushes + reach[1] * pushes))
             target = max(relaxation * np.clip(predicted / max(relaxation, _LAST), 0.1, 1) ** 2, _LAST)
-            self._advance(*self._direction(solve, residual, target * weights - min(reach) ** 2 * slacks * pushes))
+            share = self._advance(
+                *self._direction(solve, residual, target * weights - min(reach) ** 2 * slacks * pushes)
+            )
+            self._damping = min(self._damping, 1) * (4 if share < _BLOCKED else 1 if share < 0.5 else 0.1)
+            if share < _BLOCKED / 2:
+                self._recentre(0.3 * relaxation)
         raise MethodFailure("failed", ["the relaxed conditions do not settle"])
 
     def _mean(self, products: Array) -> float:
@@ -92,7 +101,7 @@ class Continuation:
         np.maximum.at(values, bounded[sides < 0], (self._bounds + gaps)[sides < 0])
         np.minimum.at(values, bounded[sides > 0], (self._bounds - gaps)[sides > 0])
         self._slacks = np.append(
-            sides * (self._bounds - values[bounded]), np.maximum(-residual[self._rows], least[self._of_rows])
+            sides * (self._bounds - values[bounded]), np.maximum(np.abs(residual[self._rows]), least[self._of_rows])
         )
         # A slope that no bound is near enough to explain is an error of the start, not a push.
         central = _FIRST * self._weights / self._slacks
@@ -112,7 +121,7 @@ class Continuation:
         right, damped = self._right_side(residual, relaxation * self._weights), np.zeros(len(diagonal))
         damped[e.steering] = e.weights[e.steering]
         # Without some, the relaxation itself would carry flat directions far from the guess.
-        self._damping = max(self._damping / 10, self._least_damping, 10 * relaxation, 1e-10)
+        self._damping = max(self._damping, self._least_damping, 10 * relaxation, 1e-10)
         while not (solve := self._matrix.factorised(diagonal + self._damping * damped, right)):
             self.monitor.check()
             if (damping := max(10 * self._damping, 1e-7)) > 1e6:
@@ -129,16 +138,27 @@ class Continuation:
         slacks[rows] = ((products - self._slacks * pushes) / self._pushes - self._slacks)[rows]
         return step, slacks, pushes
 
-    def _advance(self, step: Array, slacks: Array, pushes: Array) -> None:
+    def _advance(self, step: Array, slacks: Array, pushes: Array) -> float:
+        """As far as the boundaries allow, which is the share returned."""
         farthest = max(np.abs(step[self.e.states]).max(), _LONGEST)
-        share = min(_reach(self._slacks, slacks, 0.995), _reach(self._pushes, pushes, 0.995), _LONGEST / farthest)
-        self.values += share * step
-        self._slacks, self._pushes = self._slacks + share * slacks, self._pushes + share * pushes
+        primal, dual = min(_reach(self._slacks, slacks, 0.99), _LONGEST / farthest), _reach(self._pushes, pushes, 0.99)
+        self.values += np.where(np.arange(len(step)) < self.e.steering.stop, primal, dual) * step
+        self._slacks, self._pushes = self._slacks + primal * slacks, self._pushes + dual * pushes
+        return min(primal, dual)
+
+    def _recentre(self, relaxation: float) -> None:
+        """Lift the pairs whose products have fallen far behind, as those block every step."""
+        least = relaxation * self._weights
+        rows = self._of_rows
+        lift = np.maximum(least / (self._slacks * self._pushes), 1)
+        self._slacks[rows] *= np.sqrt(lift[rows])
+        self._pushes = np.maximum(self._pushes, least / self._slacks)
+        self.values[self._rows] = self._pushes[rows]
 
     def _on_bounds(self) -> Array:
         """With what only the relaxation keeps off a bound put onto it, and the multipliers of slack limits at zero."""
         values, pressed = self.values.copy(), self._pushes / self._weights > self._slacks
-        met = (pressed & (self._slacks < 1e-7))[self._of_bounds]
+        met = (pressed & (self._slacks < 2e-6))[self._of_bounds]
         values[self._bounded[met]] = self._bounds[met]
         values[self._rows] *= (pressed | (self._slacks < 1e-3))[self._of_rows]
         return values

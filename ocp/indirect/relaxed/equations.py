@@ -230,7 +230,7 @@ class GaussEquations:
         indices = np.hstack([np.broadcast_to(np.atleast_2d(block), (len(data), block.shape[-1])) for block in blocks])
         width = indices.shape[1] + self.c.model.nu * (shapes is not None)
         slots = np.arange(len(data) * width).reshape(len(data), width)
-        entries = [(slots[:, : indices.shape[1]], indices, 1.0)]
+        entries: list[tuple[Array, Array, ArrayLike]] = [(slots[:, : indices.shape[1]], indices, 1.0)]
         if shapes is not None:
             of_controls = slots[:, indices.shape[1] :].reshape(len(self.u), len(shapes), 1, self.c.model.nu)
             entries.append((of_controls, self.u[:, None], shapes[:, :, None]))

@@ -13,7 +13,7 @@ from ocp.indirect.relaxed.reading import read_trajectory
 from ocp.indirect.relaxed.steps import MOST_DENSE
 from ocp.numerics.arrays import Array, pattern
 from ocp.numerics.monitor import MethodFailure, Monitor
-from ocp.numerics.piecewise import Piecewise, gauss, merge_edges, split_edges, spread, summits, with_times
+from ocp.numerics.piecewise import Piecewise, gauss, merge_edges, pieces_of, split_edges, spread, summits, with_times
 from ocp.numerics.trajectory import Trajectory
 from ocp.pontryagin.conditions import Conditions
 from ocp.pontryagin.extremal import from_trajectory, swings
@@ -55,7 +55,7 @@ def solve_relaxed(c: Conditions, guess: Trajectory, tol: float, monitor: Monitor
                 raise
             break
         regret, guess = step_regret(c, guess, stepped, scales.u)
-        excess, edges, joined = _assess(c, guess, joined, regret / allowed, curved, scales, tol)
+        excess, edges, joined = _assess(c, guess, joined, regret.sum(axis=1) / allowed, curved, scales, tol)
         found.append((excess, guess))
         if excess <= 1:
             break
@@ -74,7 +74,7 @@ def _first_edges(c: Conditions, guess: Trajectory, scales: Scales, tol: float) -
         states = np.abs(Piecewise.sampled(edges, _NODES + 2, guess.states).coefficients[:, _NODES + 1 :]).sum(axis=1)
         controls = np.abs(Piecewise.sampled(edges, _NODES + 1, guess.controls).coefficients[:, _NODES:]).sum(axis=1)
         excess = np.hstack([2 * states / scales.x / _STATES, controls / scales.u / _CONTROLS]).max(axis=1) / tol
-        edges = split_edges(edges, _pieces(excess, _NODES + 1))
+        edges = split_edges(edges, pieces_of(excess, _NODES + 1))
     return edges
 
 
@@ -145,18 +145,14 @@ def _assess(
         [
             freeing,
             pieces_for(lost, 1),
-            _pieces(states, _NODES + 1),
-            _pieces(limits * ~touches, 2),
-            _pieces(controls, 1.5),
+            pieces_of(states, _NODES + 1),
+            pieces_of(limits * ~touches, 2),
+            pieces_of(controls, 1.5),
             2 * touches,
         ],
         axis=0,
     )
-    split, joined = split_edges(edges, counts), joined_after_split(joined, counts, freeing > 1)
+    split, joined = split_edges(edges, counts), joined_after_split(joined, counts, freeing[:, None] > 1)
     finer = with_times(split, summits(times, on_states)[touches], 0.05)
     joined = joined[np.searchsorted(split, finer[:-1], "right") - 1] | ~np.isin(finer[:-1], split)[:, None]
     return float(max(np.max([states, limits, controls]), lost.sum(), regret.sum())), finer, joined
-
-
-def _pieces(excess: Array, order: float) -> Array:
-    return np.where(excess > 1, np.clip(np.ceil((1.5 * np.abs(excess)) ** (1 / order)), 2, 4), 1).astype(int)
