@@ -42,6 +42,7 @@ class Enthalpy:
         )
         self._frozen = np.array([self.at(point) for point in self._points])
         self._jumps = np.array([(self._latent * (self._melts == point)) @ self._parts for point in self._points])
+        self.latent = self._jumps.sum(axis=0)
         self._molten = self._frozen + self._jumps
 
     def at(self, temperatures: ArrayLike) -> np.ndarray:
@@ -75,7 +76,7 @@ class Enthalpy:
     def towards(self, heat: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Go from `heat` to `target`, but stop each node just beyond the first kink, where its slope is outdated."""
         for frozen, molten, jump in zip(self._frozen, self._molten, self._jumps, strict=True):
-            nudge, melts = 1e-13 * (abs(frozen) + jump), jump > 0
+            nudge, melts = 4e-16 * (abs(frozen) + jump), jump > 0
             ceiling = np.where(heat < frozen, frozen + nudge, np.where(heat <= molten, molten + nudge, np.inf))
             floor = np.where(heat > molten, molten - nudge, np.where(heat >= frozen, frozen - nudge, -np.inf))
             target = np.where(melts, np.clip(target, floor, ceiling), target)
@@ -88,7 +89,7 @@ class ImplicitStage:
     def __init__(self, volumes: Volumes) -> None:
         self.enthalpy = Enthalpy(volumes, volumes.free)
         self._conductance, self._loss = sparse.csr_array(volumes.conductance), volumes.loss
-        self._stiffness = self._conductance.diagonal().sum()
+        self._stiffness = self._conductance.diagonal()
         self._system = changing_system(volumes)
 
     def solve(
@@ -103,11 +104,12 @@ class ImplicitStage:
             above = self.enthalpy.temperature(heat) - ambient
             gain = -(self._conductance @ above)
             lack = known + span * gain - heat
-            rounding = 1e-15 * (span * self._stiffness * (abs(above).max() + abs(ambient)) + 10 * abs(heat).sum())
+            capacity, moving = self.enthalpy.capacity(heat)
+            blur = abs(above) + abs(ambient) + (abs(heat) + self.enthalpy.latent) / capacity
+            rounding = 1e-15 * (span * self._stiffness + 10 * capacity) @ blur
             left, allowed = abs(lack).sum(), tol * abs(heat - known).sum() + rounding
             if left <= allowed:
                 return heat, gain, float(-self._loss @ above)
-            capacity, moving = self.enthalpy.capacity(heat)
             reduction = float(np.clip(0.2 * allowed / left, 0.003, 0.1))
             warming = self._system.solve(capacity / span, lack / span, moving, reduction)
             change = np.where(moving, capacity * warming, lack - span * (self._conductance @ warming))

@@ -21,6 +21,8 @@ from heat.inputs.ambient import Signal
 # Given a time, the measures of the contents then and the whole field a step later: whether the rest is of no interest.
 Until = Callable[[float, np.ndarray, np.ndarray], bool]
 
+_AT_REST = 1e-5  # K
+
 
 class MeltingCourse:
     """See `heat.engine.course.Course`."""
@@ -74,6 +76,10 @@ class MeltingCourse:
             shares.append(share)
             booked, self._inflow = taken[1], self._inflow + taken[2]
             if until and len(times) > 3 and until(time, watched[-2], field):
+                break
+            # Once all is at rest, ever longer steps would only gather rounding.
+            outside = self._ambient.values[:1] if volumes.loss.any() else []
+            if self._ambient.constant and len(times) > 3 and np.ptp(np.append(field, outside)) < _AT_REST:
                 break
 
     def _step(

@@ -22,6 +22,7 @@ _MOST_VALUES = 4e7
 # Nodes times steps that take about three seconds, for (a box, melting). A step's overhead is that of 300 nodes.
 _BRIEF_WORK = {(False, False): 1e7, (False, True): 6e5, (True, False): 2e6, (True, True): 1.5e6}
 _STEP_OVERHEAD = 300
+_LONGEST_MARCH = 15
 
 
 class TooFine(SolveError):
@@ -132,7 +133,9 @@ class Refiner:
                 break
             raw.append(np.clip(values, *bounds))
             if len(raw) > 1:
-                correction = (raw[-1] - raw[-2]) / ((fineness(level) / fineness(level - 1)) ** 2 - 1)
+                # Levels that are close together would magnify the jitter of a front.
+                back = 2 if self.shipment.changes_phase and len(raw) > 2 else 1
+                correction = (raw[-1] - raw[-1 - back]) / ((fineness(level) / fineness(level - back)) ** 2 - 1)
                 extrapolated.append(np.clip(raw[-1] + correction, *bounds))
             if len(raw) < 3:
                 continue
@@ -145,6 +148,9 @@ class Refiner:
             expense = self._expense(finest, fineness(level + 1) / fineness(level))
             if error <= self.aim or (self.enough and expense > (1 if error <= self.enough else 4)):
                 return found
+            # Memory does not stop a march on a grid with few nodes before its steps would take hours.
+            if self.shipment.changes_phase and expense > _LONGEST_MARCH:
+                break
         if self.enough and found:
             return found
         reason = f"the finest grid leaves a relative error of about {reached:.1e}, above the tolerance of {self.aim:g}"

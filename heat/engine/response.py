@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from heat.inputs.shipment import Shipment
 
 # Node values handled at once when a long log is scanned.
 _CHUNK_VALUES = 2e6
+_LONG_LOG, _MOST_SHAPES = 1500, 80
 
 
 class Response:
@@ -60,8 +62,24 @@ class Response:
 
     def contents(self, t: np.ndarray, signal: Signal, before: float) -> np.ndarray:
         """Temperatures (t, node of the contents)."""
-        settled = np.outer(signal(t), self.field[self.volumes.contents])
-        return settled + self.weights(t, signal, before) @ self.contents_decay
+        weights = np.column_stack([self.weights(t, signal, before), signal(t)])
+        if signal.times.size > _LONG_LOG:
+            return weights @ self._factors[0] @ self._factors[1]
+        return weights @ self._contents_fields
+
+    @cached_property
+    def _contents_fields(self) -> np.ndarray:
+        return np.vstack([self.contents_decay, self.field[self.volumes.contents]])
+
+    @cached_property
+    def _factors(self) -> tuple[np.ndarray, np.ndarray]:
+        """The hundreds of fields of a decay are combinations of a few dozen, to nine digits."""
+        fields = self._contents_fields
+        mixtures = np.random.default_rng(0).standard_normal((_MOST_SHAPES, len(fields))) @ fields
+        shapes = np.linalg.qr(mixtures.T)[0].T
+        amounts = fields @ shapes.T
+        exact = abs(amounts @ shapes - fields).max() <= 1e-9 * abs(fields).max()
+        return (amounts, shapes) if exact else (np.eye(len(fields)), fields)
 
     def everywhere(self, t: np.ndarray, signal: Signal, before: float) -> np.ndarray:
         """Temperatures (t, node)."""

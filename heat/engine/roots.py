@@ -16,13 +16,15 @@ class FallingRoot:
     """The zero `x` of a falling function, sought on one grid after another.
 
     Secant steps of at most `reach`, kept within the bracket once there is one. The coarser grid gives a good guess and
-    `slope`, which SciPy's root finders cannot use together. A zero beyond the `bounds` is put on them.
+    `slope`, which SciPy's root finders cannot use together. A zero beyond the `bounds` is put on them. With
+    `levels_off`, the function may lie just under zero for a long way, so a small negative value proves nothing.
     """
 
     x: float
     slope: float
     reach: float
     bounds: tuple[float, float]
+    levels_off: bool = False
     _coarser: float | None = None
 
     def find(self, function: Callable[[float], float], tol: float, onward: float) -> float:
@@ -34,16 +36,21 @@ class FallingRoot:
 
     def _secant(self, function: Callable[[float], float], tol: float) -> float:
         x, low, high = self.x, -math.inf, math.inf
-        value = function(x)
+        value, stride = function(x), tol
         for _ in range(80):
             low, high = (x, high) if value > 0 else (low, x)
             if low >= self.bounds[1] or high <= self.bounds[0]:
                 return x
             step = float(np.clip(-value / self.slope, -self.reach, self.reach))
-            if abs(step) < tol or high - low < tol:
+            if self.levels_off and value <= 0 and high - low >= tol:
+                stride *= 4
+                step = (low - x) / 2 if math.isfinite(low) else -min(stride, self.reach)
+            elif abs(step) < tol or high - low < tol:
                 return x + step if low <= x + step <= high else x
             following = float(np.clip(x + step if low < x + step < high else (low + high) / 2, *self.bounds))
             new_value = function(following)
             secant = (new_value - value) / (following - x)
-            x, value, self.slope = following, new_value, secant if secant < 0 else self.slope / 4
+            if not self.levels_off or max(value, new_value) > 0:
+                self.slope = secant if secant < 0 else self.slope / 4
+            x, value = following, new_value
         raise SolveError("failed", ["the search for the answer did not settle"])

@@ -31,6 +31,6 @@ def time_unit(seconds: float) -> str:
     return "s" if seconds < 120 else "min" if seconds < 7200 else "h" if seconds < 5 * 86400 else "d"
 
 
-def readable(seconds: float) -> str:
+def readable(seconds: float, digits: int = 4) -> str:
     unit = time_unit(seconds)
-    return f"{seconds / SECONDS[unit]:.4g} {unit}"
+    return f"{float(f'{seconds / SECONDS[unit]:.{digits}g}'):.4g} {unit}"

@@ -37,7 +37,7 @@ def _freezing(course: Course, initial: float) -> list[str]:
         time = min(time, course.scan[course.melted(course.scan)[:, 0] < 1 - 1e-6].min(initial=math.inf))
     if math.isinf(time):
         return []
-    when = f"after about {readable(float(f'{time:.2g}'))}" if time > course.touch else "at once"
+    when = f"after about {readable(time, digits=2)}" if time > course.touch else "at once"
     return [f"the contents cross 0 °C: from {initial:g} °C their coldest point falls below it {when}, and may freeze"]
 
 

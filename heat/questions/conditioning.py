@@ -89,8 +89,8 @@ def conditioning(
     end = journey.duration if math.isfinite(journey.duration) else settling_time(like, 1e-4)
     times = resolved_times(like, replace(journey, duration=end))
     times = min(times[0], 600.0), end
-    refine = Refiner.to(tol, like, runs=0.5)
-    root = FallingRoot(min(warmest, journey.floor), -0.5, 20.0, (ABSOLUTE_ZERO, warmest))
+    refine = Refiner.to(tol, like, runs=4)
+    root = FallingRoot(min(warmest, journey.floor), -0.5, 20.0, (ABSOLUTE_ZERO, warmest), levels_off=True)
 
     def out_of_danger(time: float, _: np.ndarray, field: np.ndarray) -> bool:
         return time > times[0] and min(field.min(), journey.ambient.values.min()) > watch.limit

@@ -47,7 +47,7 @@ def read_celsius(table: Readings, column: int) -> np.ndarray:
             in_cells |= {_UNITS.get("".join(words(str(cell))), "C") for cell in table.cells(other) if cell}
     units = in_cells or {_UNITS[word] for word in words(table.names[column])[-1:] if word in _UNITS}
     units = units or {unit for word, unit in _UNITS.items() if len(word) > 1 and word in words(table.names[column])}
-    if re.search(r"[°º]\s?F\b", table.names[column]):
+    if re.search(r"([°º]|[Dd]eg)\s?F\b", table.names[column]):
         units.add("F")
     if not units and not _SAYS_CELSIUS.search(table.names[column]):
         # Some loggers state their unit once, among their settings.
