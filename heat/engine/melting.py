@@ -62,7 +62,7 @@ class MeltingCourse:
                     raise TooFine("failed", [f"the melting front could not be followed beyond {time:g} s"])
                 continue
             field = np.full(bulk.size, self._ambient(stop))
-            field[volumes.free] = np.clip(stage.enthalpy.temperature(taken[0]), *self._bounds)
+            field[volumes.free] = np.clip(free := stage.enthalpy.temperature(taken[0]), *self._bounds)
             figures = np.append(volumes.measures(field[volumes.contents]), bulk @ field)
             share = stage.enthalpy.molten_volumes(taken[0]) / regions
             strain = pace.strain([*times[-3:], stop], [*watched[-2:], figures], [*shares[-2:], share])
@@ -79,7 +79,7 @@ class MeltingCourse:
                 break
             # Once all is at rest, ever longer steps would only gather rounding.
             outside = self._ambient.values[:1] if volumes.loss.any() else []
-            if self._ambient.constant and len(times) > 3 and np.ptp(np.append(field, outside)) < _AT_REST:
+            if self._ambient.constant and len(times) > 3 and np.ptp(np.append(free, outside)) < _AT_REST:
                 break
 
     def _step(

@@ -26,6 +26,16 @@ def test_options_reach_the_model(cli):
     assert cli("heat", "precool", *options.split()).json == expected.to_dict()
 
 
+@pytest.mark.slow
+def test_options_describe_a_carrier_as_its_file_does_and_override_the_file(cli):
+    options = "--radius 0.05 --height 0.15 --conductivity 0.3 --density 600 --specific-heat 3000 --transfer 10"
+    options += " --layer ice-pack:0.02:0 --layer polyurethane:0.035:25 --initial 5 --lower-limit 0 --limit 8"
+    changes = ["--ends", "insulated", "--ambient", 30, "--tol", 0.01, "--json"]
+    typed = cli("heat", "hold-time", *options.split(), *changes).json
+    assert typed == cli("heat", "hold-time", "vaccine-carrier", *changes).json
+    assert typed["ambient"] == "30 °C"
+
+
 def test_a_log_sets_the_duration_and_cannot_be_outrun(cli, tmp_path):
     (log := tmp_path / "log.csv").write_text("time_min,temperature\n0,0\n120,0\n240,0\n")
     assert cli("heat", "simulate", "--ambient", log, "--json").json["t"][-1] == 14_400
@@ -99,6 +109,24 @@ def test_the_files_hold_the_simulation_and_names_stay_text(tmp_path):
         ("simulate --at 3h", "outside the journey"),
         ("backward --coldest -50", "must be below the warmest"),
         ("backward --regularisation 0", "must be positive"),
+        ("simulate --melts 0 --latent-heat -1", "latent heat cannot be negative"),
+        ("simulate --latent-heat 334000", "needs a melting point"),
+        ("simulate --melts 0", "needs a latent heat"),
+        ("simulate --limit 2 --lower-limit 8", "must be below the upper limit"),
+        ("hold-time --limit 8 --lower-limit 2 --initial 1", "already out of range"),
+        ("hold-time --limit 8 --lower-limit 2 --initial 9", "already out of range"),
+        ("hold-time --box 1,2", "LENGTH,WIDTH,HEIGHT"),
+        ("hold-time --box 1,2,-3", "height must be positive"),
+        ("hold-time --box 1,2,3 --radius 1", "leave out --radius"),
+        ("hold-time --layer ice-pack:0.02:cold", "start must be a number"),
+        ("hold-time --layer dry-ice:0.02:0", "it is gas above -78.5"),
+        ("hold-time --layer 1,2,3,4:0.02", "or five"),
+        ("hold-time vacine-carrier", "did you mean 'vaccine-carrier'"),
+        ("coolant", "no layer melts"),
+        ("coolant vaccine-carrier --coolant 3", "there is no layer 3"),
+        ("coolant --layer pcm-5:0.01 --layer ice-pack:0.01", "layers 1 and 2 melt"),
+        ("backward vaccine-carrier", "covers no latent heat"),
+        ("cool vaccine-carrier", "covers no latent heat"),
         ("cool --transfer inf", "cannot be cooled"),
         ("cool --effort least", "'squared' or 'energy'"),
         ("cool --max-power -1", "must be positive"),

@@ -73,3 +73,31 @@ def test_thinning_keeps_the_corners_of_a_log():
     times = np.arange(1001.0)
     signal = thinned(Signal(times, np.interp(times, [0, 300, 310, 1000], [0, 0, 20, 5])), 0.01, 40)
     assert signal.times.tolist() == [0, 300, 310, 1000]
+
+
+@pytest.mark.slow
+def test_cooling_ahead_of_a_hot_spell_stops_at_the_lower_limit():
+    case = {"initial": 5, "limit": 8, "ambient": heat.Ambient([0, 4000, 4500, 7000, 7500, 9000], [5, 5, 60, 60, 5, 5])}
+    free, bounded = heat.least_cooling(LUMP, **case), heat.least_cooling(LUMP, lower_limit=2, **case)
+    assert free.lowest < 0
+    assert "may freeze" in free.warnings[0]
+    assert 2 <= bounded.lowest < 2.3
+    assert 7.7 < bounded.peak <= 8
+    assert bounded.solution.objective > free.solution.objective
+
+
+def test_a_cooler_cannot_heat():
+    with pytest.raises(ocp.SolveError, match="cannot heat"):
+        heat.least_cooling(LUMP, initial=5, ambient=-20, limit=8, lower_limit=2)
+
+
+@pytest.mark.slow
+def test_the_cooler_also_removes_the_heat_of_warm_packing():
+    layers = [heat.Layer("eps", 0.002), heat.Layer("water", 0.01, start=20)]
+    shipment = heat.Shipment(conductivity=1e4, layers=layers, transfer=0, top_transfer=0.1)
+    plan = heat.least_cooling(shipment, initial=7.8, ambient=7.9, limit=8, duration=30_000)
+    # Of the water's heat, the part that goes inwards is set by the two resistances. The contents keep a little.
+    inwards = 1 / (1 + 0.1 * (0.002 / 0.035 + 0.005 / 0.6))
+    exact = math.pi * 0.03**2 * (4.18e6 * 0.01 * 12.1 * inwards - 2600 * 750 * 0.04 * 0.1)
+    assert plan.energy == pytest.approx(exact, rel=0.01)
+    assert plan.peak <= 8

@@ -201,3 +201,11 @@ def test_insulation_that_is_needless_or_hopeless():
         heat.least_insulation(max_thickness=0.01)
     with pytest.raises(ocp.SolveError, match="not under the limit"):
         heat.least_insulation(initial=-60)
+
+
+@pytest.mark.slow
+def test_thousands_of_readings_give_what_their_few_corners_do():
+    times, vial = np.arange(0, 7201, 4.0), heat.Shipment(transfer=5, ends="insulated")
+    many = heat.simulate(vial, initial=-20, ambient=heat.Ambient(times, LOG(times)), at=[2500, 7200])
+    exact = [Series(vial).under_log(t, -20, TIMES, TEMPERATURES)[1] for t in many.t]
+    assert many.temperature["mean"] == pytest.approx(exact, abs=2e-3)
