@@ -41,10 +41,6 @@ class MeltingCourse:
         self._watched = [np.full(5, starts[0])]
         self._march(ImplicitStage(volumes), pace, end, until)
         self.steps, self.scan = len(self._times) - 1, np.array(self._times[1:])
-        heat_in, heat_stored = self.heats()
-        require_balance(
-            heat_in - heat_stored, abs(self._heat(self.steps) - self._packed).sum() + abs(self._packed).sum()
-        )
 
     def _march(self, stage: ImplicitStage, pace: Pace, end: float, until: Until | None) -> None:
         volumes, times, heats, watched = self.volumes, self._times, self._heats, self._watched
@@ -81,6 +77,7 @@ class MeltingCourse:
             outside = self._ambient.values[:1] if volumes.loss.any() else []
             if self._ambient.constant and len(times) > 3 and np.ptp(np.append(free, outside)) < _AT_REST:
                 break
+        require_balance(self._inflow - (booked - heats[0]).sum(), abs(booked - heats[0]).sum() + abs(booked).sum())
 
     def _step(
         self, stage: ImplicitStage, booked: np.ndarray, stop: float, offset: float, tol: float
