@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+
+@pytest.mark.parametrize(("equation", "root"), [("z^3 == u", np.cbrt), ("2 * z == u", lambda u: u / 2)])
+@pytest.mark.parametrize("discrete", [False, True])
+def test_an_equation_gives_the_plan_of_its_solution(integrator, solved, equation, root, discrete):
+    problem = integrator(final=4, rate="x + z" if discrete else "z", discrete=discrete, min=0.1, default=1)
+    problem.algebraic("z", equation, guess=1)
+    problem.minimize("u^2")
+    solution = solved(problem)
+    assert solution.algebraic["z"] == approx(2)
+    assert root(solution.controls["u"]) == approx(2)
+
+
+def test_the_bound_of_an_algebraic_variable_is_priced(integrator, solved):
+    problem = integrator(rate="z")
+    problem.algebraic("z", "2 * z == u", max=1)
+    problem.minimize("u^2", terminal="-10 * x")
+    solution = solved(problem)
+    assert solution.objective == approx(8 - 20)
+    assert solution.prices == approx({"max of z": 20 - 16}, rel=1e-5)
