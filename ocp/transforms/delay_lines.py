@@ -13,7 +13,7 @@ import numpy as np
 
 from ocp.model.model import Model
 from ocp.model.simulation.integration import IntegrationError, integrate
-from ocp.numerics.arrays import Array, column
+from ocp.numerics.arrays import Array, column, finite
 from ocp.numerics.graph import nodes, operands
 from ocp.numerics.piecewise import basis, gauss
 from ocp.numerics.trajectory import Trajectory
@@ -112,7 +112,8 @@ def _signals(draft: Draft, past: ca.SX) -> list[tuple[ca.SX, ca.SX]]:
 def _needed_order(model: Model) -> int:
     """The lowest that follows the model as written, with the controls at their defaults and at mid-range."""
     lower, upper = model.u_bounds
-    middle = np.where(np.isfinite(upper - lower), lower / 2 + upper / 2, model.u_default) if model.nu else lower
+    bounded = np.isfinite(upper - lower)
+    middle = np.where(bounded, (finite(lower) + finite(upper)) / 2, model.u_default)
     t = np.linspace(model.start, model.end, 400)
     limited = (
         np.isfinite(model.x_bounds[1]).any()

@@ -49,6 +49,7 @@ class Reintegration:
 def reintegrate(form: StandardForm, solved: Trajectory, plan: Trajectory, scales: Scales) -> Reintegration:
     """`plan` is `solved` restored without its passive states; the re-integration supplies them."""
     c = conditions_of(form.measurable)
+    notes = plan.notes[len(solved.notes) :]
     whole, run = _findings(c, plan, scales, form, restart=False)
     if run and not complaints(whole):
         plan = form.with_passive_states(plan, run.states)
@@ -56,18 +57,18 @@ def reintegrate(form: StandardForm, solved: Trajectory, plan: Trajectory, scales
             plan = replace(plan, states=run.states, controls=run.controls, objective=run.objective)
         elif run.states.edges[-2] == run.end:
             plan = replace(plan, states=ending_in(plan.states, run.states(run.end)[0]))
-        return Reintegration(whole, plan)
+        return Reintegration(whole, plan, notes)
     try:
         plan = form.restore(solved)
     except IntegrationError:
-        return Reintegration(whole, plan)
-    if complaints(piecewise := _findings(c, plan, scales, form, restart=True)[0]):
-        return Reintegration(whole, plan)
+        return Reintegration(whole, plan, notes)
+    if form.is_approximate or complaints(piecewise := _findings(c, plan, scales, form, restart=True)[0]):
+        return Reintegration(whole, plan, notes)
     note = (
         "the model magnifies tiny errors along this plan, so it was re-integrated interval by interval; "
         "in practice the plan would need feedback"
     )
-    return Reintegration(piecewise, plan, (note,))
+    return Reintegration(piecewise, plan, (*notes, note))
 
 
 def _findings(
@@ -97,7 +98,7 @@ def _findings(
     where = f"{model.state_names[which]} at {model.moment(float(t_worst[when]))}"
     gap = abs(run.objective - plan.objective) / objective_size(plan, scales)
     states = finding(_STATES, errors.max(), REINTEGRATION_LIMIT, f"re-integration does not reproduce {where}")
-    if form.is_approximate and not restart:
+    if form.is_approximate:
         # The re-integrated states are reported in their place, so these need only agree as two methods must.
         states = finding(
             _APPROXIMATION, errors.max(), STATE_AGREEMENT_LIMIT, f"the approximated delays misjudge {where}"

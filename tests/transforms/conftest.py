@@ -22,9 +22,9 @@ def growth():
 def integrator():
     """x' = u from `start`; the objective is left to the test."""
 
-    def build(end=2, start=0, final=None, rate="u", discrete=False, **control):
+    def build(end=2, start=0, target=None, rate="u", discrete=False, **control):
         problem = ocp.Problem(end=end, discrete=discrete)
-        problem.state("x", start, final=final)
+        problem.state("x", start, final=target)
         problem.control("u", **control)
         problem.dynamics(x=rate)
         return problem

@@ -6,7 +6,7 @@ from pytest import approx
 @pytest.mark.parametrize(("equation", "root"), [("z^3 == u", np.cbrt), ("2 * z == u", lambda u: u / 2)])
 @pytest.mark.parametrize("discrete", [False, True])
 def test_an_equation_gives_the_plan_of_its_solution(integrator, solved, equation, root, discrete):
-    problem = integrator(final=4, rate="x + z" if discrete else "z", discrete=discrete, min=0.1, default=1)
+    problem = integrator(target=4, rate="x + z" if discrete else "z", discrete=discrete, min=0.1, default=1)
     problem.algebraic("z", equation, guess=1)
     problem.minimize("u^2")
     solution = solved(problem)

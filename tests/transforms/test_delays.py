@@ -25,7 +25,7 @@ def test_the_example_of_goellmann_kern_and_maurer(integrator, solved):
 
 @pytest.mark.parametrize("hold", [None, 0.5])
 def test_a_control_that_acts_now_and_later_over_a_horizon_that_the_lag_does_not_divide(integrator, solved, hold):
-    problem = integrator(end=2.5, final=7, rate="u + u(t - 1)", hold=hold)
+    problem = integrator(end=2.5, target=7, rate="u + u(t - 1)", hold=hold)
     problem.minimize("u^2")
     solution = solved(problem)
     assert solution.objective == approx(7)
@@ -43,7 +43,7 @@ def test_a_shifted_control_keeps_its_own_costs_and_limits_in_their_time(integrat
 
 
 def test_in_discrete_time(integrator, solved):
-    problem = integrator(end=4, start=1, final=0, rate="x(t - 1) + u(t - 1)", discrete=True)
+    problem = integrator(end=4, start=1, target=0, rate="x(t - 1) + u(t - 1)", discrete=True)
     problem.minimize("u^2")
     assert solved(problem).objective == approx(0.5)
 

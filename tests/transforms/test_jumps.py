@@ -29,7 +29,7 @@ def test_jumps_at_the_start_and_the_end_happen_and_those_outside_do_not(growth, 
 
 
 def test_jumps_at_one_time_keep_their_order(integrator, solved):
-    problem = integrator(start=1, final=0)
+    problem = integrator(start=1, target=0)
     problem.minimize("u^2")
     problem.jump(1, {"x": "x + 1"})
     problem.jump(1, {"x": "3 * x"})
@@ -59,7 +59,7 @@ def test_the_bound_of_a_state_that_jumps_is_kept_and_priced(integrator):
 
 
 def test_in_discrete_time(integrator, solved):
-    problem = integrator(end=4, start=1, final=0, rate="x + u", discrete=True)
+    problem = integrator(end=4, start=1, target=0, rate="x + u", discrete=True)
     problem.minimize("u^2")
     problem.jump([0, 2], {"x": "2 * x"}, cost=1)
     assert solved(problem).objective == approx(2 + 4**2 / (4 + 4 + 1 + 1))

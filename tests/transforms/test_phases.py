@@ -21,7 +21,7 @@ def test_a_free_end_of_a_phase_with_a_jump(solved):
 
 @pytest.mark.parametrize("hold", [None, 0.5, 0.75])
 def test_a_set_control_is_reported_and_costs_only_what_it_should(integrator, solved, hold):
-    problem = integrator(end=3, final=4, min=-5, max=5, hold=hold)
+    problem = integrator(end=3, target=4, min=-5, max=5, hold=hold)
     problem.minimize("u^2")
     problem.phase("fixed", end=1, set={"u": 2})
     problem.phase("free")
@@ -75,7 +75,7 @@ def test_a_free_final_time_after_a_chosen_one(solved):
 
 
 def test_a_kink_in_the_cost_of_one_phase(integrator):
-    problem = integrator(end=2, final=1)
+    problem = integrator(end=2, target=1)
     problem.minimize("u^2")
     problem.phase("taxed", end=1, running="u^2 + abs(u)")
     problem.phase("plain")

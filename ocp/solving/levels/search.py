@@ -117,6 +117,9 @@ class _Search:
         screen = Screen(model, rules, reference, self.has_others or bool(equations and any(self.free_times)))
         screen.calibrate(starts[0])
         pool = [descend(screen, start, work / 4, self.monitor) for start in starts]
+        if not self.results and pool[0][1].min() <= reference.objective + self.tol * screen.size and not screen.adjustable:
+            # Whole levels do as well as mixed ones, which nothing can beat.
+            return _in_order(pool)
         each = list(range(len(rules.levels)))
         together = prod(len(levels.values) for levels in rules.levels) <= _MOST_COMBINATIONS or len(each) == 1
         for varied in (groups := [each] if together else [[k] for k in each]):
@@ -131,13 +134,15 @@ class _Search:
 
     def _solve_best(self, rules: Rules, plans: Array, near: Trajectory) -> Exact | None:
         keys: list[tuple[object, ...]] = []
+        # With nothing else to choose, the ranking is all but exact.
+        wanted = _SOLVED if self.has_others or any(self.free_times) else 2
         for plan in plans:
             courses = rules.courses(plan)
             if (key := self._key(courses)) not in keys:
                 keys.append(key)
                 if key not in self.results:
                     self.results[key] = with_courses(self.model, courses, near, self.tol, self.monitor)
-                if len(keys) == _TRIED or sum(self.results[key] is not None for key in keys) == _SOLVED:
+                if len(keys) == _TRIED or sum(self.results[key] is not None for key in keys) == wanted:
                     break
         feasible = (found for key in keys if (found := self.results[key]))
         return min(feasible, key=lambda found: found.solved.objective, default=None)
