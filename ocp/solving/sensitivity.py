@@ -63,8 +63,8 @@ def _label(model: Model, limit: LimitKey) -> str:
         "integral": ("in total, ", model.integral.labels),
         "final": ("final value of ", model.state_names),
         "phase": (
-            "at the end of ",
-            [f"{phase.name}, {row}" for phase in model.phases for row in phase.terminal.labels],
+            "",
+            [row for phase in model.phases for row in phase.terminal.labels],
         ),
         "rate": ("max_rate of ", model.control_names),
     }[kind]

@@ -74,7 +74,7 @@ def _end(draft: Draft) -> ca.SX:
 
 
 def _own_part(totals: ca.SX, u: ca.SX, rest: ca.SX, others: ca.SX, values: ca.SX) -> ca.SX:
-    """What the controls add to totals in which they meet no other variable. The other terms cancel at any value."""
+    """What the controls add to totals in which they meet no other variable. Other terms cancel at any value."""
     return ca.substitute(totals - ca.substitute(totals, u, rest), others, values)
 
 

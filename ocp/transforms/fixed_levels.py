@@ -74,7 +74,12 @@ class FixedLevels(Redraft):
             edges = np.concatenate([[plan.start], edges[:-1][lasting][1:], [plan.end]])
             steps = Piecewise.steps(edges, np.array(course.values)[lasting, None])
             controls = add(controls, scatter(steps, np.array([levels.control]), controls.width))
-        return self.with_phases_and_delays(replace(plan, controls=controls))
+        plan = self.with_phases_and_delays(replace(plan, controls=controls))
+        for levels in self.source.levels:
+            # Resampling leaves rounding errors, and a level should read as it was written.
+            own, values = plan.controls.coefficients[:, :, levels.control], np.array(levels.values)
+            own[:, 0], own[:, 1:] = values[np.abs(own[:, :1] - values).argmin(axis=1)], 0
+        return plan
 
 
 def _time_of_change(draft: Draft, control: Variable, count: int, time: float) -> ca.SX:

@@ -54,7 +54,7 @@ def reintegrate(form: StandardForm, solved: Trajectory, plan: Trajectory, scales
     if run and not complaints(whole):
         plan = form.with_passive_states(plan, run.states)
         if form.is_approximate:
-            plan = replace(plan, states=run.states, controls=run.controls, objective=run.objective)
+            plan = replace(plan, states=run.states, objective=run.objective)
         elif run.states.edges[-2] == run.end:
             plan = replace(plan, states=ending_in(plan.states, run.states(run.end)[0]))
         return Reintegration(whole, plan, notes)
@@ -166,7 +166,7 @@ def constraint_excesses(
         if len(phase.terminal):
             once(
                 *_at_end_of(phase, run, scales),
-                [f"{label} at the end of {phase.name}" for label in phase.terminal.labels],
+                list(phase.terminal.labels),
             )
     z, (lower, upper) = run.parameters[c.free], model.z_bounds
     names = [f"the bounds of {(*model.parameter_names, 'the final time')[k]}" for k in c.free]

@@ -69,7 +69,7 @@ def test_in_discrete_time(integrator, solved):
 def test_a_chosen_time_moves_past_fixed_ones(integrator, solved):
     problem = integrator(end=10, start=1, rate="u - x")
     problem.decision("s", min=0, max=10, guess=9)
-    problem.minimize("u^2")
+    problem.minimize("1 + (u - 1)^2")
     problem.jump("s", {"x": "x + 1"}, cost="(s - 1.5)^2")
     problem.jump([2, 4, 6, 8], {"x": "x / 2"})
     assert solved(problem).decisions == approx({"s": 1.5}, abs=1e-6)

@@ -38,15 +38,15 @@ def test_limits_within_a_phase_and_at_its_end(integrator, solved):
     problem.phase("rest")
     solution = solved(problem)
     assert solution.objective == approx(4 + 9)
-    assert solution.prices["at the end of reach, x >= 2"] == approx(4)
+    assert solution.prices["x >= 2 at the end of reach"] == approx(4)
     assert solution.at([0.5, 2.5])["lambda_x"].tolist() == approx([-4, 0], abs=1e-6)
 
 
 def test_phases_stay_in_order(integrator):
     problem = integrator(end=4)
-    problem.minimize("u^2")
-    problem.phase("cheap", end={"min": 0, "max": 3.5}, running="u^2 - 1")
-    problem.phase("dear", end={"min": 1, "max": 3}, running="u^2 + 1")
+    problem.minimize("(u - 1)^2")
+    problem.phase("cheap", end={"min": 0, "max": 3.5}, set={"u": 1}, running=-1)
+    problem.phase("dear", end={"min": 1, "max": 3}, set={"u": 1}, running=1)
     problem.phase("rest")
     solution = ocp.solve(problem)
     assert solution.objective == approx(-3)

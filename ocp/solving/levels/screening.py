@@ -20,6 +20,8 @@ from ocp.transforms.widening import widened
 from ocp.verify.check import CONSTRAINT_LIMIT
 
 _ACCURACY, _MOST_STEPS = 1e-5, 4000
+# What breaking a limit adds to the merit at least, in sizes of the objective
+_BREACH = 1e3
 # Plans are stepped in batches of these sizes, as setting one up takes longer than running it.
 _BATCHES = (8, 64, 512)
 
@@ -143,8 +145,12 @@ class Screen:
     def merits(self, plans: Array) -> tuple[Array, Array]:
         return self.merits_of(self._simulate(plans))
 
+    def are_hopeless(self, merits: Array) -> Array:
+        """Whether the plans break a limit that nothing else can mend."""
+        return (merits > self.reference.objective + _BREACH * self.size / 2) & (not self.adjustable)
+
     def _penalty(self, excess: Array) -> Array:
-        return self.size * (excess**2 if self.adjustable else 1e3 * (excess > CONSTRAINT_LIMIT) * (1 + excess))
+        return self.size * (excess**2 if self.adjustable else _BREACH * (excess > CONSTRAINT_LIMIT) * (1 + excess))
 
     def promise(self, cell: int, y: Array) -> Array:
         """After a cell, the merit to be expected, up to a constant: the reference's costates price the states."""

@@ -84,7 +84,7 @@ class _Search:
         self.has_others = bool(others or model.free or not model.has_initial.all())
         self.free_times = [has_free_times(model, levels) for levels in model.levels]
         self.results: dict[tuple[object, ...], Exact | None] = {}
-        self.is_complete = False
+        self.is_complete = self.matches_mixed = False
 
     def run(self, rules: Rules, reference: Trajectory, starts: list[Array]) -> Exact:
         """With other controls or decisions, each round screens around the best plan of the round before."""
@@ -117,8 +117,12 @@ class _Search:
         screen = Screen(model, rules, reference, self.has_others or bool(equations and any(self.free_times)))
         screen.calibrate(starts[0])
         pool = [descend(screen, start, work / 4, self.monitor) for start in starts]
-        if not self.results and pool[0][1].min() <= reference.objective + self.tol * screen.size and not screen.adjustable:
-            # Whole levels do as well as mixed ones, which nothing can beat.
+        if (
+            not self.results
+            and pool[0][1].min() <= reference.objective + self.tol * screen.size
+            and not screen.adjustable
+        ):
+            self.matches_mixed = True
             return _in_order(pool)
         each = list(range(len(rules.levels)))
         together = prod(len(levels.values) for levels in rules.levels) <= _MOST_COMBINATIONS or len(each) == 1
@@ -130,7 +134,8 @@ class _Search:
         )
         if not self.is_complete:
             pool.append(descend(screen, _in_order(pool)[0], work / 2, self.monitor))
-        return _in_order(pool)
+        hopeful = sum(np.count_nonzero(~screen.are_hopeless(merits)) for _, merits in pool)
+        return _in_order(pool)[: None if any(self.free_times) else max(hopeful, 1)]
 
     def _solve_best(self, rules: Rules, plans: Array, near: Trajectory) -> Exact | None:
         keys: list[tuple[object, ...]] = []
@@ -153,7 +158,9 @@ class _Search:
 
     def remarks(self) -> tuple[str, ...]:
         found = "every allowed sequence of levels was simulated, and this is the best"
-        if not self.is_complete:
+        if self.matches_mixed:
+            found = "whole levels do as well as mixed ones here, so no other sequence was sought"
+        elif not self.is_complete:
             found = "the sequence of levels is the best that a search found, which does not prove it optimal"
         unlimited = [
             self.model.control_names[each.control] for each in self.model.levels if is_unlimited(self.model, each)

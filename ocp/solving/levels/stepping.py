@@ -69,10 +69,8 @@ class Step:
 
         def whole(z: ca.SX) -> ca.SX:
             present = column([x, u, z])
-            ends = [
-                (line[-1] if model.discrete else ca.dot(ca.DM(delay_line(line.numel())[2]), line)) if line.numel() else present[k]
-                for line, k in zip(lines, sources, strict=True)
-            ]
+            pairs = zip(lines, sources, strict=True)
+            ends = [self._oldest(line) if line.numel() else present[k] for line, k in pairs]
             return column([u, z, *ends])
 
         if model.algebraic:
@@ -89,6 +87,9 @@ class Step:
         ]
         totals = column([model.integral.function(t, x, wide, p), model.running(t, x, wide, p)])
         return column([model.dynamics(t, x, wide, p), *shifts]), totals, z, wide
+
+    def _oldest(self, line: ca.SX) -> ca.SX:
+        return line[-1] if self.model.discrete else ca.dot(ca.DM(delay_line(line.numel())[2]), line)
 
     def _shift(self, line: ca.SX, entering: ca.SX, lag: float) -> ca.SX:
         """A line holds values of its source over the lag: in discrete time all of them."""

@@ -56,10 +56,10 @@ def test_held_levels_reach_the_best_of_all_plans(limits):
 
 @pytest.mark.slow
 def test_a_search_that_cannot_try_every_plan_still_finds_the_best(monkeypatch):
-    monkeypatch.setattr(search, "WORK", 2e7)
-    solution = ocp.solve(alerts(weeks=9, cap=0.1))
+    monkeypatch.setattr(search, "WORK", 3e6)
+    solution = ocp.solve(alerts(weeks=8, cap=0.2))
     assert "does not prove" in solution.reasons[0]
-    assert solution.objective == approx(by_brute_force(9, cap=0.1), rel=1e-7)
+    assert solution.objective == approx(by_brute_force(8, cap=0.2), rel=1e-7)
 
 
 @pytest.mark.slow
