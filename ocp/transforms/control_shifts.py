@@ -83,7 +83,11 @@ def _groups(draft: Draft) -> list[list[Delayed]]:
     model, groups = draft.model, list[list[Delayed]]()
     sources: list[Variable] = [y.source for y in draft.delayed]
     for y in draft.delayed:
-        if y.source in draft.controls and sources.count(y.source) == 1 and 0 < draft.value(y.lag) < model.end - model.start:
+        if (
+            y.source in draft.controls
+            and sources.count(y.source) == 1
+            and 0 < draft.value(y.lag) < model.end - model.start
+        ):
             alike = next((group for group in groups if ca.is_equal(group[0].lag, y.lag, 10)), None)
             if alike is None:
                 groups.append(alike := [])

@@ -37,7 +37,7 @@ def solved():
     """Solve, and insist on the verdict."""
 
     def solve(problem, verdict="verified"):
-        solution = ocp.solve(problem)
+        solution = ocp.solve(problem, starts=1)
         assert solution.verdict == verdict, solution.reasons
         return solution
 
