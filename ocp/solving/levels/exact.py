@@ -38,8 +38,10 @@ def with_courses(
 ) -> Exact | None:
     """None if no feasible plan was found. `near` is a plan of the model that the solve may start from."""
     fixed = FixedLevels(at_values(model, near.parameters), courses)
+    # Without other controls, a simulation is the better start.
+    guess = StandardForm(fixed.source, (fixed,)).lift(near) if fixed.model.nu else None
     try:
-        form, start = in_best_order(fixed.model, None, monitor, scan=False)
+        form, start = in_best_order(fixed.model, guess, monitor, scan=False)
         found = solve_directly(StandardForm(model, (fixed, *form.steps)), start, tol, monitor)
     except MethodFailure as failure:
         if failure.status == "interrupted":

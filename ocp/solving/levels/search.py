@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import prod
 
 import numpy as np
@@ -12,17 +12,15 @@ from ocp.model.model import Model
 from ocp.numerics.arrays import Array, quiet
 from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.trajectory import Trajectory
-from ocp.solving.levels.exact import Exact, solve_directly, with_courses
+from ocp.solving.levels.exact import Exact, with_courses
 from ocp.solving.levels.moves import descend
+from ocp.solving.levels.relaxation import Relaxation
 from ocp.solving.levels.rounding import rounded
 from ocp.solving.levels.rules import UNLIMITED_CELLS, Rules, has_free_times, is_unlimited
 from ocp.solving.levels.screening import Screen
 from ocp.solving.levels.tree import grow
-from ocp.solving.orders import in_best_order
 from ocp.transforms.fixed_levels import Course
 from ocp.transforms.maximising import Maximising
-from ocp.transforms.mixed_levels import MixedLevels
-from ocp.transforms.standard import StandardForm
 
 # Arithmetic operations for growing plans, and again for moves: a few seconds each.
 WORK = 1.5e9
@@ -45,31 +43,20 @@ def search_levels(model: Model, guess: Trajectory | None, tol: float, monitor: M
         if has_free_times(model, levels) and np.isfinite(model.max_rate[levels.control]):
             raise InputError(f"{model.control_names[levels.control]} has levels and a max_rate, so it needs a hold")
     monitor.note("solving with the levels mixed")
-    mixed = MixedLevels(model)
-    relaxed = _relax(mixed, guess, tol, monitor)
-    shares = mixed.shares(replace(relaxed.form, steps=relaxed.form.steps[1:]).restore(relaxed.solved, passive=False))
-    search = _Search(model, tol, monitor)
-    rules = Rules(model, (reference := relaxed.plan).parameters)
-    starts = [rounded(rules, shares)]
-    if guess and rules.permit((given := rules.nearest(guess.controls(_middles(rules))))[None])[0]:
-        starts.append(given)
-    best = search.run(rules, reference, starts)
-    if best.solved.objective < relaxed.solved.objective - 10 * tol * abs(relaxed.solved.objective):
-        # That was only a local optimum of the mixed levels.
-        relaxed = min(relaxed, _relax(mixed, best.plan, tol, monitor), key=lambda each: each.solved.objective)
-    bound = min(relaxed.solved.objective, best.solved.objective)
+    relaxation, search = Relaxation(model, tol, monitor), _Search(model, tol, monitor)
+    relaxation.solve(guess)
+    found: list[Exact] = []
+    # A plan that beats the mixed levels, or leads them further down, shows that theirs was only a local optimum.
+    while not found or (relaxation.improve(found[-1].plan) and not search.is_complete and len(found) < 2):
+        rules = Rules(model, (reference := relaxation.best.plan).parameters)
+        starts = [rounded(rules, relaxation.shares())]
+        for known in filter(None, [guess, *(each.plan for each in found)]):
+            if rules.permit((plan := rules.nearest(known.controls(_middles(rules))))[None])[0]:
+                starts.append(plan)
+        found.append(search.run(rules, reference, starts))
+    best = min(found, key=lambda each: each.solved.objective)
+    bound = min(relaxation.best.solved.objective, best.solved.objective)
     return Found(best, -bound if model.maximize else bound, search.remarks())
-
-
-def _relax(mixed: MixedLevels, guess: Trajectory | None, tol: float, monitor: Monitor) -> Exact:
-    lifted = guess and StandardForm(mixed.source, (mixed,)).lift(guess)
-    form, start = in_best_order(mixed.model, lifted, monitor)
-    try:
-        return solve_directly(StandardForm(mixed.source, (mixed, *form.steps)), start, tol, monitor)
-    except MethodFailure as failure:
-        raise MethodFailure(
-            failure.status, [f"with the levels mixed, {reason}" for reason in failure.reasons]
-        ) from None
 
 
 def _middles(rules: Rules) -> Array:
@@ -84,7 +71,7 @@ class _Search:
         self.has_others = bool(others or model.free or not model.has_initial.all())
         self.free_times = [has_free_times(model, levels) for levels in model.levels]
         self.results: dict[tuple[object, ...], Exact | None] = {}
-        self.is_complete = self.matches_mixed = False
+        self.is_complete = False
 
     def run(self, rules: Rules, reference: Trajectory, starts: list[Array]) -> Exact:
         """With other controls or decisions, each round screens around the best plan of the round before."""
@@ -117,13 +104,6 @@ class _Search:
         screen = Screen(model, rules, reference, self.has_others or bool(equations and any(self.free_times)))
         screen.calibrate(starts[0])
         pool = [descend(screen, start, work / 4, self.monitor) for start in starts]
-        if (
-            not self.results
-            and pool[0][1].min() <= reference.objective + self.tol * screen.size
-            and not screen.adjustable
-        ):
-            self.matches_mixed = True
-            return _in_order(pool)
         each = list(range(len(rules.levels)))
         together = prod(len(levels.values) for levels in rules.levels) <= _MOST_COMBINATIONS or len(each) == 1
         for varied in (groups := [each] if together else [[k] for k in each]):
@@ -158,9 +138,7 @@ class _Search:
 
     def remarks(self) -> tuple[str, ...]:
         found = "every allowed sequence of levels was simulated, and this is the best"
-        if self.matches_mixed:
-            found = "whole levels do as well as mixed ones here, so no other sequence was sought"
-        elif not self.is_complete:
+        if not self.is_complete:
             found = "the sequence of levels is the best that a search found, which does not prove it optimal"
         unlimited = [
             self.model.control_names[each.control] for each in self.model.levels if is_unlimited(self.model, each)
