@@ -90,7 +90,7 @@ class DirectSolver:
         self._previous, self._scaled = result.solved, session.scaled
         notes = (_shortfall(result),) if result.errors.largest > self._tol else ()
         solved = result.solved
-        arcs_known = not (solved.mesh.survey or solved.transcription.is_wide or is_large(model))
+        arcs_known = _has_known_arcs(solved)
         found = replace(result.trajectory, iterations=session.iterations, error=result.errors.largest, notes=notes)
         return replace(found, arcs_known=arcs_known, descent=descent)
 
@@ -168,6 +168,15 @@ def _keeps_programme(solved: Solved, model: Model) -> bool:
     pairs = ((old.x_bounds, model.x_bounds), (old.u_bounds, model.u_bounds), (old.z_bounds, model.z_bounds))
     same = model.end == old.end and all(np.array_equal(*pair) for pair in pairs)
     return same and solved.setting.latest_end == np.inf and bool(((stretches > 0.5) & (stretches < 2)).all())
+
+
+def _has_known_arcs(solved: Solved) -> bool:
+    """Touches of a limit of high order accumulate."""
+    made, equations = solved.transcription, solved.setting.equations
+    if solved.mesh.survey or made.is_wide or is_large(made.model):
+        return False
+    remote = (equations.orders > 2) & equations.steered_by[:, made.model.hold == 0].any(axis=1)
+    return bool(solved.active[:, remote].sum(axis=0).max(initial=0) <= 3)
 
 
 def _is_usable(result: Refined, tol: float) -> bool:

@@ -98,10 +98,7 @@ def followed_limits(c: Conditions, plan: Trajectory, edges: Array, stepped: Arra
     )
     # The first and the last interval on a limit hold a jump, which a step follows better than a polynomial.
     met: Array = np.vstack([c.mixed, values.max(axis=1) > -1e-6, c.mixed])
-    means = points.u.reshape(len(values), 5, -1).mean(axis=1)
-    changes: Array = np.abs(np.diff(means, axis=0)) > 1e-6 * np.abs(means).max(axis=0)
-    changing = np.vstack([changes[:1], changes]) & np.vstack([changes, changes[-1:]]) if len(changes) else True
-    return ((met[:-2] & met[1:-1] & met[2:]).astype(int) @ by > 0) & inside.any(axis=1) & changing
+    return ((met[:-2] & met[1:-1] & met[2:]).astype(int) @ by > 0) & inside.any(axis=1)
 
 
 def pieces_for(regret: Array, allowed: float) -> Array:

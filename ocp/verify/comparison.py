@@ -32,6 +32,11 @@ def compare(model: Model, direct: Trajectory, indirect: Trajectory, scales: Scal
     # Both are read on the indirect horizon, so that a slightly different final time does not cut one short.
     t = t[t <= indirect.end]
     controls = np.abs(direct.controls(t) - indirect.controls(t))[:, : model.nu] / _control_sizes(model, scales)
+    if not direct.arcs_known and not model.discrete:
+        for steps, other in ((direct, indirect), (indirect, direct)):
+            controls = np.minimum(
+                controls, _gaps_of_steps(steps, other, t)[:, : model.nu] / _control_sizes(model, scales)
+            )
     flat = controls > CONTROL_LIMIT
     if flat.any():
         flat &= is_flat(conditions_of(model), indirect, t, direct.controls(t))
@@ -74,6 +79,15 @@ def _near_a_jump(trajectory: Trajectory, t: Array) -> Array:
     arcs = np.diff(times)
     windows = np.minimum(_WINDOW * arcs.sum(), 0.05 * np.minimum(arcs[:-1], arcs[1:]))
     return (np.abs(t[:, None] - times[1:-1]) < windows).any(axis=1)
+
+
+def _gaps_of_steps(steps: Trajectory, other: Trajectory, t: Array) -> Array:
+    """A step stands for the mean across its interval. Infinite where the control is no step."""
+    edges, coefficients = steps.controls.edges, steps.controls.coefficients
+    means = np.diff(other.controls.integral()(edges), axis=0) / np.diff(edges)[:, None]
+    constant = np.abs(coefficients[:, 1:]).sum(axis=1) <= 1e-12 * np.abs(coefficients[:, 0])
+    gaps = np.where(constant, np.abs(means - coefficients[:, 0]), np.inf)
+    return gaps[np.searchsorted(edges[1:-1], t, "right")]
 
 
 def _beside_a_step(model: Model, plans: Sequence[Trajectory], t: Array, scales: Scales) -> Array:

@@ -99,7 +99,10 @@ def _affordable(last: _Round, tol: float) -> Mesh:
 def _following(solved: Solved) -> Array:
     c, sizes = conditions_of(solved.setting.model), solved.scales
     limits = np.array([sizes.x[limit.index] if limit.side else sizes.path[limit.index] for limit in c.limits])
-    return followed_limits(c, solved.trajectory, solved.mesh.edges, solved.setting.equations.switching, limits)
+    followed = followed_limits(c, solved.trajectory, solved.mesh.edges, solved.setting.equations.switching, limits)
+    # A step follows a limit exactly if that needs no change, as when a rate is to be zero.
+    changes = np.abs(np.diff(solved.u[solved.mesh.last], axis=0)) > 1e-6 * sizes.u
+    return followed & np.vstack([changes[:1], changes]) & np.vstack([changes, changes[-1:]])
 
 
 def _finer(last: _Round, old: Mesh, aim: float) -> Mesh:

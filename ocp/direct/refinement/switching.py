@@ -18,43 +18,40 @@ from ocp.numerics.piecewise import with_times
 # Steps with less accurate states may show arcs that are not there.
 _READABLE = 1e-3
 _MOST_SWITCHES, _MOST_READINGS = 40, 3
-# Right arcs are confirmed within about this share of the usual effort; wrong ones could take any time.
+# Right singular arcs are confirmed within this share of the usual effort; wrong ones could take any time. Where every
+# arc is on a limit, the switches may have far to move, which steps do badly.
 _PATIENCE = 0.15
 
 
 def follow_switches(session: Session, first: Solved, tol: float) -> Refined:
-    readings, patience = 0, _PATIENCE
+    readings, spent = 0, 0.0
     for count, steps in enumerate(stepwise_results(session, first, tol)):
         solved, last = steps.solved, steps.errors.largest <= tol or bool(steps.obstacle)
         if (
             readings == _MOST_READINGS
-            or patience <= 0
+            or not solved.mesh.survey
+            or solved.transcription.is_wide
             or steps.errors.states.max() > _READABLE
-            or not _has_finite_arcs(solved)
         ):
             continue
         arcs, clear = read_arcs(solved)
-        if (
-            (clear or last or count >= 2)
-            and len(arcs.switches) <= _MOST_SWITCHES
-            and session.monitor.attempts("exact switches")
-        ):
+        patience = _PATIENCE * (1 if arcs.singular.any() else 5) - spent
+        ready = (clear or last or count >= 2) and patience > 0 and _are_few(arcs, solved)
+        if ready and session.monitor.attempts("exact switches"):
             own = replace(session, work=0, misses=0, most_effort=patience)
             sharp = _prescribed(own, steps, arcs, tol)
-            session.iterations, readings, patience = own.iterations, readings + 1, patience - own.effort
+            session.iterations, readings, spent = own.iterations, readings + 1, spent + own.effort
             if sharp:
                 session.scaled = own.scaled
                 return sharp
     return steps
 
 
-def _has_finite_arcs(steps: Solved) -> bool:
-    """A linear control meets a limit of second order through infinitely many switches, unless it only touches it."""
-    made = steps.transcription
-    if not steps.mesh.survey or made.is_wide:
-        return False
-    binding = (steps.slack < 1e-7) & (steps.pressure > 1e-3)
-    return bool(binding[:, made.equations.switched & (made.equations.orders > 1)].sum() <= 3)
+def _are_few(arcs: Arcs, steps: Solved) -> bool:
+    """A linear control reaches an arc along a limit of second order only through infinitely many switches."""
+    equations = steps.setting.equations
+    binding = ((steps.slack < 1e-7) & (steps.pressure > 1e-3))[:, equations.switched & (equations.orders > 1)]
+    return len(arcs.switches) <= _MOST_SWITCHES and not (arcs.singular.any() and binding.sum() > 3)
 
 
 def _prescribed(session: Session, steps: Refined, arcs: Arcs, tol: float) -> Refined | None:

@@ -1,4 +1,4 @@
-"""The equations of the boundary-value problem at one point: inside an arc, at a contact, and at the ends."""
+"""The equations of the boundary-value problem at one point: inside an arc, and at a contact."""
 
 from __future__ import annotations
 
@@ -119,32 +119,3 @@ def contact_kernel(c: Conditions, row: int, derivative: int) -> Stencil:
         return Stencil(ca.vertcat(variables, multiplier), ca.vertcat(nudge, c.constants), outputs)
 
     return c.cached(("contact", row, derivative), build)
-
-
-def start_kernel(c: Conditions) -> Stencil:
-    """Variables: x, costates, z. Outputs: each initial value's miss, or its costate if it is free; z's share."""
-
-    def build() -> Stencil:
-        model = c.model
-        initial = model.initial(c.p)
-        fixed = column(c.x[i] - initial[i] if known else c.costates[i] for i, known in enumerate(model.has_initial))
-        share = ca.gradient(ca.dot(c.costates, initial), c.z)
-        return Stencil(ca.vertcat(c.x, c.costates, c.z), c.constants, ca.vertcat(fixed, share))
-
-    return c.cached("start", build)
-
-
-def end_kernel(c: Conditions) -> Stencil:
-    """Variables: x, costates, z, prices, terminal multipliers.
-
-    Outputs: transversality, z's share, the limits of the integrals, the negated terminal constraints.
-    """
-
-    def build() -> Stencil:
-        ends, limits = c.ends[0], c.model.integral_limits(c.p)
-        multipliers = ca.SX.sym("terminal", ends.numel())
-        cost = c.model.terminal_cost(c.x, c.p) + ca.dot(multipliers, ends) - ca.dot(c.prices, limits)
-        outputs = ca.vertcat(c.costates - ca.gradient(cost, c.x), ca.gradient(cost, c.z), limits, -ends)
-        return Stencil(ca.vertcat(c.x, c.costates, c.z, c.prices, multipliers), c.constants, outputs)
-
-    return c.cached("end", build)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
+import casadi as ca
 import numpy as np
 
-from ocp.indirect.arcs.kernels import end_kernel, start_kernel
-from ocp.indirect.roots.system import System
-from ocp.numerics.arrays import Array
+from ocp.indirect.roots.system import Stencil, System
+from ocp.numerics.arrays import Array, column
 from ocp.pontryagin.conditions import Conditions
 from ocp.pontryagin.extremal import Extremal
 from ocp.pontryagin.scales import Scales
@@ -39,9 +39,9 @@ class Assembly:
     def boundaries(self, first: Array, last: Array) -> None:
         """Impose the conditions at both ends on the columns of (x, costates) there."""
         c, system, nx = self.c, self.system, self.c.model.nx
-        system.add(start_kernel(c), [first, self.z], [self.constants], [system.equations(nx), self.z_rows])
+        system.add(_start_kernel(c), [first, self.z], [self.constants], [system.equations(nx), self.z_rows])
         system.add(
-            end_kernel(c),
+            _end_kernel(c),
             [last, self.z, self.prices, self.terminal],
             [self.constants],
             [system.equations(nx), self.z_rows, self.price_rows, self.terminal_rows],
@@ -82,3 +82,32 @@ class Assembly:
 def open_stretches(t: Array, undetermined: Array) -> dict[int, tuple[float, float]]:
     """For each control that is undetermined at some of the times, the first and the last of them."""
     return {j: (t[mask].min(), t[mask].max()) for j, mask in enumerate(undetermined.T) if mask.any()}
+
+
+def _start_kernel(c: Conditions) -> Stencil:
+    """Variables: x, costates, z. Outputs: each initial value's miss, or its costate if it is free; z's share."""
+
+    def build() -> Stencil:
+        model = c.model
+        initial = model.initial(c.p)
+        fixed = column(c.x[i] - initial[i] if known else c.costates[i] for i, known in enumerate(model.has_initial))
+        share = ca.gradient(ca.dot(c.costates, initial), c.z)
+        return Stencil(ca.vertcat(c.x, c.costates, c.z), c.constants, ca.vertcat(fixed, share))
+
+    return c.cached("start", build)
+
+
+def _end_kernel(c: Conditions) -> Stencil:
+    """Variables: x, costates, z, prices, terminal multipliers.
+
+    Outputs: transversality, z's share, the limits of the integrals, the negated terminal constraints.
+    """
+
+    def build() -> Stencil:
+        ends, limits = c.ends[0], c.model.integral_limits(c.p)
+        multipliers = ca.SX.sym("terminal", ends.numel())
+        cost = c.model.terminal_cost(c.x, c.p) + ca.dot(multipliers, ends) - ca.dot(c.prices, limits)
+        outputs = ca.vertcat(c.costates - ca.gradient(cost, c.x), ca.gradient(cost, c.z), limits, -ends)
+        return Stencil(ca.vertcat(c.x, c.costates, c.z, c.prices, multipliers), c.constants, outputs)
+
+    return c.cached("end", build)
