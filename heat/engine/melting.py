@@ -74,7 +74,7 @@ class MeltingCourse:
             if until and len(times) > 3 and until(time, watched[-2], field):
                 break
             # Once all is at rest, ever longer steps would only gather rounding.
-            outside = self._ambient.values[:1] if volumes.loss.any() else []
+            outside = self._ambient.values[:1] if volumes.loss.any() else free
             if self._ambient.constant and len(times) > 3 and np.ptp(np.append(free, outside)) < _AT_REST:
                 break
         require_balance(self._inflow - (booked - heats[0]).sum(), abs(booked - heats[0]).sum() + abs(booked).sum())

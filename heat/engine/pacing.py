@@ -1,4 +1,4 @@
-"""The lengths of the time steps while materials melt. Every bound shrinks with the cells, to keep the second order."""
+"""The lengths of the time steps while materials melt. Every bound shrinks with the cells, so that both errors fall."""
 
 from __future__ import annotations
 

@@ -116,8 +116,8 @@ class Refiner:
 
         The estimate is the change between the last two Richardson extrapolations. That is the error of the earlier
         one, so it still covers the later one where a corner or a kink lowers the order. In case the two agree by
-        chance, it is at least a twentieth of the last correction, and all of it where a front jumps from node to node.
-        Answers beyond `bounds` need only be known to lie there.
+        chance, it is at least a twentieth of the last correction, and all of it where a front jumps from node to node
+        and so lowers the order to about 1.4. Answers beyond `bounds` need only be known to lie there.
         """
         fineness = grading(self.shipment).fineness
         doubt = 1.0 if self.shipment.changes_phase else 0.05

@@ -61,7 +61,7 @@ def _table(given: Any, kind: str, required: tuple[str, ...] = ()) -> dict[str, A
         if isinstance(value, bool) != (key == "sublimes") or (key in _TEXTS and not isinstance(value, str)):
             raise InputError(f"{key} cannot be {value!r}")
     if missing := [key for key in required if key not in table]:
-        raise InputError(f"{' and '.join(missing)} must be given")
+        raise InputError(f"{', '.join(missing)} must be given")
     return table
 
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from heat.engine.course import follow
 from heat.engine.refinement import Accuracy
 from heat.engine.scanning import resolved_times
@@ -61,7 +63,7 @@ def _broken_by_packing(shipment: Shipment, journey: Journey, watches: list[Watch
     """Limits that the ambient cannot break may still be broken by the coolant itself."""
     found = []
     for watch in watches:
-        if max(watch.beyond(start) for start in shipment.starts(journey.initial)) > 0:
+        if watch.beyond(np.array(shipment.starts(journey.initial))).max() > 0:
             course = follow(shipment, journey.ambient, journey.initial, resolved_times(shipment, journey), 1)
             if (excess := watch.worst(course)[1]) > 1e-3:
                 found.append(

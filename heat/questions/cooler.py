@@ -162,7 +162,8 @@ class CoolerPlanner:
             if watch and watch.beyond(value) + error > 0 and side.beyond(value - initial) > 1e-3:
                 faults[side.measure] = float(watch.beyond(value) + error)
         histories = dict(zip(HISTORIES, found.values[:-2].reshape(t.size, -1).T, strict=True))
-        return GridCheck(histories, *found.values[-2:].tolist(), float(found.errors.max()), faults, found.accuracy)
+        top, lowest = found.values[-2:].tolist()
+        return GridCheck(histories, top, lowest, float(found.errors.max()), faults, found.accuracy)
 
     def improve(self, solution: ocp.Solution, faults: dict[str, float]) -> None:
         """Mend the likeliest cause of the faults: a point that was not watched, too few modes, or too little margin."""

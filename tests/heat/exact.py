@@ -85,3 +85,31 @@ def layered_kept(shipment, time):
     nodes = np.append(radius, radius * angles * (cot + 1j))
     weights = np.append(0.5, 1 + 1j * (angles + (angles * cot - 1) * cot)) * np.exp(nodes * time)
     return radius / points * sum(w * transform(s) for w, s in zip(weights, nodes, strict=True)).real
+
+
+def box_kept(shipment, time):
+    """As `Series.kept`, for a bare box: the product of three slabs. The third figure is that of the corner."""
+    diffusivity, kept = shipment.conductivity / (shipment.density * shipment.specific_heat), 1.0
+    for side in shipment.box:
+        roots, coefficients = _slab(shipment.transfer * side / 2 / shipment.conductivity)
+        kept = kept * (coefficients @ np.exp(-diffusivity * (2 * roots / side) ** 2 * time))
+    return kept
+
+
+def neumann_front(diffusivity, near, far, time):
+    """The depth of the front in a half-space whose surface is held across the melting point.
+
+    `near` and `far` are the Stefan numbers c ΔT / L of the surface and of the start.
+    """
+
+    def imbalance(x):
+        return near * np.exp(-(x**2)) / special.erf(x) - far / special.erfcx(x) - x * np.sqrt(np.pi)
+
+    return 2 * brentq(imbalance, 1e-6, 5) * np.sqrt(diffusivity * time)
+
+
+def lumped_time(conductance, capacities, latent, start, melts, end, ambient):
+    """How long a body of one temperature takes from `start`, through its melting point, to `end`."""
+    before = capacities[0] * np.log((ambient - start) / (ambient - melts))
+    after = capacities[1] * np.log((ambient - melts) / (ambient - end))
+    return (before + latent / abs(ambient - melts) + after) / conductance

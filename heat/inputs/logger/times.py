@@ -43,18 +43,28 @@ def _calendar_seconds(table: Readings, column: int, clock: int | None, order: st
     return seconds - [int(f"{x[1]}1") * (3600 * int(x[2]) + 60 * int(x[3] or 0)) if x else 0 for x in offsets]
 
 
-def _clock_seconds(table: Readings, column: int) -> np.ndarray:
-    seconds = []
-    for row, cell in zip(table.rows, table.cells(column), strict=True):
+def _day_numbers(table: Readings, column: int) -> np.ndarray:
+    """A column of dates that a spreadsheet has turned into numbers, as days since `EPOCH`."""
+    days = table.numbers(column, "date")
+    for index in np.flatnonzero(~((days > 30_000) & (days < 80_000))):
+        raise table.fault(table.rows[index], f"{table.cells(column)[index]!r} is not a date")
+    return days + (datetime(1899, 12, 30) - EPOCH).days
+
+
+def _clock_seconds(table: Readings, column: int, date: int | None) -> np.ndarray:
+    seconds = np.zeros(len(table.rows))
+    for index, cell in enumerate(table.cells(column)):
         if not (clock := CLOCK.fullmatch(str(cell))):
-            raise table.fault(row, f"{cell!r} is not a time of day")
+            raise table.fault(table.rows[index], f"{cell!r} is not a time of day")
         hours = int(clock[1]) % 12 + 12 * ("p" in clock[4].casefold()) if clock[4] else int(clock[1])
-        seconds.append(3600 * hours + 60 * int(clock[2]) + float(clock[3] or 0))
+        seconds[index] = 3600 * hours + 60 * int(clock[2]) + float(clock[3] or 0)
+    if date is not None:
+        return without_clock_changes(seconds + 86400 * np.floor(_day_numbers(table, date)), table.remarks, dated=True)
     steps = np.diff(seconds, prepend=seconds[0])
     # In a list with the newest first, midnight is a step forward.
-    newest_first = np.median((steps[1:] + 43200) % 86400) < 43200 and max(seconds) < 86400
-    midnights = -np.cumsum(steps > 43200) if newest_first else np.cumsum(steps < -43200)
-    return without_clock_changes(np.array(seconds) + 86400 * midnights, table.remarks, dated=False)
+    newest_first = np.median(steps[1:] % 86400) > 18 * 3600 and seconds.max() < 86400
+    midnights = np.cumsum(-1 * (steps > 43200) if newest_first else steps < -43200)
+    return without_clock_changes(seconds + 86400 * midnights, table.remarks, dated=False)
 
 
 def _numbered_seconds(table: Readings, column: int) -> np.ndarray:
@@ -66,8 +76,8 @@ def _numbered_seconds(table: Readings, column: int) -> np.ndarray:
         return values * SECONDS[units[0]]
     seconds, reading = (values / 1e3, "milliseconds since 1970") if values.min() > 1e11 else (values, "seconds")
     if values.min() > 30_000 and values.max() < 80_000 and np.median(abs(np.diff(values))) < 1:
-        days, reading = values + (datetime(1899, 12, 30) - EPOCH).days, "a spreadsheet's day numbers"
-        seconds = without_clock_changes(np.round(days * 86400), table.remarks, dated=True)
+        reading = "a spreadsheet's day numbers"
+        seconds = without_clock_changes(np.round(_day_numbers(table, column) * 86400), table.remarks, dated=True)
     table.remarks.append(f"times were read as {reading}; to set a unit, name the column such as time_s or time_h")
     return seconds
 
@@ -80,7 +90,10 @@ def read_times(table: Readings, order: str | None) -> tuple[np.ndarray, set[int 
     if date is not None:
         return _calendar_seconds(table, date, clock, order), {date, clock}
     if clock is not None:
-        return _clock_seconds(table, clock), {clock}
+        date = next(
+            (k for k in columns if k != clock and table.names[k].casefold() in ("date", "datum", "fecha")), None
+        )
+        return _clock_seconds(table, clock, date), {date, clock}
     named = next((column for column in columns if names_time(table.names[column])), None)
     if named is None:
         raise InputError(f"{table.source}: no column holds the time; name it such as time_s, time_min or time_h")

@@ -15,6 +15,7 @@ def test_precool_says_what_is_impossible_and_what_protects(cli):
         assert words in outcome.out
 
 
+@pytest.mark.slow
 def test_options_reach_the_model(cli):
     options = "--radius 0.01 --height 0.05 --conductivity 0.6 --density 1000 --specific-heat 4180 --transfer 9"
     options += " --layer glass:0.001 --layer 0.03,30,1300:0.02 --ends insulated --top-transfer 2"
@@ -36,6 +37,7 @@ def test_options_describe_a_carrier_as_its_file_does_and_override_the_file(cli):
     assert typed["ambient"] == "30 °C"
 
 
+@pytest.mark.slow
 def test_a_log_sets_the_duration_and_cannot_be_outrun(cli, tmp_path):
     (log := tmp_path / "log.csv").write_text("time_min,temperature\n0,0\n120,0\n240,0\n")
     assert cli("heat", "simulate", "--ambient", log, "--json").json["t"][-1] == 14_400
@@ -52,6 +54,7 @@ def test_a_log_sets_the_duration_and_cannot_be_outrun(cli, tmp_path):
         ("backward", {"maps"}),
     ],
 )
+@pytest.mark.slow
 def test_out_writes_tables_figures_and_a_report(cli, tmp_path, command, files):
     outcome = cli("heat", command, "--ends", "insulated", "--json", "--out", tmp_path)
     expected = {f"{name}.{kind}" for name in files for kind in ("csv", "png", "pdf")}
@@ -60,6 +63,7 @@ def test_out_writes_tables_figures_and_a_report(cli, tmp_path, command, files):
     assert json.loads((tmp_path / "result.json").read_text()) == outcome.json
 
 
+@pytest.mark.slow
 def test_plots_show_the_journey_that_an_answer_implies():
     vial = heat.Shipment(ends="insulated")
     warmest = heat.least_insulation(vial).plot().axes[0].lines[0]
@@ -69,6 +73,7 @@ def test_plots_show_the_journey_that_an_answer_implies():
     assert np.interp(-70, celsius, hours) * 3600 == pytest.approx(result.hold_time["warmest"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_files_hold_the_simulation_and_names_stay_text(tmp_path):
     layer = heat.Layer(heat.Material(0.03, 30, 1300, name="<script>"), 0.01)
     run = heat.simulate(heat.Shipment(layers=[layer], ends="insulated"), at=[0, 3600])

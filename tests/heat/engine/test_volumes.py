@@ -59,17 +59,20 @@ def test_layered_cylinder_converges_to_its_laplace_transform(transfer):
     assert [-run.temperature[name][0] for name in ("centre", "mean", "warmest")] == pytest.approx(exact, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_layers_that_turn_a_corner_keep_second_order():
     values = np.array([kept(SHIPMENTS[3], 5000, level) for level in (1, 2, 3)])
     assert orders(np.diff(values, axis=0)) == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_layer_of_the_same_material_is_a_larger_vial():
     inner = heat.Shipment(radius=0.02, height=0.02, layers=[heat.Layer(heat.Shipment().contents, 0.01)])
     centre = heat.simulate(inner, initial=-1, duration=30_000, at=[30_000]).temperature["centre"][0]
     assert -centre == pytest.approx(Series(heat.Shipment()).kept(30_000)[0], abs=2e-5)
 
 
+@pytest.mark.slow
 def test_a_metal_foil_does_not_spoil_the_energy_balance():
     layers = [heat.Layer(heat.Material(237, 2700, 900), 1e-5), heat.Layer("eps", 0.02)]
     run = heat.simulate(heat.Shipment(layers=layers), at=[7200], tol=2e-3)
@@ -102,6 +105,7 @@ def test_the_casadi_balance_is_sparse_and_conserves_heat(shipment):
 
 
 @pytest.mark.parametrize("shipment", SHIPMENTS)
+@pytest.mark.slow
 def test_energy_is_conserved_through_a_journey(shipment):
     run = heat.simulate(shipment, ambient=heat.Ambient([0, 1000, 2500, 7200], [5, 30, -10, 20]), tol=0.01)
     assert run.heat_in > 100

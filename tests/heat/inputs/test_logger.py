@@ -23,6 +23,7 @@ FILES = {
     "one ambiguous day": "when,temperature\n01/02/2021 8:00,10\n01/02/2021 8:30,20.5\n01/02/2021 9:00,-5\n",
     "clock change": "when,T\n2021-10-31T02:30+02:00,10\n2021-10-31T02:00+01:00,20.5\n2021-10-31T02:30+01:00,-5\n",
     "day numbers": "timestamp,temperature\n44390.25,10\n44390.2708333,20.5\n44390.2916667,-5\n",
+    "day numbers and clock times": "Date,Time,Temp\n44390,23:30,10\n44391,00:00,20.5\n44391,00:30,-5\n",
     "unix milliseconds": "timestamp,temperature\n1626156000000,10\n1626157800000,20.5\n1626159600000,-5\n",
     "midnight, newest first": "time,temperature\n00:45,-5\n00:15,20.5\n23:45,10\n",
     "no header, with dates": "2021-07-13,06:00,10\n2021-07-13,06:30,20.5\n2021-07-13,07:00,-5\n",

@@ -16,6 +16,7 @@ CAPACITY, CONDUCTANCE = 2600 * 750 * math.pi * 0.03**2 * 0.04, 5 * AREA
 TAU = CAPACITY / CONDUCTANCE
 
 
+@pytest.mark.slow
 def test_least_energy_coasts_to_the_limit_and_then_holds_it():
     plan = heat.least_cooling(LUMP, initial=2, ambient=30, limit=8, duration=3600, effort="energy")
     gap = 30 - (8 - plan.margin)
@@ -23,6 +24,7 @@ def test_least_energy_coasts_to_the_limit_and_then_holds_it():
     assert plan.peak <= 8
 
 
+@pytest.mark.slow
 def test_least_squared_power_rises_exponentially():
     plan = heat.least_cooling(LUMP, initial=2, ambient=30, limit=8, duration=1200)
     overshoot = 30 - 28 * math.exp(-1200 / TAU) - (8 - plan.margin)
@@ -34,6 +36,7 @@ def test_least_squared_power_rises_exponentially():
     assert plan.solution.verdict == "verified"
 
 
+@pytest.mark.slow
 def test_the_plan_for_the_papers_vial_holds_in_the_bessel_series(tmp_path):
     plan = heat.least_cooling()
     # On a bare vial, drawing heat from the wall is the same as a colder ambient.
@@ -46,6 +49,7 @@ def test_the_plan_for_the_papers_vial_holds_in_the_bessel_series(tmp_path):
     assert plan.write(tmp_path).joinpath("histories.csv").read_text().startswith("time_s,")
 
 
+@pytest.mark.slow
 def test_a_hot_spell_in_a_log(cli, tmp_path):
     (log := tmp_path / "log.csv").write_text("time_h,temperature\n0,5\n4,5\n6,40\n9,40\n11,5\n14,5\n")
     box = "--conductivity 0.6 --density 1000 --specific-heat 4180 --layer eps:0.02 --transfer 10 --ends insulated"
@@ -63,6 +67,7 @@ def test_no_cooling_when_none_is_needed():
     assert "No cooling is needed" in str(plan)
 
 
+@pytest.mark.slow
 def test_too_weak_a_cooler_is_infeasible(cli):
     outcome = cli("heat", "cool", "--conductivity", 100, "--duration", "10h", "--max-power", 0.1)
     assert outcome.status == 1

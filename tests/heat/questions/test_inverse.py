@@ -8,6 +8,7 @@ from scipy.optimize import lsq_linear
 import heat
 
 
+@pytest.mark.slow
 def test_the_papers_literal_problem_has_no_exact_answer():
     result = heat.starting_field(heat.Shipment(transfer=math.inf), tol=2e-3)
     assert result.misfit_max == pytest.approx(70)
@@ -17,6 +18,7 @@ def test_the_papers_literal_problem_has_no_exact_answer():
     assert "no exact answer" in str(result)
 
 
+@pytest.mark.slow
 def test_the_optimum_and_its_misfit_agree_with_the_bessel_series():
     result = heat.starting_field(heat.Shipment(transfer=math.inf, ends="insulated"), coldest=-150)
     r = (np.arange(300) + 0.5) / 300
@@ -36,6 +38,7 @@ def test_the_optimum_and_its_misfit_agree_with_the_bessel_series():
     assert cost == pytest.approx(misfit_and_cost(best)[1], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_less_regularisation_fits_better_with_a_wilder_start():
     vial = heat.Shipment(ends="insulated")
     results = [heat.starting_field(vial, warmest=20, regularisation=weight) for weight in (1, 1e-2, 1e-4, 1e-6)]
@@ -43,6 +46,7 @@ def test_less_regularisation_fits_better_with_a_wilder_start():
     assert results[0].start["coldest"] > results[-1].start["coldest"]
 
 
+@pytest.mark.slow
 def test_a_target_that_can_be_met_is_met():
     result = heat.starting_field(ambient=-70, tol=2e-3)
     assert result.misfit_max < 1e-8

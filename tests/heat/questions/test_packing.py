@@ -80,3 +80,8 @@ def test_no_conditioning_keeps_vaccine_beside_ice_above_two_degrees(cli):
     outcome = cli("heat", "conditioning", "vaccine-carrier", "--lower-limit", 2, "--ends", "insulated")
     assert outcome.status == 1
     assert "even with ice-pack at 0 °C" in outcome.err
+
+
+@pytest.mark.slow
+def test_packs_that_touch_the_vaccine_at_a_corner_must_be_all_but_melting():
+    assert -1.8 < heat.conditioning(heat.load_shipment("vaccine-carrier")).start <= 0

@@ -67,6 +67,7 @@ def test_precool_agrees_with_the_series_and_its_error_estimate_holds(seed):
 
 
 @pytest.mark.parametrize("seed", range(1, 7))
+@pytest.mark.slow
 def test_hold_time_agrees_with_the_series(seed):
     vial, series, scale = random_case(seed)
     result = heat.hold_time(vial, initial=-40, ambient=20, limit=0)
@@ -79,6 +80,7 @@ def test_hold_time_agrees_with_the_series(seed):
         assert time == pytest.approx(exact, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_a_tighter_tolerance_refines_further():
     vial = heat.Shipment(ends="insulated")
     exact, result = -70 / Series(vial).kept(7200), heat.precool(vial, tol=1e-6)
@@ -163,6 +165,7 @@ def test_the_start_for_the_whole_journey_puts_the_peak_at_the_limit():
     assert heat.simulate(initial=result.whole_journey, ambient=LOG).peak == pytest.approx(8, abs=0.01)
 
 
+@pytest.mark.slow
 def test_one_hot_reading_in_a_long_log_is_not_missed():
     times = np.arange(0, 86_400, 60.0)
     spike = heat.Ambient(times, np.where(times == 60_000, 60, 4))
@@ -190,11 +193,13 @@ def test_least_insulation_agrees_with_the_closed_form():
     assert result.thickness == pytest.approx(brentq(excess, 0.005, 0.2), rel=2e-4)
 
 
+@pytest.mark.slow
 def test_least_insulation_holds_just_long_enough_with_exposed_ends():
     result = heat.least_insulation(material="vacuum-panel", tol=2e-3)
     assert heat.hold_time(result.shipment, tol=2e-3).hold_time["warmest"] == pytest.approx(7200, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_insulation_that_is_needless_or_hopeless():
     assert heat.least_insulation(duration=60).thickness == 0
     with pytest.raises(ocp.SolveError, match=r"even 0\.01 m of eps"):
