@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -46,6 +47,7 @@ def estimate_table(fit: FitRecord) -> TextTable:
 def measures(fit: FitRecord) -> dict[str, str]:
     statistics = fit.statistics
     chance = "< 1e-300" if statistics.p_value < 1e-300 else f"= {number(statistics.p_value, 2)}"
+    test = f"F({statistics.model_degrees}, {statistics.error_degrees})"
     return {
         "Sum of squares": number(statistics.sum_of_squares, 6),
         "RMSE": number(statistics.rmse),
@@ -54,7 +56,7 @@ def measures(fit: FitRecord) -> dict[str, str]:
         # With an estimated spread it would only repeat the number of observations.
         **({"χ²": number(statistics.chi2, 6)} if list(fit.noise) == ["name"] else {}),
         "AIC": number(statistics.aic, 5),
-        f"F({statistics.model_degrees}, {statistics.error_degrees})": f"{number(statistics.f_statistic)} (p {chance})",
+        **({} if math.isnan(statistics.f_statistic) else {test: f"{number(statistics.f_statistic)} (p {chance})"}),
     } | {
         f"Noise {key}{f' of {series}' if series else ''}": number(value)
         for series, noise in fit.noise.get("series", {"": fit.noise}).items()
