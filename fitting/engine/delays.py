@@ -91,7 +91,7 @@ class DelayPredictor(Predictor):
         lengths, count = np.diff(mesh), len(mesh) - 1
         states, cubics = [vector(equations.initial(unknowns))[None]], np.zeros((count, len(lags), 4))
         stages = mesh[:-1, None] + lengths[:, None] * np.clip(SHARES, 1e-9, 1 - 1e-9)
-        past = _Past(equations, unknowns, mesh, lags, stages.ravel())
+        past = _Lookup(equations, unknowns, mesh, lags, stages.ravel())
         done = 0
         with quiet():
             while done < count:
@@ -107,7 +107,9 @@ class DelayPredictor(Predictor):
                 states.append(later)
                 done = until
             edges, picking = self.fixed.picking(mesh)
-            delayed = _Past(equations, unknowns, mesh, lags, mesh[edges] + equations.margin).values(cubics, slice(None))
+            delayed = _Lookup(equations, unknowns, mesh, lags, mesh[edges] + equations.margin).values(
+                cubics, slice(None)
+            )
             readouts = evaluate(self.steps.readout, mesh[edges], np.vstack(states)[edges], delayed, unknowns[None])[0]
             return picking @ readouts.ravel()
 
@@ -127,7 +129,7 @@ class DelayPredictor(Predictor):
         return self.schedule.yardstick(sizes)
 
 
-class _Past:
+class _Lookup:
     """Where each delayed value is to be found, for each of `times`: in which step's cubic, or in the history."""
 
     def __init__(self, equations: FitEquations, unknowns: Array, mesh: Array, lags: Array, times: Array) -> None:

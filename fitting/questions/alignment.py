@@ -76,7 +76,7 @@ def align(
 
 
 @dataclass(frozen=True, eq=False)
-class _Series:
+class _AlignedColumn:
     """`periods` has two rows: with undecided gaps read as covered, and as lost."""
 
     name: str
@@ -112,7 +112,7 @@ def _series(
     noise: Noise,
     warnings: list[str],
     data: Data,
-) -> _Series:
+) -> _AlignedColumn:
     values, times, spacing = column.to_numpy(dtype=float), row_times.times, None
     periods = np.zeros((2, len(times)))
     if _total_behind(name, measure, list(data.frame.columns)):
@@ -145,7 +145,7 @@ def _series(
         raise InputError("; ".join([f"{data.source}: column {name} has no values to fit", *warnings]))
     if noise.counts and (values[keep] % 1).any():
         warnings.append(f"{name} holds fractions, but {noise.name} noise is for counts: the intervals are wrong")
-    return _Series(name, times[keep], values[keep], periods[:, keep], None if measure.period else spacing)
+    return _AlignedColumn(name, times[keep], values[keep], periods[:, keep], None if measure.period else spacing)
 
 
 def _total_behind(name: str, measure: Measure, columns: list[str]) -> str | None:

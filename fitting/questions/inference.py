@@ -23,7 +23,7 @@ from fitting.engine.workers import Workers
 from fitting.questions.description import describe
 from fitting.questions.evidence import Evidence
 from fitting.questions.intervals import estimates, rivals_of
-from fitting.questions.parts import Uncertainty
+from fitting.questions.parts import NormalApproximation
 from fitting.questions.record import FitRecord
 from fitting.questions.settings import Settings
 from ocp.errors import InputError
@@ -118,7 +118,7 @@ def infer_from(objective: Objective, evidence: Evidence, rows: Array, settings: 
         _rivals=pd.DataFrame([p.values for p in rivals], [p.misfit - best.misfit for p in rivals], list(names)),
         replicates=pd.DataFrame(replicates.values, columns=list(names)) if replicates else pd.DataFrame(),
         draws=pd.DataFrame(draws, columns=list(names)),
-        _uncertainty=Uncertainty(
+        _uncertainty=NormalApproximation(
             names,
             best.values,
             np.nan_to_num(shape.covariance, posinf=0),

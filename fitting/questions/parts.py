@@ -43,8 +43,8 @@ class EstimatedInput:
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
-    """The normal approximation, for drawing from a saved fit. `degrees` are those of Student's t, if that applies."""
+class NormalApproximation:
+    """For drawing from a saved fit. `degrees` are those of Student's t, if that applies."""
 
     names: tuple[str, ...]
     values: Array
@@ -54,10 +54,12 @@ class Uncertainty:
     logarithmic: Array
     degrees: int | None
 
-    def first(self, count: int) -> Uncertainty:
+    def first(self, count: int) -> NormalApproximation:
         kept = slice(count)
         columns = (self.lower[kept], self.upper[kept], self.logarithmic[kept])
-        return Uncertainty(self.names[kept], self.values[kept], self.covariance[kept, kept], *columns, self.degrees)
+        return NormalApproximation(
+            self.names[kept], self.values[kept], self.covariance[kept, kept], *columns, self.degrees
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {key: part.tolist() if hasattr(part, "tolist") else part for key, part in vars(self).items()} | {

@@ -12,7 +12,7 @@ import pandas as pd
 from fitting.engine.penalty import Penalty
 from fitting.inputs.table import plain_rows, time_text
 from fitting.questions.intervals import Estimate
-from fitting.questions.parts import EstimatedInput, FittedPast, Uncertainty
+from fitting.questions.parts import EstimatedInput, FittedPast, NormalApproximation
 from fitting.questions.statistics import Statistics, series_scores
 from ocp.model.problem import Problem
 
@@ -55,7 +55,7 @@ class FitRecord:
     weekday: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     # A row of values for each draw from the likelihood.
     draws: pd.DataFrame = field(default_factory=pd.DataFrame)
-    _uncertainty: Uncertainty | None = None
+    _uncertainty: NormalApproximation | None = None
     _penalty: Penalty = field(default_factory=Penalty)
     _past: FittedPast | None = None
 

@@ -28,7 +28,7 @@ _MOST_OF_A_KIND, _POINTS = 3, 400
 _HEADROOM = 2.0
 
 # Times, and a quantity at each.
-Course = tuple[Array, Array]
+Plotted = tuple[Array, Array]
 
 
 def outlook_figure(record: PlanRecord, ax: Any = None) -> Figure:
@@ -80,7 +80,7 @@ class _Outlook:
         axes.set_title(name, fontsize=10)
 
     def draw_state(self, name: str, axes: Axes) -> None:
-        def course(run: Trajectory) -> Course:
+        def course(run: Trajectory) -> Plotted:
             return (times := _times(run, self.future)), run.states(times)[:, self.future.state_names.index(name)]
 
         times, values = course(self.past)
@@ -111,7 +111,7 @@ class _Outlook:
         else:
             date_axis(axes)
 
-    def _draw_futures(self, axes: Axes, course_of: Callable[[Trajectory], Course], state: str | None) -> None:
+    def _draw_futures(self, axes: Axes, course_of: Callable[[Trajectory], Plotted], state: str | None) -> None:
         if state and (risk := self.record.solution._futures.risk):
             times, bands = risk.bands
             low, high = bands[state][0], bands[state][-1]
@@ -125,7 +125,7 @@ class _Outlook:
                 axes.set_ylim(min(0, axes.dataLim.y0), _HEADROOM * top)
             axes.plot(self.clock(times), values, color=colour, ls=dashes, label=label)
 
-    def _series(self, name: str, run: Trajectory) -> Course:
+    def _series(self, name: str, run: Trajectory) -> Plotted:
         """What would be observed. A count is for the period of the last one in the data."""
         place, kind = list(self.measures).index(name), self.measures[name].kind
         parts = [
@@ -148,7 +148,7 @@ def _times(run: Trajectory, model: Model) -> Array:
     return run.states.edges if model.discrete else np.linspace(run.start, run.end, _POINTS)
 
 
-def _observed(model: Model, run: Trajectory, place: int) -> Course:
+def _observed(model: Model, run: Trajectory, place: int) -> Plotted:
     assert model.observations is not None
     times = _times(run, model)
     return times, evaluate(
