@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from fitting.engine.workers import Workers
 from ocp.numerics.arrays import Array, quiet
 
 _CHAINS, _WARM_UP, _LONGEST_STRIDE = 4, 300, 25
+_NEXT_TO_ZERO = 0.1  # of the estimate
 _DEGREES, _ACCEPTANCE = 8, 0.3
 
 
@@ -60,6 +62,15 @@ class _Sampler:
     axes: Array
     length: int
 
+    @cached_property
+    def has_log_prior(self) -> Array:
+        return self.objective.penalty.on_logarithm(len(self.units))
+
+    @cached_property
+    def has_prior(self) -> Array:
+        believed = [belief.index for belief in self.objective.penalty.beliefs]
+        return np.isin(np.arange(len(self.units)), believed) | self.has_log_prior
+
     def values(self, z: Array) -> Array:
         moves = self.axes @ z
         return self.best.values + self.units * np.where(self.logarithmic, np.expm1(moves), moves)
@@ -69,8 +80,11 @@ class _Sampler:
         objective, values, moves = self.objective, self.values(z), self.axes @ z
         if not ((objective.lower <= values) & (values <= objective.upper)).all():
             return -math.inf
-        # Without a prior, all values between the bounds are equally likely, not all their logarithms.
-        stretch = moves[self.logarithmic & ~objective.penalty.on_logarithm(len(z))].sum()
+        # Without a prior, doubling a positive unknown is as likely as halving it, until it is next to zero. A uniform
+        # prior would favour a large seed and so slow growth: an event stated at 10% then came 14% of the time.
+        stretch = -np.log1p(_NEXT_TO_ZERO * np.exp(-moves[self.logarithmic & ~self.has_prior])).sum()
+        # A normal prior is a density of the value, not of its logarithm.
+        stretch += moves[self.logarithmic & self.has_prior & ~self.has_log_prior].sum()
         misfit = objective.point(values, self.best.level).misfit + np.sum(moves[self.unlimited] ** 2)
         return float(stretch - misfit / 2 + (_DEGREES + len(z)) / 2 * math.log1p(z @ z / _DEGREES))
 

@@ -51,8 +51,7 @@ def table(days):
 def model(tmp_path_factory):
     (path := tmp_path_factory.mktemp("plan") / "model.toml").write_text(MODEL)
     with pytest.MonkeyPatch.context() as patch:
-        if "OCP_COVERAGE_RUNS" not in os.environ:
-            patch.setattr("fitting.questions.planning.FRESH_DRAWS", 100)
+        patch.setattr("fitting.questions.planning.FRESH_DRAWS", 100)
         yield path
 
 
@@ -150,7 +149,7 @@ def test_a_damaged_folder_is_not_overwritten(model, tmp_path):
 
 @pytest.mark.slow
 def test_the_stated_chance_is_the_observed_frequency(model):
-    """OCP_COVERAGE_RUNS=80 with `pytest -s` gives the figures in docs/weekly-plan.md."""
+    """OCP_COVERAGE_RUNS=150 with `pytest -s` gives the figures in docs/weekly-plan.md."""
     exact, today, random = table(21), truth(DONE[:21])[-1], np.random.default_rng(0)
     stated, broken = [], []
     for seed in range(int(os.environ.get("OCP_COVERAGE_RUNS", 4))):

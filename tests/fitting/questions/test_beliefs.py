@@ -42,12 +42,13 @@ def test_a_prior_gives_its_own_range_to_what_the_data_cannot_separate():
 
 
 @pytest.mark.slow
-def test_draws_follow_the_exact_posterior():
-    """With a flat prior, a Poisson mean has a gamma distribution; here it is cut off by a bound."""
-    data = {"t": [1, 2], "y": [1, 2]}
-    draws = fitting.fit(level(min=0, max=3), data, noise="poisson", starts=1, profile=False, draws=600).draws["m"]
-    gamma = stats.gamma(4, scale=0.5)
-    assert stats.kstest(draws, lambda m: gamma.cdf(m) / gamma.cdf(3)).pvalue > 0.01
+@pytest.mark.parametrize("prior", [None, {"mean": 2, "sd": 1}])
+def test_draws_follow_the_exact_posterior(prior):
+    """Of a Poisson mean that is cut off by a bound, and whose estimate without a prior is 1.5."""
+    problem, m = level(min=0, max=3, prior=prior), np.linspace(0, 3, 3001)
+    draws = fitting.fit(problem, {"t": [1, 2], "y": [1, 2]}, noise="poisson", starts=1, profile=False, draws=600).draws
+    mass = np.cumsum(m**3 * np.exp(-2 * m) * (stats.norm.pdf(m, 2) if prior else 1 / (m + 0.15)))
+    assert stats.kstest(draws["m"], lambda values: np.interp(values, m, mass / mass[-1])).pvalue > 0.01
 
 
 def test_a_given_drift_is_the_textbook_penalised_fit():
