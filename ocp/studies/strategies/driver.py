@@ -112,7 +112,7 @@ class _StrategySolver:
         row = Strategy(name, controls, "simulated", verdict="simulated")
         if controls or model.free:
             try:
-                found = solve_model(model, guess=guess, **self.options)
+                found = solve_model(model, guess=guess, warm=guess is not None, **self.options)
                 row = replace(row, status=found.status, verdict=found.verdict, reasons=list(found.reasons))
                 return self._measured(row, found._trajectory)
             except SolveError as error:

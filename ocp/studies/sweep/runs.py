@@ -20,6 +20,7 @@ from ocp.numerics.piecewise import gauss, merge_edges, spread
 from ocp.numerics.trajectory import Trajectory
 from ocp.solving.record import SolutionRecord
 from ocp.solving.resolving import Resolver
+from ocp.studies.jump_costs import jump_costs
 
 NOT_RUN = "not run"
 _DRAWN_CONTROLS = 4
@@ -103,12 +104,7 @@ def _summary(values: dict[str, float], solution: SolutionRecord, base: Model, se
 
     def costs(p: Array) -> list[float]:
         whole, rest = (weights @ evaluate(model.running, t, x, given, p)[0][:, 0] for given in (u, idle))
-        jumped = [(jump, float(jump.time(p))) for jump in model.jumps]
-        paid = sum(
-            float(jump.cost(at, plan.states(at, left=True)[0], p))
-            for jump, at in jumped
-            if plan.start <= at <= plan.end
-        )
+        paid = jump_costs(model, plan, p)
         return [float(whole - rest), float(rest) + float(model.terminal_cost(final, p)) + paid]
 
     control_cost = costs(plan.parameters)[0]

@@ -7,6 +7,7 @@ from pytest import approx
 import ocp
 from ocp.model.compiling.compiler import compile_problem
 from ocp.model.simulation.integration import integrate
+from ocp.studies.strategies import driver
 from ocp.studies.strategies.accounts import open_accounts
 from ocp.studies.strategies.choices import read_strategies
 
@@ -98,6 +99,20 @@ def test_without_outcomes_the_objective_is_split(running, clear, write):
     assert ("give cost under [outcomes]" in accounts.assumptions[1]) != clear
 
 
+@pytest.mark.parametrize("discrete", ["false", "true"])
+def test_a_small_cost_beside_a_huge_burden_keeps_its_digits_and_counts_jumps(discrete, write):
+    text = f"""
+    time = {{ end = 4, discrete = {discrete} }}
+    states.x = 1
+    controls.u = {{ default = 0.5 }}
+    dynamics.x = "{"x + " * (discrete == "true")}1"
+    objective.running = "1e15 * x + u^2"
+    jumps = [{{ at = [0, 2], set = {{ x = "2 * x" }}, cost = "x" }}, {{ at = 2, set = {{ x = 0 }}, cost = "x" }}]
+    """
+    model = compile_problem(ocp.load(write(text)))
+    assert open_accounts(model).totals(integrate(model))["cost"] == approx(4 * 0.25 + 1 + 4 + 8)
+
+
 def test_infections_of_mosquitoes_are_no_burden(write):
     text = compile_problem(ocp.load("host-vector")).text.partition("[outcomes]")[0].replace("20 * cases", "I_h")
     assert open_accounts(compile_problem(ocp.load(write(text)))).assumptions[0].endswith("enter I_h")
@@ -140,3 +155,17 @@ def test_ctrl_c_keeps_what_was_solved(write):
         ocp.compare(ocp.load(write(STEERING)), progress=press)
     assert [row.status for row in caught.value.solution.strategies] == ["optimal", "interrupted", "interrupted"]
     assert "<table" in caught.value.solution._repr_html_()
+
+
+@pytest.mark.slow
+def test_a_strategy_that_fails_is_solved_again_from_one_that_it_includes(write, monkeypatch):
+    solve_model = driver.solve_model
+
+    def failing_cold(model, *, guess, **options):
+        if guess is None and (model.u_bounds[1] > 0).all():
+            raise ocp.SolveError("failed", ["no progress"])
+        return solve_model(model, guess=guess, **options)
+
+    monkeypatch.setattr(driver, "solve_model", failing_cold)
+    both = ocp.compare(ocp.load(write(STEERING)), workers=1)["C"]
+    assert (both.verdict, both.objective) == ("verified", approx(1 / 2.25))
