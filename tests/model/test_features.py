@@ -68,6 +68,7 @@ def everything_in_python():
     return problem
 
 
+@pytest.mark.slow
 def test_a_file_and_python_mean_the_same_with_groups_and_dates(compiled):
     models = compiled(EVERYTHING), compile_problem(pickle.loads(pickle.dumps(everything_in_python())))
     for model in models:

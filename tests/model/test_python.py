@@ -133,6 +133,7 @@ def test_a_misspelt_attribute_is_refused():
         decay()[0].objective = 1
 
 
+@pytest.mark.slow
 def test_a_very_long_constraint_gets_a_short_label():
     problem, x, u = decay()
     problem.constrain(path=[ca.sum1(x * ca.DM(range(30_000))) <= u, x**2 >= 0])
