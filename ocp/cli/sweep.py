@@ -84,4 +84,4 @@ def _present(result: Sweep, out: Path | None, as_json: bool) -> None:
     if len(lines) > _LISTED_TROUBLES:
         print(f"  and {len(lines) - _LISTED_TROUBLES} more, which --json and --out list")
     if out:
-        print(f"Wrote {out / 'report.html'}, with runs.csv and trade-off.png.")
+        print(f"Wrote {out / 'report.html'}, with its tables and figures.")

@@ -22,7 +22,7 @@ _HEADERS = (("from", "to"), ("source", "target"))
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class ContactNetwork:
     names: list[str]
     neighbours: list[list[int]]
 
@@ -31,7 +31,7 @@ class Network:
         return sum(map(len, self.neighbours)) / len(self.names)
 
 
-def make_network(given: int | str | os.PathLike[str] | Iterable[Any], contacts: float, seed: int) -> Network:
+def make_network(given: int | str | os.PathLike[str] | Iterable[Any], contacts: float, seed: int) -> ContactNetwork:
     """From a number of people, a CSV or xlsx file of pairs, or the pairs themselves."""
     if isinstance(given, Integral):
         return _random(int(given), contacts, np.random.default_rng(seed))
@@ -42,7 +42,7 @@ def make_network(given: int | str | os.PathLike[str] | Iterable[Any], contacts: 
     return _from_pairs(getattr(given, "edges", given), "network")
 
 
-def _random(people: int, contacts: float, random: np.random.Generator) -> Network:
+def _random(people: int, contacts: float, random: np.random.Generator) -> ContactNetwork:
     """Every pair is equally likely to be in contact (Erdős and Rényi)."""
     if not 2 <= people <= MOST_PEOPLE:
         raise InputError(f"a network has from 2 to {MOST_PEOPLE:,} people, not {people}")
@@ -74,7 +74,7 @@ def _folded(cell: str | float) -> str:
     return unicodedata.normalize("NFKC", str(cell)).casefold().strip()
 
 
-def _from_pairs(pairs: Iterable[Any], source: str) -> Network:
+def _from_pairs(pairs: Iterable[Any], source: str) -> ContactNetwork:
     index: dict[str, int] = {}
     links = set()
     for pair in pairs:
@@ -88,9 +88,9 @@ def _from_pairs(pairs: Iterable[Any], source: str) -> Network:
     return _network(list(index), sorted(links))
 
 
-def _network(names: list[str], pairs: Iterable[tuple[int, int]]) -> Network:
+def _network(names: list[str], pairs: Iterable[tuple[int, int]]) -> ContactNetwork:
     neighbours: list[list[int]] = [[] for _ in names]
     for a, b in pairs:
         neighbours[a].append(b)
         neighbours[b].append(a)
-    return Network(names, neighbours)
+    return ContactNetwork(names, neighbours)

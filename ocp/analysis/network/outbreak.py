@@ -17,7 +17,7 @@ import numpy as np
 
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.graphs import downstream
-from ocp.analysis.network.contacts import Network
+from ocp.analysis.network.contacts import ContactNetwork
 from ocp.analysis.system import EpidemicSystem
 from ocp.errors import InputError
 from ocp.numerics.arrays import Array
@@ -33,7 +33,7 @@ class Outbreak:
     `infections` lists its infections as (time, infector, infected); the first cases have no infector.
     """
 
-    network: Network
+    network: ContactNetwork
     state_names: tuple[str, ...]
     t: Array
     counts: Array
@@ -64,7 +64,13 @@ class _Rules:
 
 
 def simulate_outbreaks(
-    system: EpidemicSystem, compartments: Compartments, x: Array, network: Network, cases: int, runs: int, seed: int
+    system: EpidemicSystem,
+    compartments: Compartments,
+    x: Array,
+    network: ContactNetwork,
+    cases: int,
+    runs: int,
+    seed: int,
 ) -> Outbreak:
     """`x` is the disease-free state, from which the individuals' first states are drawn."""
     model = system.model
@@ -139,7 +145,9 @@ def _pick(chance: random.Random, options: list[tuple[int, float]]) -> int:
 class _Run:
     """Event-driven. Contacts are drawn at the highest rate and thinned to that of the one who is met."""
 
-    def __init__(self, rules: _Rules, network: Network, people: list[int], chance: random.Random, discrete: bool):
+    def __init__(
+        self, rules: _Rules, network: ContactNetwork, people: list[int], chance: random.Random, discrete: bool
+    ):
         self.rules, self.neighbours, self.chance, self.discrete = rules, network.neighbours, chance, discrete
         self.state, self.since = list(people), [-math.inf] * len(people)
         self.due = [math.inf] * len(people)

@@ -54,7 +54,7 @@ def escape(words: str) -> str:
 def _character(mark: str) -> str:
     if mark.isascii() or mark in _KNOWN:
         return mark
-    letter, *accents = unicodedata.normalize("NFD", mark)
+    letter, *accents = list(unicodedata.normalize("NFD", mark))
     if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         return rf"\{_ACCENTS[accents[0]]}{{{letter}}}"
     # XeLaTeX and LuaLaTeX take any character; pdfLaTeX would stop, so it gets the character's number.
