@@ -26,7 +26,8 @@ class Prepared:
         if self.relaxed_objective is None:
             return solution
         verdict = "checked" if solution.verdict == "verified" else solution.verdict
-        reasons = [*self.remarks, *solution.reasons]
+        # With the levels fixed there may be nothing left to choose, which is not to say that they do not matter.
+        reasons = [*self.remarks, *(reason for reason in solution.reasons if "every feasible plan" not in reason)]
         return replace(solution, verdict=verdict, reasons=reasons, relaxed_objective=self.relaxed_objective)
 
 

@@ -16,6 +16,7 @@ from ocp.numerics.arrays import Array, column, vector
 from ocp.numerics.piecewise import Piecewise, merge_edges
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.draft import Draft, Variable
+from ocp.transforms.lags import slopes_by_lags
 from ocp.transforms.parts import Delayed
 from ocp.transforms.redraft import Redraft
 from ocp.transforms.sampling import edges_with
@@ -29,11 +30,11 @@ class ControlShifts(Redraft):
         return model.delays is not None and not (model.discrete or model.free_end) and bool(_groups(Draft(model)))
 
     def edit(self, draft: Draft) -> None:
-        model, t = draft.model, draft.t
+        model, t, delayed = draft.model, draft.t, list(draft.delayed)
         # For each column of the controls and each path row, the lag by which it is rotated.
         self._lags, self._row_lags = np.zeros(len(model.argument_names)), np.zeros(len(model.path))
         for group in _groups(draft):
-            lag, u = group[0].lag, column(y.source.symbol for y in group)
+            lag, u = ca.SX(draft.value(group[0].lag)), column(y.source.symbol for y in group)
             then = ca.if_else(t < model.start + lag, t - lag + (_end(draft) - model.start), t - lag)
             rest = column(y.source.default for y in group)
             totals = column([draft.running, *(row.expression for row in draft.integral)])
@@ -50,6 +51,7 @@ class ControlShifts(Redraft):
                 draft.substitute(y.symbol, ca.if_else(t < model.start + lag, history, y.source.symbol), at_end=False)
                 self._lags[draft.controls.index(y.source)] = draft.value(lag)
                 draft.delayed.remove(y)
+        self._shifted = np.array([y not in draft.delayed for y in delayed])
         draft.retimed = True
 
     def restore(self, solved: Trajectory) -> Trajectory:
@@ -63,6 +65,9 @@ class ControlShifts(Redraft):
             junctions=merge_edges([plan.start, plan.end], junctions)[1:-1],
         )
         return self.with_phases_and_delays(plan)
+
+    def hidden_slopes(self, restored: Trajectory) -> Array:
+        return slopes_by_lags(self.source, restored, self._shifted)
 
     def lift(self, guess: Trajectory) -> Trajectory:
         return super().lift(replace(guess, controls=_rotated(guess.controls, -self._lags)))

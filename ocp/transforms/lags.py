@@ -1,4 +1,4 @@
-"""How the optimal objective changes with the parameters behind lags, which blocks of time take as plain numbers."""
+"""How the optimal objective changes with the parameters behind lags, where a transform takes them as numbers."""
 
 from __future__ import annotations
 
@@ -14,11 +14,12 @@ from ocp.numerics.trajectory import Trajectory
 _SHIFT = 1e-6
 
 
-def slopes_by_lags(model: Model, plan: Trajectory) -> Array:
-    """For each entry of p, by the envelope theorem: how the Lagrangian changes with the lags alone."""
+def slopes_by_lags(model: Model, plan: Trajectory, among: Array | bool = True) -> Array:
+    """For each entry of p, by the envelope theorem: how the Lagrangian changes with the lags `among`."""
     assert model.delays is not None and plan.costates is not None
     t, x, u, p = model.symbols()
     moves = ca.Function("moves", [p], [ca.jacobian(model.delays.lags(p), p)])(plan.parameters).full()
+    moves *= np.reshape(among, (-1, 1))
     slopes, first = np.zeros(len(model.p)), model.nu + len(model.algebraic_names)
     for k in np.flatnonzero(moves.any(axis=0)):
         step = _SHIFT * (plan.end - plan.start) / np.abs(moves[:, k]).max()
