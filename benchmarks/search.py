@@ -101,10 +101,11 @@ def draw(seed: int) -> Epidemic:
         between(0.1, 0.3, 0.3),
         between(1e-4, 5e-3),
         most,
-        str(random.choice(list(_COSTS))),
+        cost := str(random.choice(list(_COSTS))),
         float(f"{between(0.15, 2) * (3 * peak**2 / gamma if crowding else 1) / end:.3g}"),
         crowding,
-        float(random.choice([7, end / _PARTS])) if random.uniform() < 0.5 else None,
+        # Without a hold a concave cost has no optimum: ever faster switching does ever better.
+        float(random.choice([7, end / _PARTS])) if random.uniform() < 0.4 or cost == "concave" else None,
         round(floor + 0.01 + between(0.3, 0.8) * (peak - floor), 4) if limit == "cap" else None,
         round(between(0.15, 0.6) * most * end, 2) if limit == "budget" else None,
     )

@@ -7,6 +7,7 @@ from contextlib import suppress
 import casadi as ca
 import numpy as np
 
+from ocp.model.features import Phase
 from ocp.model.simulation.integration import IntegrationError, integrate_with_totals
 from ocp.model.trials.limits import LimitRows
 from ocp.model.trials.plans import Plans, Results
@@ -46,6 +47,7 @@ class AccurateSimulator:
         """From each plan's trajectory and the integrals of its integral constraints."""
         rows, model, edges = self.rows, self.rows.model, plans.edges(self.rows.model)
         of_phases = sum(1 + len(phase.terminal) + int(phase.terminal.equality.sum()) for phase in model.phases)
+        of_phases += 2 * sum(len(self._ramped(phase)) for phase in model.phases[:-1])
         cost, states = np.full(len(plans), np.inf), np.zeros((*edges.shape, model.nx))
         along = np.zeros((len(plans), edges.shape[1] - 1, self.steps + 1, rows.along.nnz_out(0)))
         once = np.zeros((len(plans), rows.at_end.nnz_out(0) + of_phases))
@@ -73,10 +75,16 @@ class AccurateSimulator:
         return values.reshape(len(edges) - 1, *nodes.shape, -1).max(axis=2)
 
     def _of_phases(self, run: Trajectory) -> list[Array]:
-        """Each phase ends after it begins, and within its own limits."""
+        """Each phase ends after it begins, within its own limits, and without a leap of a rate-limited control."""
         model, found = self.rows.model, []
         times = model.phase_edges(run.parameters)
         for phase, begin, end in zip(model.phases, times, times[1:], strict=False):
             values = vector(phase.terminal.function(run.states(end, left=True)[0], run.parameters))
             found += [np.array([begin - end]), values, -values[phase.terminal.equality]]
+            for j in self._ramped(phase) if phase is not model.phases[-1] else ():
+                leap = run.controls(end + 1e-9 * (run.end - run.start))[:, j] - run.controls(end, left=True)[:, j]
+                found.append(np.append(leap, -leap) - model.max_rate[j] * max(model.hold[j], model.discrete))
         return found
+
+    def _ramped(self, phase: Phase) -> list[int]:
+        return [j for j in phase.fixed if np.isfinite(self.rows.model.max_rate[j])]

@@ -75,8 +75,10 @@ class LimitRows:
         if given := model.control_ends:
             first, last = (values[:, limited] for values in evaluate(given.values, plans.p))
             misses = np.hstack([ends[:, 0, 0] - first, ends[:, -1, 1] - last])
-            misses = misses[:, np.append(given.has_initial[limited], given.has_final[limited])]
-            once = np.hstack([once, misses, -misses])
+            given_ends = np.append(given.has_initial[limited], given.has_final[limited])
+            # A held control may take one step from such a value.
+            misses, step = misses[:, given_ends], np.tile(model.max_rate[limited] * period, 2)[given_ends]
+            once = np.hstack([once, misses - step, -misses - step])
         return along, once
 
 

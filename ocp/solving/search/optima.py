@@ -57,14 +57,21 @@ class Optimum:
 
     def is_same_as(self, other: Optimum) -> bool:
         """Optima with the same objective are distinct if their states are, as mirror images would be."""
-        states, objectives = _REFINED if self.is_refined and other.is_refined else _COARSE
-        error = max(0 if optimum.is_refined else optimum.solved.error for optimum in (self, other))
-        states, objectives = max(states, 20 * error), max(objectives, error / 4)
+        error = max(optimum.solved.error for optimum in (self, other))
         sizes = np.maximum(np.abs(self._course), np.abs(other._course)).max(axis=0)
-        return bool(
-            (np.abs(self._course - other._course) <= states * sizes + 1e-12 * sizes.max()).all()
-            and np.isclose(self.plan.end - self.plan.start, other.plan.end - other.plan.start, rtol=states)
-            and np.isclose(self.cost, other.cost, rtol=objectives, atol=1e-12)
+        lengths = [optimum.plan.end - optimum.plan.start for optimum in (self, other)]
+        states = (np.abs(self._course - other._course) / (sizes + 1e-10 * sizes.max() + 1e-300)).max()
+        distance = max(states, np.ptp(lengths) / max(lengths))
+        gap = abs(self.cost - other.cost) / max(abs(self.cost), abs(other.cost), 1e-12)
+        most_distance, most_gap = _REFINED if self.is_refined and other.is_refined else _COARSE
+        if distance <= max(most_distance, 20 * error) and gap <= max(most_gap, error / 4):
+            return True
+        # Where a control is free to change at any time, each mesh puts a flat optimum somewhere else.
+        model, (rough, fine) = self.form.original, sorted((self, other), key=lambda optimum: -optimum.solved.error)
+        is_flexible = not (model.discrete or model.hold.all())
+        may_win = rough.cost < fine.cost - most_gap / 10 * abs(fine.cost) and fine.is_refined
+        return (
+            is_flexible and not may_win and gap <= max(3 * error, 1.5 * most_gap) and (distance < 0.5 or error > 1e-3)
         )
 
 
@@ -72,7 +79,8 @@ def admit(optima: list[Optimum], found: Optimum) -> None:
     """Keep `optima` distinct and best first."""
     if twin := next((other for other in optima if other.is_same_as(found)), None):
         twin.reached = found.reached = twin.reached + found.reached
-        if (found.is_refined, found.beats(twin)) <= (twin.is_refined, False):
+        is_clearly_better = found.beats(twin) and not (twin.is_refined and found.solved.error > 10 * twin.solved.error)
+        if (found.is_refined, is_clearly_better) <= (twin.is_refined, False):
             return
         optima.remove(twin)
     optima.insert(next((k for k, other in enumerate(optima) if found.beats(other)), len(optima)), found)
