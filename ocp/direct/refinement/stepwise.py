@@ -29,6 +29,8 @@ _MOST_ROUNDS, _MOST_EFFORT, _EFFORT_IF_NEARLY = 15, 6, 0.7
 _REGRET_LOST = 0.3
 # An error of the states that stays above this is an artefact, which the solver exploits on every mesh.
 _ROUGH = 3e-3
+# Steps with less accurate states may show arcs that are not there.
+READABLE = 1e-3
 # Beside steps, the other controls are asked for a tenth of their usual accuracy: 1e-3 by default.
 _SMOOTH_CONTROLS = 30
 
@@ -54,8 +56,9 @@ def stepwise_results(session: Session, solved: Solved, tol: float) -> Iterator[R
         if stalled := len(past) == 3 and past[2] > max(_ROUGH, min(past[:2]) / 2):
             session.monitor.report_setback(solved.trajectory)
         mesh, nearly = _affordable(rounds[-1], tol), errors.of_states <= 5 * tol and errors.largest <= 10 * tol
+        stuck = len(rounds) > 2 and errors.largest > rounds[-3].result.errors.largest / 2
         obstacles = {
-            "further refinement did not reduce it": stalled and len(rounds) > 4,
+            "further refinement did not reduce it": (stalled and len(rounds) > 4) or (nearly and stuck),
             "the limit on rounds of refinement was reached": len(rounds) == _MOST_ROUNDS,
             "the limit on effort was reached": session.effort > (_EFFORT_IF_NEARLY if nearly else _MOST_EFFORT),
             "a finer mesh would be too large": mesh.degrees.sum() > most_nodes(solved),
@@ -90,7 +93,8 @@ def _assessed(solved: Solved, before: _Round | None) -> _Round:
 def _affordable(last: _Round, tol: float) -> Mesh:
     """The estimates are too rough to foresee a much finer mesh, so the aim is eased until it is not."""
     largest, old = last.result.errors.largest, last.result.solved.mesh
-    aim, following = max(tol, largest / 100), _following(last.result.solved) if old.survey else None
+    unread = old.following is None and last.result.errors.states.max() > READABLE
+    aim, following = max(tol, largest / 100), _following(last.result.solved) if old.survey and not unread else None
     while len(mesh := _finer(last, replace(old, following=following), aim)) > 1.5 * len(old) + 50 and 2 * aim < largest:
         aim *= 1.5
     return mesh
@@ -101,7 +105,7 @@ def _following(solved: Solved) -> Array:
     limits = np.array([sizes.x[limit.index] if limit.side else sizes.path[limit.index] for limit in c.limits])
     followed = followed_limits(c, solved.trajectory, solved.mesh.edges, solved.setting.equations.switching, limits)
     # A step follows a limit exactly if that needs no change, as when a rate is to be zero.
-    changes = np.abs(np.diff(solved.u[solved.mesh.last], axis=0)) > 1e-6 * sizes.u
+    changes = np.abs(np.diff(solved.trajectory.controls.coefficients[:, 0], axis=0)) > 1e-6 * sizes.u
     return followed & np.vstack([changes[:1], changes]) & np.vstack([changes, changes[-1:]])
 
 
@@ -113,6 +117,9 @@ def _finer(last: _Round, old: Mesh, aim: float) -> Mesh:
     counts = np.maximum(freeing, np.maximum(accuracy, 2 * touches))
     # Given more steps beside a limit, the solver would use them to slip between the nodes again.
     freed = ((freeing > 1) | ((accuracy > 1) & (errors.limits <= aim)))[:, None]
+    # Under a limit that moves, though, a longer step would have to keep to the lowest point.
+    uses = solved.setting.equations.path_uses
+    freed = freed | uses["u"][uses["x"].any(axis=1) | uses["t"][:, 0]].any(axis=0)
     joined = np.zeros(last.lost.shape, dtype=bool) if old.joined is None else old.joined
     if solved.transcription.is_wide:
         # Of many controls, most rest on a bound at any one time, and each such rest is one variable.

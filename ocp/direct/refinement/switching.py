@@ -9,14 +9,12 @@ import numpy as np
 from ocp.direct.optimisers import IpoptFailure
 from ocp.direct.refinement.adaptive import Refined, most_nodes, next_setting, refine
 from ocp.direct.refinement.arcs import contradictions, has_collapsed, read_arcs
-from ocp.direct.refinement.stepwise import stepwise_results
+from ocp.direct.refinement.stepwise import READABLE, stepwise_results
 from ocp.direct.session import Session
 from ocp.direct.transcription.base import Solved
 from ocp.direct.transcription.mesh import Arcs, fitted_mesh
 from ocp.numerics.piecewise import with_times
 
-# Steps with less accurate states may show arcs that are not there.
-_READABLE = 1e-3
 _MOST_SWITCHES, _MOST_READINGS = 40, 3
 # Right singular arcs are confirmed within this share of the usual effort; wrong ones could take any time. Where every
 # arc is on a limit, the switches may have far to move, which steps do badly.
@@ -31,7 +29,7 @@ def follow_switches(session: Session, first: Solved, tol: float) -> Refined:
             readings == _MOST_READINGS
             or not solved.mesh.survey
             or solved.transcription.is_wide
-            or steps.errors.states.max() > _READABLE
+            or steps.errors.states.max() > READABLE
         ):
             continue
         arcs, clear = read_arcs(solved)

@@ -25,6 +25,7 @@ from ocp.direct.transcription.shooting import Shooting, stable_length
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, evaluate
 from ocp.numerics.monitor import MethodFailure
+from ocp.numerics.piecewise import with_times
 from ocp.numerics.trajectory import Trajectory
 
 _INTERVALS, _DEGREE = 12, 4
@@ -35,7 +36,6 @@ _MOST_SHOOTING_INTERVALS = 400
 class _Start(NamedTuple):
     guess: Trajectory
     stepped: bool = False
-    fineness: int = 1
     ipopt: Mapping[str, Any] = {}
 
 
@@ -96,17 +96,10 @@ class _Starts:
     def straight_lines(self) -> _Start:
         return _Start(straight_lines(self._model, guessed_controls(self._model)), stepped=True)
 
-    def strong_controls(self) -> _Start:
-        options = {"obj_scaling_factor": 1.0, "mu_init": 0.1, "max_iter": 500}
-        return _Start(_with_controls_at(self._model, 0.5, 16), ipopt=options)
-
     def least_violation(self) -> _Start | None:
         setting = _setting(self._model, self._equations, self.tried[0])
         self.nearest, self.violations = _least_violation(self._session, setting, [self.tried[0], self.tried[-1]])
         return _Start(self.nearest, stepped=not self.violations) if self.nearest else None
-
-    def finer_mesh(self) -> _Start:
-        return _Start(self.nearest or self.tried[0], fineness=4, ipopt={"mu_strategy": "adaptive", "max_iter": 600})
 
 
 def _lengthened(model: Model, factor: float) -> Model:
@@ -126,7 +119,7 @@ def _with_controls_at(model: Model, level: float, longer: float) -> Trajectory:
 def _solve_from(session: Session, setting: Setting, start: _Start) -> Solved:
     guess, model = start.guess, setting.model
     session.monitor.check(session.last or guess)
-    mesh = _first_mesh(session, setting, guess, start.fineness)
+    mesh = _first_mesh(session, setting, guess, 1)
     if guess.costates and not mesh.survey:
         return session.warm(setting, mesh, guess, close=False)
     guess = disturbed(model, guess, setting.scales)
@@ -211,9 +204,8 @@ def _first_mesh(session: Session, setting: Setting, guess: Trajectory, fineness:
             raise MethodFailure("failed", [f"shooting is not suitable here: {cause}; use collocation"])
         intervals = max(intervals, int(needed))
     knots = np.concatenate([[model.start], model.fixed_edges(guess.end), [guess.end]])
-    mesh = fitted_mesh(knots, intervals, degree, guess.states, most).including(
-        model.time_marks(guess.parameters, guess.end), knots
-    )
+    mesh = fitted_mesh(knots, intervals, degree, guess.states, most)
+    mesh = mesh.with_edges(with_times(mesh.edges, model.time_marks(guess.parameters, guess.end), 0.1))
     inside = guess.junctions[(guess.junctions > model.start) & (guess.junctions < guess.end)]
     inside = inside[np.abs(inside[:, None] - knots).min(axis=1) > 1e-9 * (guess.end - guess.start)]
     return replace(mesh.including(inside, knots), corners=inside[: 0 if survey else None], survey=survey)

@@ -190,9 +190,10 @@ class GaussEquations:
         masses = np.diff(totals.reshape(len(edges) - 1, count + 1, len(c.limits)), axis=1)
         masses = np.where(self.once[:, None], masses.sum(axis=1, keepdims=True), masses)
         inner = self._add_multipliers(masses, self.scales.rows, c.equality, shares, at_nodes)
-        wanted = np.stack([starts, ends], axis=1)
+        # Along a polynomial the edges could share the nodes' load in any way. With little weight they take little.
+        light = weights[0] / 2 * self.shares * np.where(varying.any(axis=1), 0.1, 1)
         return inner, self._add_multipliers(
-            0, self.scales.rows, False, weights[0] * self.shares[:, None, None] / 2, wanted
+            0, self.scales.rows, False, light[:, None, None], np.stack([starts, ends], axis=1)
         )
 
     def _add_rate_limits(self) -> None:
