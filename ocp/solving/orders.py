@@ -53,7 +53,7 @@ def in_best_order(
     monitor.note("placing the chosen times")
     search = _Search(model, monitor)
     first = search.attempt(form.original.p, guess)
-    plan = first and first.form.restore(first.solved, passive=False)
+    plan = first.form.restore(first.solved, passive=False) if first else None
     attempts = [first, *(search.attempt(p, None) for p in (_scanned(model, plan)[:_STARTS] if scan else ()))]
     if not (found := [attempt for attempt in attempts if attempt]):
         return form, guess and form.lift(guess)
@@ -80,7 +80,7 @@ class _Search:
         except MethodFailure as failure:
             if failure.status == "interrupted":
                 raise
-            return failure.last and _Attempt(form, failure.last, False)
+            return _Attempt(form, failure.last, False) if failure.last else None
 
     def descend(self, best: _Attempt) -> _Attempt:
         while len(self.tried) < _MOST_SOLVES:
@@ -133,7 +133,7 @@ def _crossings(attempt: _Attempt) -> Iterator[Array]:
             p[free] += gradients[k] * (_PAST * span - excesses[k]) / (gradients[k] @ gradients[k])
             for step in reversed(form.steps):
                 p = step.source_parameters(p)
-            if _is_in_order(model, p) and np.array_equal(*(q[list(model.free)] for q in (p, at_values(model, p).p))):
+            if _is_in_order(model, p) and (p == at_values(model, p).p)[list(model.free)].all():
                 yield p
 
 
@@ -149,7 +149,7 @@ def _scanned(model: Model, plan: Trajectory | None) -> list[Array]:
             p[index] = (a + b) / 2
             with suppress(IntegrationError):
                 if _is_in_order(model, p):
-                    run = integrate(model, plan and plan.controls, p=p, tolerance=1e-6, patient=False)
+                    run = integrate(model, plan.controls if plan else None, p=p, tolerance=1e-6, patient=False)
                     found.append((-run.objective if model.maximize else run.objective, p))
         found.sort(key=lambda pair: pair[0])
         best = found[0][1] if found else best

@@ -7,7 +7,7 @@ keep the order that they have at the model's guesses; `borders` tells where anot
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import casadi as ca
@@ -20,20 +20,11 @@ from ocp.numerics.piecewise import Piecewise, merge_edges
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.closing import Closing
 from ocp.transforms.draft import Draft
+from ocp.transforms.knots import is_lost, place_knots
 from ocp.transforms.ordering import Ordering
 from ocp.transforms.redraft import Redraft
 from ocp.transforms.sampling import edges_with
 from ocp.transforms.steps import step_function
-
-# As a share of the horizon: times this close at the guesses are one and the same.
-_SAME = 1e-11
-
-
-@dataclass
-class _Knot:
-    time: ca.SX
-    guess: float
-    place: float = np.nan  # on the clock; NaN until a moving knot is given one
 
 
 class Clock(Redraft):
@@ -45,7 +36,7 @@ class Clock(Redraft):
 
     def edit(self, draft: Draft) -> None:
         model, s = draft.model, draft.t
-        knots, beyond = _knots(draft)
+        knots, beyond = place_knots(draft)
         moving = np.array([not time.is_constant() for time in ca.vertsplit(model.switch_times(draft.p))])
         stages = []
         for a, b in pairwise(knots):
@@ -69,7 +60,7 @@ class Clock(Redraft):
         ordering = Ordering(draft)
         self._borders = [excess for excess in excesses if ordering.require(excess, "the order of the chosen times")]
         # A time that is no knot, as it falls on another, has only one-sided derivatives.
-        lost = [time for time in ca.vertsplit(model.switch_times(draft.p)) if _is_lost(draft, time, knots)]
+        lost = [time for time in ca.vertsplit(model.switch_times(draft.p)) if is_lost(draft, time, knots)]
         self._one_sided = tuple(symbol.name() for symbol in ca.symvar(column(lost)))
         self._moved = [knot.guess for knot in knots if knot.guess != knot.place]
         self._times, self._places = times, np.array([knot.place for knot in knots])
@@ -133,47 +124,6 @@ class Clock(Redraft):
         )
 
 
-def _knots(draft: Draft) -> tuple[list[_Knot], ca.SX]:
-    """The moving times and their fixed neighbours, and the excesses that keep the others outside the horizon."""
-    model, start, end = draft.model, draft.model.start, draft.model.end
-    same = _SAME * (end - start)
-    formulas = [time for time in ca.vertsplit(model.switch_times(draft.p)) if not time.is_constant()]
-    found = sorted((_Knot(time, draft.value(time)) for time in formulas), key=lambda knot: knot.guess)
-    guesses = np.array([knot.guess for knot in found])
-    # Breakpoints include the times that only parameters move.
-    plain = replace(model, breakpoints=np.array([t for t in model.breakpoints if (np.abs(guesses - t) > same).all()]))
-    stated = [float(time) for time in ca.vertsplit(model.switch_times(draft.p)) if time.is_constant()]
-    edges = np.union1d(plain.fixed_edges(2 * end - start), [time for time in stated if time > start + same])
-    anchors = np.array([start, *edges[edges < end - same], end])
-    fixed = [_Knot(ca.SX(time), time, time) for time in anchors]
-    fixed[-1].time = draft.p[-1] if model.free_end else model.horizon(draft.p)
-    beyond = [knot.time - start for knot in found if knot.guess < start - same]
-    beyond += [fixed[-1].time - knot.time for knot in found if knot.guess > end + same]
-    if model.free_end and (edges > end).any():
-        beyond.append(draft.p[-1] - edges[edges > end][0])
-        fixed[-1].place = 0.8 * end + 0.2 * (anchors[-2] + edges[edges > end][0]) / 2
-    knots = fixed[:1]
-    for a, b in pairwise(fixed):
-        inner = [knot for knot in found if a.guess + same < knot.guess < b.guess - same]
-        inner = [knot for k, knot in enumerate(inner) if k == 0 or knot.guess - inner[k - 1].guess > same]
-        for k, knot in enumerate(inner, 1):
-            # Partly evenly spaced, so that a stage that is short at the guesses has room to grow.
-            share = 0.7 * (knot.guess - a.guess) / (b.guess - a.guess) + 0.3 * k / (len(inner) + 1)
-            knot.place = a.place + share * (b.place - a.place)
-        if inner or b is fixed[-1]:
-            knots += [*([] if knots[-1] is a else [a]), *inner, b]
-    return knots, column(beyond)
-
-
-def _is_lost(draft: Draft, time: ca.SX, knots: list[_Knot]) -> bool:
-    model, guess = draft.model, draft.value(time)
-    return (
-        not time.is_constant()
-        and model.start < guess < model.end
-        and all(knot.guess != guess or knot.time.is_constant() for knot in knots)
-    )
-
-
 def _warped(function: Piecewise, places: Array, times: Array, density: bool) -> Piecewise:
     """A function on the clock as one of the true time, without the stages that have no length."""
     function = Piecewise.sampled(edges_with(function.edges, places), function.degree, function)
@@ -183,13 +133,3 @@ def _warped(function: Piecewise, places: Array, times: Array, density: bool) -> 
     if density:
         coefficients = coefficients * (np.diff(function.edges)[kept] / np.diff(edges)[kept])[:, None, None]
     return Piecewise(np.concatenate([times[:1], edges[:-1][kept][1:], times[-1:]]), coefficients)
-
-
-def untied(model: Model) -> Model:
-    """With guesses at which no chosen time meets another time by chance, so that their order is clear."""
-    if not ("chosen times" in model.features or (model.delays and model.free_end)):
-        return model
-    p, free, (lower, upper) = model.p.copy(), list(model.free), model.z_bounds
-    step = 1e-8 * np.minimum(upper - lower, model.end - model.start) * np.sqrt(np.arange(len(free)) + 2.5)
-    p[free] += np.where(p[free] + step < upper, step, -step)
-    return replace(model, p=p)

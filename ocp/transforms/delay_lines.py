@@ -84,7 +84,8 @@ def _signals(draft: Draft, past: ca.SX) -> list[tuple[ca.SX, ca.SX]]:
     found: list[tuple[ca.SX, ca.SX]] = []
 
     def with_terms_named(expressions: ca.SX) -> ca.SX:
-        roots, terms = ca.vertsplit(ca.cse(expressions)), {}
+        roots = ca.vertsplit(ca.cse(expressions))
+        terms: dict[int, ca.SX] = {}
         for node in nodes(roots):
             keys = {part.element_hash() for part in operands(node)}
             if node.is_constant() or (keys and keys <= constant):

@@ -17,7 +17,7 @@ from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.algebraic import AlgebraicVariables
-from ocp.transforms.clock import Clock, untied
+from ocp.transforms.clock import Clock
 from ocp.transforms.control_shifts import ControlShifts
 from ocp.transforms.delay_lines import DelayLines
 from ocp.transforms.delays import Delays
@@ -26,6 +26,7 @@ from ocp.transforms.discrete_jumps import DiscreteJumps
 from ocp.transforms.fixed_controls import FixedControls
 from ocp.transforms.jumps import Jumps
 from ocp.transforms.kinks import Kinks
+from ocp.transforms.knots import untied
 from ocp.transforms.maximising import Maximising
 from ocp.transforms.mixed_levels import MixedLevels
 from ocp.transforms.passive import PassiveStates

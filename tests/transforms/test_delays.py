@@ -86,3 +86,20 @@ def test_blocks_are_the_longest_that_divide_every_lag():
 def test_interpolation_between_blocks_is_exact_for_polynomials():
     weights = blocks.stencil(9, 3.3, 9)
     assert sum(weight * block**5 for block, weight in weights.items()) == approx(5.7**5)
+
+
+@pytest.mark.slow
+def test_a_lag_between_blocks_is_interpolated(integrator):
+    problem = integrator(end=3, start=1, rate="u + 0.5 * u(t - 1) - 0.3 * x(t - 0.7071)")
+    problem.minimize("x^2 + 10 * u^2")
+    solution = ocp.solve(problem, starts=1)
+    assert solution.verdict == "verified", solution.reasons
+    assert "x(t - 0.7071) had to be interpolated" in solution.reasons[0]
+
+
+@pytest.mark.slow
+def test_a_free_final_time_moves_through_the_blocks(integrator, solved):
+    problem = integrator(end={"min": 1.2, "max": 9, "guess": 3.5}, target=7, rate="u + u(t - 1)")
+    problem.minimize("1 + u^2")
+    solution = solved(problem)
+    assert (solution.objective, solution.final_time) == approx((7.75, 4.25))
