@@ -19,7 +19,7 @@ from heat.inputs.checks import LONGEST
 from heat.inputs.shipment import Shipment
 
 
-class Course(Protocol):
+class ThermalCourse(Protocol):
     """`scan` has enough times to show each rise and fall. Differences under `noise`, in K, mean nothing.
 
     The measures at the time `touch` stand for all before it: see `contact_time`.
@@ -108,14 +108,14 @@ def follow(
     level: int,
     like: Shipment | None = None,
     until: Until | None = None,
-) -> Course:
+) -> ThermalCourse:
     """Follow a journey accurately between the two `times`. `like` is as in `make_grid`.
 
     `until` may end a march early, and the course then keeps its last values.
     """
     shortest, end = times
     starts = shipment.starts(initial)
-    course: Course
+    course: ThermalCourse
     if shipment.changes_phase:
         grid = make_grid(shipment, shortest, level, like)
         spread = max(float(np.ptp(np.append(ambient.values, starts))), 1e-3)

@@ -25,7 +25,7 @@ _AT_REST = 1e-5  # K
 
 
 class MeltingCourse:
-    """See `heat.engine.course.Course`."""
+    """See `heat.engine.course.ThermalCourse`."""
 
     noise, touch = 1e-4, 0.0
 

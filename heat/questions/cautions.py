@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from heat.engine.course import Course, follow, settling_time
+from heat.engine.course import ThermalCourse, follow, settling_time
 from heat.engine.scanning import contact_time, shortest_time
 from heat.inputs.journey import Journey
 from heat.inputs.materials import MATERIALS, Material
@@ -28,7 +28,7 @@ def _lacks_latent_heat(material: Material) -> bool:
     return not material.latent_heat and (_resembles(material, "water") or _resembles(material, "ice"))
 
 
-def _freezing(course: Course, initial: float) -> list[str]:
+def _freezing(course: ThermalCourse, initial: float) -> list[str]:
     scanned = course.measures(course.scan)
     time = Watch("coldest", -_SLIGHT).first_passed(course, scanned)
     contents = course.volumes.materials[0]
@@ -41,7 +41,7 @@ def _freezing(course: Course, initial: float) -> list[str]:
     return [f"the contents cross 0 °C: from {initial:g} °C their coldest point falls below it {when}, and may freeze"]
 
 
-def _latent_heat_left_out(course: Course, shipment: Shipment, initial: float) -> list[str]:
+def _latent_heat_left_out(course: ThermalCourse, shipment: Shipment, initial: float) -> list[str]:
     times = course.scan[:: course.scan.size // 2000 + 1]
     fields = np.vstack([course.fields(part) for part in np.array_split(times, times.size // 200 + 1)])
     found = []
@@ -71,7 +71,7 @@ def _packing(shipment: Shipment, journey: Journey) -> list[str]:
     return found
 
 
-def cautions(shipment: Shipment, journey: Journey, course: Course | None = None) -> list[str]:
+def cautions(shipment: Shipment, journey: Journey, course: ThermalCourse | None = None) -> list[str]:
     """The warnings for a journey, which may be endless. Without a `course`, a coarse one is followed if need be."""
     found, initial, ambient = _packing(shipment, journey), journey.initial, journey.ambient
     everything = np.append(ambient.values, shipment.starts(initial))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from heat.engine.course import Course, follow, settling_time
+from heat.engine.course import ThermalCourse, follow, settling_time
 from heat.engine.refinement import Accuracy, Refiner
 from heat.engine.roots import FallingRoot
 from heat.engine.scanning import resolved_times
@@ -95,8 +95,8 @@ def conditioning(
     def out_of_danger(time: float, _: np.ndarray, field: np.ndarray) -> bool:
         return time > times[0] and min(field.min(), journey.ambient.values.min()) > watch.limit
 
-    def answer(level: int) -> tuple[np.ndarray, Course]:
-        latest: list[tuple[float, Course]] = []
+    def answer(level: int) -> tuple[np.ndarray, ThermalCourse]:
+        latest: list[tuple[float, ThermalCourse]] = []
 
         def excess(start: float) -> float:
             announce(progress, f"Trying {stuff.name} at {start:.3g} °C", level)

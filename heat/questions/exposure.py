@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heat.engine.course import Course
+from heat.engine.course import ThermalCourse
 from heat.engine.melting import Until
 from heat.engine.scanning import first_above, peak, time_above
 from heat.inputs.ambient import Signal
@@ -35,18 +35,18 @@ class Watch:
     def excess(self, measures: np.ndarray) -> np.ndarray:
         return self.beyond(measures[..., HISTORIES.index(self.measure)])
 
-    def _history(self, course: Course) -> Callable[[np.ndarray], np.ndarray]:
+    def _history(self, course: ThermalCourse) -> Callable[[np.ndarray], np.ndarray]:
         return lambda t: self.excess(course.measures(t))
 
-    def worst(self, course: Course, scanned: np.ndarray | None = None) -> tuple[float, float]:
+    def worst(self, course: ThermalCourse, scanned: np.ndarray | None = None) -> tuple[float, float]:
         """The time and size of the largest excess after the start. `scanned` holds the measures at `course.scan`."""
         return peak(self._history(course), course.scan, None if scanned is None else self.excess(scanned))
 
-    def first_passed(self, course: Course, scanned: np.ndarray) -> float:
+    def first_passed(self, course: ThermalCourse, scanned: np.ndarray) -> float:
         """When the limit is first passed; inf if it is not."""
         return first_above(self._history(course), course.scan, self.excess(scanned), course.noise)
 
-    def time_past(self, course: Course, times: np.ndarray, measures: np.ndarray) -> float:
+    def time_past(self, course: ThermalCourse, times: np.ndarray, measures: np.ndarray) -> float:
         return time_above(self._history(course), times, self.excess(measures), course.noise)
 
 

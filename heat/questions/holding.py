@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from heat.engine.course import Course, follow, settling_time
+from heat.engine.course import ThermalCourse, follow, settling_time
 from heat.engine.refinement import Accuracy, Extrapolation, Refiner
 from heat.engine.scanning import contact_time, shortest_time
 from heat.inputs.ambient import Ambient
@@ -70,7 +70,7 @@ class Crossings:
         if open_questions:
             self._search(open_questions)
 
-    def _run(self, watches: list[Watch], times: tuple[float, float], level: int) -> tuple[np.ndarray, Course]:
+    def _run(self, watches: list[Watch], times: tuple[float, float], level: int) -> tuple[np.ndarray, ThermalCourse]:
         announce(self._progress, "Hold time of the " + ", ".join(watch.measure for watch in watches), level)
         ambient = self._journey.ambient
         until = until_decided(watches, ambient, times[0])
@@ -83,7 +83,7 @@ class Crossings:
 
         return np.array([crossing(watch) for watch in watches]), course
 
-    def _refined(self, watches: list[Watch], shortest: float, end: float) -> Extrapolation[Course]:
+    def _refined(self, watches: list[Watch], shortest: float, end: float) -> Extrapolation[ThermalCourse]:
         least = min(1.0, end)
         return self._refine(
             lambda level: self._run(watches, (shortest, end), level), lambda times: np.maximum(times, least), (0.0, end)

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from heat.engine.course import Course, LinearCourse, follow, packing_response
+from heat.engine.course import LinearCourse, ThermalCourse, follow, packing_response
 from heat.engine.refinement import Accuracy, Refiner
 from heat.engine.response import discretise
 from heat.engine.roots import FallingRoot
@@ -42,7 +42,7 @@ class PrecoolingRecord(Answer):
     lower_limit: float | None
 
 
-def _superposed(shipment: Shipment, journey: Journey, level: int) -> tuple[np.ndarray, Course]:
+def _superposed(shipment: Shipment, journey: Journey, level: int) -> tuple[np.ndarray, ThermalCourse]:
     """Without latent heat every temperature is linear in the start, so one run from the limit tells all."""
     limit, ambient, times = journey.limit, journey.ambient, resolved_times(shipment, journey)
     volumes, blocks = discretise(shipment, *times, level)
@@ -72,13 +72,15 @@ def _superposed(shipment: Shipment, journey: Journey, level: int) -> tuple[np.nd
     return np.append(arrival, min(throughout, limit)), course
 
 
-def _searched(refine: Refiner, journey: Journey, level: int, roots: list[FallingRoot]) -> tuple[np.ndarray, Course]:
+def _searched(
+    refine: Refiner, journey: Journey, level: int, roots: list[FallingRoot]
+) -> tuple[np.ndarray, ThermalCourse]:
     """With latent heat each start is sought on its own. A warmer start leaves every point at least as warm."""
     shipment, arrival = refine.shipment, np.array([journey.duration])
     times = resolved_times(shipment, journey)
 
     @lru_cache(maxsize=2)
-    def run(start: float) -> Course:
+    def run(start: float) -> ThermalCourse:
         return follow(shipment, journey.ambient, start, times, level)
 
     def room(column: int, start: float) -> float:
@@ -87,7 +89,7 @@ def _searched(refine: Refiner, journey: Journey, level: int, roots: list[Falling
             return float(journey.limit - course.measures(arrival)[0, column]) + course.noise
         return course.noise - Watch("warmest", journey.limit).worst(course)[1]
 
-    latest: list[Course] = []
+    latest: list[ThermalCourse] = []
     near = refine.closeness(level) * max(abs(journey.ambient.values - journey.limit).max(), 1.0)
     starts = [root.find(partial(room, column), near, refine.onward(level)) for column, root in enumerate(roots)]
     return np.array(starts), latest[0]
@@ -120,7 +122,7 @@ def precool(
     refine = Refiner.to(tol, vial, runs=6 if vial.changes_phase else 2)
     roots = [FallingRoot(journey.limit, -1.0, 200.0, (ABSOLUTE_ZERO, most)) for most in [HOTTEST] * 3 + [journey.limit]]
 
-    def answer(level: int) -> tuple[np.ndarray, Course]:
+    def answer(level: int) -> tuple[np.ndarray, ThermalCourse]:
         announce(progress, "Finding the start", level)
         return _searched(refine, journey, level, roots) if vial.changes_phase else _superposed(vial, journey, level)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heat.engine.course import Course, follow
+from heat.engine.course import ThermalCourse, follow
 from heat.engine.refinement import Accuracy, Refiner
 from heat.engine.scanning import resolved_times
 from heat.inputs.ambient import Ambient
@@ -101,7 +101,7 @@ class _Gauge:
         scale[: self._leeway.size] += self._leeway
         return scale
 
-    def read(self, course: Course) -> np.ndarray:
+    def read(self, course: ThermalCourse) -> np.ndarray:
         journey, t = self._journey, self._t
         ambient, initial, end = journey.ambient, journey.initial, journey.duration
         times = np.unique(np.concatenate([t, course.scan, np.linspace(0, end, 241), np.geomspace(end / 1e5, end, 160)]))
@@ -130,7 +130,9 @@ class _Gauge:
         )
 
 
-def _maps(course: Course, shipment: Shipment, initial: float, t: np.ndarray, bounds: tuple[float, float]) -> Maps:
+def _maps(
+    course: ThermalCourse, shipment: Shipment, initial: float, t: np.ndarray, bounds: tuple[float, float]
+) -> Maps:
     volumes, starts = course.volumes, shipment.starts(initial)
     packed = initial + volumes.weighted(np.subtract(starts, initial)) / volumes.capacity
     fields = np.clip(np.where(t[:, None] > 0, course.fields(t), packed), *bounds)
@@ -162,7 +164,7 @@ def simulate(
     shortest = max(t[t > 0].min(initial=shortest), end * 1e-9)
     gauge = _Gauge(vial, journey, t)
 
-    def answer(level: int) -> tuple[np.ndarray, Course]:
+    def answer(level: int) -> tuple[np.ndarray, ThermalCourse]:
         announce(progress, "Following the journey", level)
         course = follow(vial, journey.ambient, journey.initial, (shortest, end), level)
         return gauge.read(course), course

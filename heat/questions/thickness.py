@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from heat.engine.course import Course, follow
+from heat.engine.course import ThermalCourse, follow
 from heat.engine.refinement import Extrapolation, Refiner
 from heat.engine.roots import FallingRoot
 from heat.engine.scanning import resolved_times, shortest_time
@@ -36,7 +36,7 @@ def least_thickness(
     most: float,
     tol: float | None,
     progress: Progress | None,
-) -> Extrapolation[Course]:
+) -> Extrapolation[ThermalCourse]:
     """`packed` gives the shipment for a thickness of the material with this `name`, which may be up to `most`."""
     refine, times = Refiner.to(tol, packed(most), runs=2), resolved_times(packed(most), journey)
     touching = np.array(packed(most).starts(journey.initial)[:2])
@@ -44,7 +44,7 @@ def least_thickness(
         # The first touch cannot break these limits, and a march shows every later time, so the grid can be coarser.
         times = min(shortest_time(journey.ambient, journey.duration), journey.duration / 16), journey.duration
 
-    def run(thickness: float, level: int, like: Shipment | None = None) -> tuple[float, Course]:
+    def run(thickness: float, level: int, like: Shipment | None = None) -> tuple[float, ThermalCourse]:
         announce(progress, f"Trying {1e3 * thickness:.3g} mm of {name}", level)
         course = follow(packed(thickness), journey.ambient, journey.initial, times, level, like)
         scanned = course.measures(course.scan)
@@ -64,8 +64,8 @@ def least_thickness(
     like, bounds = packed(guess), (math.log(_THINNEST), math.log(min(4 * most, 100)))
     root = FallingRoot(math.log(guess), min(-room, -1e-3), 0.7, bounds)
 
-    def answer(level: int) -> tuple[np.ndarray, Course]:
-        latest: list[Course] = []
+    def answer(level: int) -> tuple[np.ndarray, ThermalCourse]:
+        latest: list[ThermalCourse] = []
 
         def excess_at(logarithm: float) -> float:
             value, course = run(max(math.exp(logarithm), _THINNEST), level, like)

@@ -64,7 +64,8 @@ def _outline(axes: Axes, shipment: Shipment, level: bool) -> None:
 def _draw(axes: Axes, cut: _Cut, shipment: Shipment, limits: list[float], scale: np.ndarray) -> QuadContourSet:
     x, y, field = cut.across, cut.up, cut.field
     levels = MaxNLocator(20).tick_values(scale.min() - 1e-3, scale.max() + 1e-3)
-    filled = axes.contourf(x, y, field, levels=levels, cmap="viridis")
+    # Large parts lie at a melting point, which is often a level: rounding must not choose their colour.
+    filled = axes.contourf(x, y, field + 5e-4, levels=levels, cmap="viridis")
     if crossed := [limit for limit in limits if field.min() < limit - 1e-3 and limit + 1e-3 < field.max()]:
         axes.contour(x, y, field, levels=crossed, colors="white", linestyles="--", linewidths=1.2)
     if cut.frozen is not None and cut.frozen.max() > 0.5:
