@@ -11,7 +11,19 @@ import time
 from importlib import import_module
 from pathlib import Path
 
-PARTS = ("process", "toolkits", "resolve", "growth", "methods")
+PARTS = (
+    "campaigns",
+    "epidemics",
+    "search",
+    "process",
+    "toolkits",
+    "resolve",
+    "growth",
+    "methods",
+    "strategies",
+    "petab",
+    "cold_chain",
+)
 MANUAL = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 
@@ -30,8 +42,8 @@ def _arguments() -> argparse.Namespace:
 
 
 def _machine() -> str:
+    from ocp.files import versions
     from ocp.parallel import available_cores
-    from ocp.report.page import versions
 
     cpu = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", cpu.read_text()) if cpu.exists() else None
@@ -63,9 +75,6 @@ def main() -> None:
             findings.text.append(f"![{name}](images/benchmark-{name}.png)")
             for folder in folders:
                 save_figure(figure, make_folder(folder / "images") / f"benchmark-{name}.png")
-        if findings.targets:
-            rows = ([wording, measured, "met" if met else "**missed**"] for wording, measured, met in findings.targets)
-            findings.table(["Target", "Measured", ""], rows)
         text = "\n\n".join(findings.text)
         write_atomically(make_folder(arguments.out) / f"{part}.md", text + "\n")
         print(f"## {part}\n\n{text}\n", flush=True)

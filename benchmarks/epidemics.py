@@ -1,4 +1,4 @@
-"""Epidemic problems with linear costs, caps, dates and several optima, on default options against the best values known."""
+"""Epidemic problems with linear costs, caps, dates and several optima, against the best values known."""
 
 from __future__ import annotations
 

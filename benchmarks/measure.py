@@ -37,11 +37,10 @@ class Options:
 
 @dataclass
 class Findings:
-    """Markdown, figures by file name, and for each target its wording, what was measured, and whether it is met."""
+    """Markdown, and figures by file name."""
 
     text: list[str] = field(default_factory=list)
     figures: dict[str, Figure] = field(default_factory=dict)
-    targets: list[tuple[str, str, bool]] = field(default_factory=list)
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]

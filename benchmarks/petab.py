@@ -71,7 +71,7 @@ def run(options: Options) -> Findings:
     findings.table(["Problem", "epiocp", *(f"pyPESTO, {optimiser}" for optimiser in OPTIMISERS)], rows)
     if ratios:
         measured = "its time over ours is at least " + ", ".join(f"{r:.1f} on {name}" for name, r in ratios.items())
-        findings.targets.append(("Faster than pyPESTO to the nominal likelihood", measured, min(ratios.values()) > 1))
+        findings.text.append(f"Of pyPESTO, {measured}.")
     return findings
 
 

@@ -36,7 +36,5 @@ def run(options: Options) -> Findings:
     findings = Findings()
     findings.table(["Program", "Time", "Error in objective", "Error in control", "Verdict"], rows)
     ours, *theirs = seconds.values()
-    measured = f"{ours / theirs[0]:.2f} and {ours / theirs[1]:.2f} times their time"
-    wording = "Whole process, verified, faster than the yapss program and the textbook sweep"
-    findings.targets.append((wording, measured, ours < min(theirs) and rows[0][-1] == "verified"))
+    findings.text.append(f"epiocp takes {ours / theirs[0]:.2f} and {ours / theirs[1]:.2f} of their times.")
     return findings

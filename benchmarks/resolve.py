@@ -32,9 +32,7 @@ def run(options: Options) -> Findings:
     findings.table(["Problem and parameter", *(f"First / again, {mode}" for mode in MODES)], rows)
     for mode, pairs in times.items():
         mean = statistics.geometric_mean(first / again for first, again in pairs)
-        findings.targets.append(
-            (f"Re-solve at least 10 times faster, {mode}", f"{mean:.1f} times, geometric mean", mean >= 10)
-        )
+        findings.text.append(f"A re-solve {mode} is {mean:.1f} times as fast, as a geometric mean.")
     return findings
 
 

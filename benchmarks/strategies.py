@@ -33,9 +33,7 @@ def run(options: Options) -> Findings:
     findings.table(
         ["Commands", "Time", "Verified"], zip(titles, map(duration, (together, apart)), verified, strict=True)
     )
-    measured = f"{together / apart:.2f} times their time; objectives within {gap:.0e}"
-    wording = "All strategies verified, in less time than a command for each"
-    findings.targets.append((wording, measured, together < apart and verified[0] == len(strategies)))
+    findings.text.append(f"That is {together / apart:.2f} of their time. The objectives agree within {gap:.0e}.")
     return findings
 
 

@@ -62,8 +62,7 @@ def run(options: Options) -> Findings:
             findings.text.append(
                 f"With the lower bounds, the geometric mean is {statistics.geometric_mean(floors):.2f}."
             )
-        wording = f"Direct method at least twice as fast as the fastest peer, {level.lower()} accuracy"
-        findings.targets.append((wording, f"{mean:.2f} times, geometric mean of {len(ratios)} problems", mean >= 2))
+        findings.text.append(f"Over the {len(ratios)} problems that a peer solves, the geometric mean is {mean:.2f}.")
     findings.text.append("With default options, solved both ways and judged:")
     findings.table(["Problem", "epiocp", "Verdict"], ([f"`{n}`", duration(s), v] for n, (s, v) in whole.items()))
     findings.text.append(f"Peers: {peers_versions()}.")

@@ -17,21 +17,21 @@ class Attempt(NamedTuple):
 
 
 ATTEMPTS = (
-    Attempt("start", "given plan", "there is a guess", ""),
-    Attempt("start", "simulation", "always", ""),
-    Attempt("start", "moderate controls", "IPOPT fails, or refinement shows its solution to be an artefact", ""),
-    Attempt("start", "straight lines", "likewise", ""),
-    Attempt("start", "least violation", "likewise; it also tells whether the limits can be met at all", ""),
-    Attempt("form", "logarithms", "IPOPT fails while a state has all but vanished", ""),
-    Attempt("mesh", "colder start", "IPOPT fails from the solution on the last mesh", ""),
-    Attempt("mesh", "tight barrier", "Newton's method cannot finish from IPOPT's solution", ""),
-    Attempt("mesh", "exact switches", "the steps of a linear control show a few clear arcs", ""),
-    Attempt("mesh", "step aside", "the second-order condition fails", ""),
+    Attempt("start", "given plan", "there is a guess", "obstacle from a guess"),
+    Attempt("start", "simulation", "always", "a control with a guess"),
+    Attempt("start", "moderate controls", "IPOPT fails, or finds an artefact of the mesh", "obstacle"),
+    Attempt("start", "straight lines", "likewise", "orbit"),
+    Attempt("start", "least violation", "likewise; it also tells whether the limits can be met at all", "pendulum"),
+    Attempt("form", "logarithms", "IPOPT fails while a state has all but vanished", "two-towns"),
+    Attempt("mesh", "colder start", "IPOPT fails from the solution on the last mesh", "hanging-chain from one start"),
+    Attempt("mesh", "tight barrier", "Newton's method cannot finish", "junctions of a second-order limit"),
+    Attempt("mesh", "exact switches", "the steps of a linear control show a few clear arcs", "double-integrator-fuel"),
+    Attempt("mesh", "step aside", "the second-order condition fails", "a minimum that becomes a saddle"),
     Attempt("search", "other starts", "simulated plans show a better plan, or that there may be other optima", ""),
     Attempt("search", "shifted plans", "the starts reach several optima", ""),
-    Attempt("indirect", "conditions on arcs", "the direct solution has a few known arcs", ""),
-    Attempt("indirect", "relaxed conditions", "it has not, or the conditions on them do not verify it", ""),
-    Attempt("agreement", "second direct solve", "the two solutions differ, and the indirect one is no worse", ""),
+    Attempt("indirect", "conditions on arcs", "the direct solution has a few known arcs", "bryson-denham to rounding"),
+    Attempt("indirect", "relaxed conditions", "it has not, or the conditions on them do not verify it", "fuller"),
+    Attempt("agreement", "second direct solve", "the two solutions differ, and the indirect one is no worse", "doses"),
 )
 
 
