@@ -46,6 +46,9 @@ def solve_scenarios(
     """
     check_workers(workers)
     model, solves = _with_parameters_of(problem, scenarios), _Solves(options, least_excess)
+    for one in scenarios:
+        for name in np.compress(~one.has_initial(model), model.state_names):
+            raise InputError(f"the initial value of {name} is free; a plan for scenarios needs it given, or a decision")
     try:
         nominal = solves.from_guess(model, options.get("guess"), "the nominal plan" if scenarios else "")
     except SolveError as error:

@@ -41,18 +41,13 @@ def gathered(
     controls, p = own_controls(model, plan), chosen_values(model, plan)
     parts = robust.copies.split(solved._trajectory)
     own = dict(zip((one.name for one in robust.copies.scenarios), parts, strict=True))
-    # The solver's own states serve where a simulation fails, or cannot know a free initial state.
-    runs = [
-        run
-        if run and (model.has_initial.all() or one.name not in own)
-        else replace(own[one.name], objective=run.objective if run else np.nan)
-        for one, run in zip(scenarios, robust.runs, strict=True)
-    ]
+    # A simulation can fail only in a scenario that was solved for, and the solver's own states then serve.
+    runs = [run or own[one.name] for one, run in zip(scenarios, robust.runs, strict=True)]
     costates = plan.costates and Piecewise(
         plan.costates.edges, np.sum([part.costates.coefficients for part in parts if part.costates], axis=0)
     )
     shown = replace(ensemble.at_mean(controls, p) or plan, costates=costates, junctions=plan.junctions)
-    objective = ensemble.objective(runs) if solved.violations or np.isnan(solved.objective) else solved.objective
+    objective = ensemble.objective(runs) if solved.violations else solved.objective
     idle = Piecewise.steps([plan.start, plan.end], [model.u_default])
     others = [ensemble.baseline(no_control_title(model), idle, p, run_scenarios(model, idle, scenarios, p))]
     if nominal:

@@ -50,7 +50,9 @@ def solve_robustly(
     chosen = chosen | _failing(model, first_runs, chosen, worst_case) or {0}
     plan = None
     while True:
-        picked = [scenarios[k] if differs else replace(scenarios[k], weight=1) for k in sorted(chosen)]
+        picked = [
+            scenarios[k] if differs and not worst_case else replace(scenarios[k], weight=1) for k in sorted(chosen)
+        ]
         copies = ScenarioCopies(model, picked, worst_case and len(picked) > 1)
         try:
             solution = solve(
@@ -63,6 +65,10 @@ def solve_robustly(
         if not (more := _failing(model, runs, chosen, worst_case)):
             return RobustPlan(copies, solution, plan, runs)
         chosen |= more
+        if solution._violations:
+            # Where the limits cannot be kept, the excess counts in every scenario that has one.
+            limits = Limits(model, _SLACK)
+            chosen |= {k for k, run in enumerate(runs) if run and limits.violations(run)}
 
 
 def chosen_values(model: Model, plan: Trajectory) -> Array:

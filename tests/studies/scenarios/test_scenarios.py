@@ -62,6 +62,8 @@ def test_the_weighted_mean_and_the_worst_case(discrete, sign):
     assert (mean.controls["u"][0], sign * mean.objective) == approx((7 / 8, 31 / 4 - 49 / 32), rel=1e-5)
     assert (worst.controls["u"][0], sign * worst.objective) == approx((0.5, 6.5), rel=1e-5)
     assert [sign * one["objective"] for one in worst.scenarios] == approx([6.5, 0.5, 6.5], rel=1e-5)
+    alone = ocp.solve(problem, scenarios=table[1:].assign(weight=[1, 0], b=[2, 3]), worst_case=True)
+    assert sign * alone.objective == approx(4.5, rel=1e-5)
     assert (mean.verdict, worst.verdict, worst.decisions) == ("verified", "verified", {})
 
 
