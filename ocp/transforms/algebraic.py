@@ -1,10 +1,9 @@
-"""An algebraic variable becomes a control that its equation ties down, or a formula if the equation is linear."""
+"""An algebraic variable becomes a formula if it has one, and otherwise a control that its equation ties down."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
-import casadi as ca
 import numpy as np
 
 from ocp.model.model import Model
@@ -13,14 +12,15 @@ from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.closing import Closing
 from ocp.transforms.draft import Draft, Row
 from ocp.transforms.redraft import Redraft
+from ocp.transforms.root_formulas import root_formulas
 from ocp.transforms.sampling import add, along, scatter
 from ocp.transforms.transform import LimitKey
 
-# A symbolic solve of a linear system grows with the cube of its size.
-_MOST_SOLVED = 3
-
 
 class AlgebraicVariables(Redraft):
+    # The number of Newton steps in a formula is found by simulation.
+    suits_any_parameters = False
+
     @staticmethod
     def applies(model: Model) -> bool:
         return model.algebraic is not None
@@ -28,9 +28,8 @@ class AlgebraicVariables(Redraft):
     def edit(self, draft: Draft) -> None:
         variables, draft.algebraic = draft.algebraic, []
         z, residuals = column(v.symbol for v in variables), column(v.rate for v in variables)
-        slopes = ca.jacobian(residuals, z)
-        self._formulas = None
-        if ca.depends_on(slopes, z) or not (len(variables) <= _MOST_SOLVED or slopes.is_tril() or slopes.is_triu()):
+        self._formulas = root_formulas(draft, z, residuals)
+        if self._formulas is None:
             draft.controls += variables
             draft.path += [Row(v.rate, True, f"the equation of {v.symbol.name()}", None) for v in variables]
             return
@@ -39,7 +38,6 @@ class AlgebraicVariables(Redraft):
                 if np.isfinite(draft.value(bound)):
                     label, limit = f"{word} of {z[k].name()}", LimitKey("control", draft.model.nu + k, side)
                     draft.path.append(Row(side * (z[k] - bound), False, label, None, (limit, 1.0)))
-        self._formulas = -ca.solve(slopes, ca.substitute(residuals, z, ca.SX.zeros(len(variables))))
         draft.substitute(z, self._formulas)
 
     def closed(self, closing: Closing) -> None:

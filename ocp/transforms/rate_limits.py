@@ -47,13 +47,6 @@ def _steer_by_rate(draft: Draft, j: int) -> None:
     control.rate = ca.if_else(is_set, 0, rate.symbol)
     if np.isnan(control.guess[0]) and control.initial is None:
         control.guess = (draft.model.u_default[j],) * 2
-    if not is_set.is_zero():
-        # A phase may set it to a bound, which would then bind with nothing to steer.
-        for side, word, bound in ((-1, "min", control.lower), (1, "max", control.upper)):
-            if np.isfinite(draft.value(bound)):
-                excess, key = ca.if_else(is_set, -1, side * (control.symbol - bound)), LimitKey("control", j, side)
-                draft.path.append(Row(excess, False, f"{word} of {control.symbol.name()}", None, (key, 1.0)))
-        control.lower, control.upper, control.guess = -np.inf, np.inf, (np.nan, np.nan)
     for phase in draft.phases:
         if control in phase.values:
             value, phase.values[rate] = phase.values.pop(control), ca.SX(0)

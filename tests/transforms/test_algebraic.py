@@ -21,3 +21,12 @@ def test_the_bound_of_an_algebraic_variable_is_priced(integrator, solved):
     solution = solved(problem)
     assert solution.objective == approx(8 - 20)
     assert solution.prices == approx({"max of z": 20 - 16}, rel=1e-5)
+
+
+def test_with_bounded_controls_an_easy_equation_becomes_a_formula(integrator, solved):
+    problem = integrator(target=2, rate="z", min=0, max=3)
+    problem.algebraic("z", "z^3 + z == u", guess=1)
+    problem.minimize("u^2")
+    solution = solved(problem)
+    assert solution._solved[0].model.control_names == ("u",)
+    assert (solution.objective, solution.algebraic["z"]) == (approx(8), approx(1, abs=1e-9))
