@@ -80,8 +80,8 @@ def slope_terms(c: Conditions, symbols: ca.SX) -> list[ca.SX]:
 
 
 def followed_limits(c: Conditions, plan: Trajectory, edges: Array, stepped: Array, sizes: Array) -> Array:
-    """Shape (intervals, controls): where a stepped control must vary, to follow a moving limit that it holds directly
-    or through one derivative. `sizes` are those of the limits."""
+    """Shape (intervals, controls): where a stepped control follows a moving limit, which it holds directly or
+    through one derivative. `sizes` are those of the limits."""
 
     def steering() -> Array:
         rates = ca.jtimes(c.rows, c.x, c.f)
@@ -99,6 +99,16 @@ def followed_limits(c: Conditions, plan: Trajectory, edges: Array, stepped: Arra
     # The first and the last interval on a limit hold a jump, which a step follows better than a polynomial.
     met: Array = np.vstack([c.mixed, values.max(axis=1) > -1e-6, c.mixed])
     return ((met[:-2] & met[1:-1] & met[2:]).astype(int) @ by > 0) & inside.any(axis=1)
+
+
+def drifting(plan: Trajectory, edges: Array, sizes: Array) -> Array:
+    """Shape (intervals, controls): where a control differs from both intervals beside. Elsewhere a step follows a limit
+    exactly, as when a rate is to be zero."""
+    means = np.diff(plan.controls.integral()(edges), axis=0) / np.diff(edges)[:, None]
+    changes = np.abs(np.diff(means, axis=0)) > 1e-5 * sizes
+    return (
+        np.vstack([changes[:1], changes]) & np.vstack([changes, changes[-1:]]) if len(changes) else np.isfinite(means)
+    )
 
 
 def pieces_for(regret: Array, allowed: float) -> Array:

@@ -77,13 +77,15 @@ def measure(c: Conditions, guess: Extremal) -> Scales:
     last = guess.points(edges[-1:])
     final = reach(c, "ends", lambda: ca.vertcat(model.terminal_cost(c.x, c.p), c.ends[0]), last, sizes)[0]
     costates = guess.costates.magnitude()
-    cost = max(float(lengths @ np.abs(running[:, 0])), final[0], (costates * x).max())
+    cost = max(float(lengths @ np.abs(running[:, 0])), final[0])
     # An optimal cost may be zero; what a modest detour would cost is not.
     detour = replace(points, x=points.x + 0.1 * x, u=points.u + 0.1 * u)
     extra = lengths @ np.abs(c.at("integrands", lambda: [c.running, c.integrands], detour)[0] - running)[:, 0]
     extra += abs(float(model.terminal_cost(last.x[0] + 0.1 * x, guess.p)))
     extra = float(np.nan_to_num(extra, posinf=0))
-    cost = max(cost, 1e-6 * extra) or 1.0
+    # A limit that given values already meet leaves its multiplier open, and the costates may then be of any size.
+    answer = (costates * x).max()
+    cost = max(cost, 1e-6 * extra, min(answer, 1e3 * max(cost, extra) or answer)) or 1.0
     natural = max(cost, extra) / x
     costates = np.where(costates > 1e-9 * natural, costates, 1e-3 * natural)
     moving = replace(sizes, costates=costates)

@@ -16,7 +16,7 @@ from ocp.numerics.piecewise import Piecewise, gauss, merge_edges, spread
 from ocp.numerics.trajectory import Trajectory
 from ocp.pontryagin.conditions import Conditions
 from ocp.pontryagin.extremal import from_trajectory, swings
-from ocp.pontryagin.regret import control_slopes, slope_terms
+from ocp.pontryagin.regret import control_slopes, followed_limits, slope_terms
 from ocp.pontryagin.scales import Scales
 from ocp.verify.check import CONTROL_LIMIT, RESIDUAL_LIMIT, Finding, finding
 
@@ -38,7 +38,7 @@ def residuals(c: Conditions, trajectory: Trajectory, scales: Scales) -> list[Fin
 class _Along:
     def __init__(self, c: Conditions, trajectory: Trajectory, scales: Scales) -> None:
         self.c, self.scales, self.path = c, scales, from_trajectory(c, trajectory)
-        path = self.path
+        path, self.trajectory = self.path, trajectory
         self.edges = edges = merge_edges(path.edges, path.controls.edges, path.multipliers.edges)
         self.junctions = np.append(trajectory.junctions, edges[[0, -1]])
         self.nodes = 1 if c.model.discrete else _NODES
@@ -115,11 +115,14 @@ class _Along:
         slope, size, curvature, own = control_slopes(c, self.points)
         # Without a cost of its own, a linear control is judged against the largest effect that it ever has.
         floor = self.scales.cost / self.scales.span / self.scales.u
-        size = np.where((own == 0) & (curvature <= 0), np.maximum(size.max(axis=0), 1e-6 * floor), size)
+        # So is one that an equation determines.
+        linear = (curvature <= 0) | c.row_controls[c.equality].any(axis=0)
+        size = np.where((own == 0) & linear, np.maximum(size.max(axis=0), 1e-6 * floor), size)
         for j in np.flatnonzero(c.held):
             period = self._movable_blocks(j)
             for values in (slope, size, curvature):
                 values[:, j] = np.bincount(period, self.weights * values[:, j])[period]
+        slope = self._as_steps_along_limits(slope, (curvature == 0).all(axis=0) & ~c.held)
         slope = np.sign(slope) * np.maximum(np.abs(slope) - RESIDUAL_LIMIT * size, 0)
         stiffness = np.where(curvature > 0, curvature, size / self.scales.u)
         best = np.clip(u - np.where(slope == 0, 0, slope / stiffness), *model.u_bounds)
@@ -132,6 +135,20 @@ class _Along:
             f"{model.control_names[which]} does not minimise the Hamiltonian at {model.moment(self.points.t[when])}"
         )
         return finding("the controls minimise the Hamiltonian", error, CONTROL_LIMIT, complaint)
+
+    def _as_steps_along_limits(self, slope: Array, linear: Array) -> Array:
+        """Where a step holds a state on its limit, the multiplier is known only as the sum across that step, and so the
+        slope only as the mean."""
+        edges, steps = self.trajectory.controls.edges, self.trajectory.controls.coefficients
+        if self.trajectory.arcs_known or self.c.model.discrete:
+            return slope
+        along = followed_limits(self.c, self.trajectory, edges, linear, self.scales.rows) & ~self.c.row_controls.any(
+            axis=0
+        )
+        along &= np.abs(steps[:, 1:]).sum(axis=1) < 1e-9 * self.scales.u
+        step, totals = np.searchsorted(edges[1:-1], self.points.t), np.zeros(along.shape)
+        np.add.at(totals, step, self.weights[:, None] * slope)
+        return np.where(along[step], (totals / np.diff(edges)[:, None])[step], slope)
 
     def _movable_blocks(self, j: int | np.integer) -> Array:
         """For each sample, its block of periods that can only move together, being tied by the rate limit."""

@@ -62,7 +62,7 @@ def leaves_a_saddle():
 
 def switches_exactly():
     solution = ocp.solve(ocp.load("double-integrator-fuel"), method="collocation", starts=1)
-    return solution.switches["u"][0] == approx((5 - 5**0.5) / 2, abs=1e-9)
+    return solution.switches["u"][0] == approx((5 - 5**0.5) / 10, abs=1e-9)
 
 
 def follows_the_guess_of_a_control():

@@ -22,7 +22,7 @@ from ocp.direct.transcription.mesh import Mesh
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import pieces_of, with_times
 from ocp.pontryagin.conditions import conditions_of
-from ocp.pontryagin.regret import followed_limits, joined_after_split, pieces_for, step_regret
+from ocp.pontryagin.regret import drifting, followed_limits, joined_after_split, pieces_for, step_regret
 
 _MOST_ROUNDS, _MOST_EFFORT, _EFFORT_IF_NEARLY = 15, 6, 0.7
 # An interval that holds a switch loses half of its regret, and one on a singular arc far less.
@@ -104,9 +104,7 @@ def _following(solved: Solved) -> Array:
     c, sizes = conditions_of(solved.setting.model), solved.scales
     limits = np.array([sizes.x[limit.index] if limit.side else sizes.path[limit.index] for limit in c.limits])
     followed = followed_limits(c, solved.trajectory, solved.mesh.edges, solved.setting.equations.switching, limits)
-    # A step follows a limit exactly if that needs no change, as when a rate is to be zero.
-    changes = np.abs(np.diff(solved.trajectory.controls.coefficients[:, 0], axis=0)) > 1e-6 * sizes.u
-    return followed & np.vstack([changes[:1], changes]) & np.vstack([changes, changes[-1:]])
+    return followed & drifting(solved.trajectory, solved.mesh.edges, sizes.u)
 
 
 def _finer(last: _Round, old: Mesh, aim: float) -> Mesh:

@@ -19,6 +19,7 @@ from ocp.pontryagin.conditions import Conditions
 from ocp.pontryagin.extremal import from_trajectory, swings
 from ocp.pontryagin.regret import (
     control_slopes,
+    drifting,
     followed_limits,
     joined_after_split,
     pieces_for,
@@ -43,9 +44,14 @@ def solve_relaxed(c: Conditions, guess: Trajectory, tol: float, monitor: Monitor
     accepted = 2 * step_regret(c, guess, stepped, scales.u)[0].sum() * (guess.error <= 10 * tol)
     allowed = max(accepted, 3 * _OBJECTIVE * tol * objective_size(guess, scales))
     joined = _unchanging(guess.controls, edges, scales)
+    most = 3 * len(edges) + 100
     for _ in range(_MOST_ROUNDS):
         monitor.note(f"indirect: relaxed conditions on {len(edges) - 1} intervals")
-        varying = (~stepped & ~c.held) | followed_limits(c, guess, edges, stepped, scales.rows)
+        followed = followed_limits(c, guess, edges, stepped, scales.rows)
+        varying = (~stepped & ~c.held) | (
+            followed & drifting(guess, guess.controls.edges, scales.u)[_parents(guess, edges)]
+        )
+        joined = joined & ~followed
         try:
             equations = GaussEquations(c, Grid(edges, _NODES, varying, joined), from_trajectory(c, guess), scales)
             path = Continuation(equations, monitor)
@@ -57,7 +63,8 @@ def solve_relaxed(c: Conditions, guess: Trajectory, tol: float, monitor: Monitor
         regret, guess = step_regret(c, guess, stepped, scales.u)
         excess, edges, joined = _assess(c, guess, joined, regret.sum(axis=1) / allowed, curved, scales, tol)
         found.append((excess, guess))
-        if excess <= 1:
+        stuck = len(found) > 2 and excess > found[-3][0] / 2
+        if excess <= 1 or stuck or len(edges) > most:
             break
     excess, best = min(found, key=lambda pair: pair[0])
     return replace(best, iterations=steps, error=excess * tol, arcs_known=False)
@@ -76,6 +83,10 @@ def _first_edges(c: Conditions, guess: Trajectory, scales: Scales, tol: float) -
         excess = np.hstack([2 * states / scales.x / _STATES, controls / scales.u / _CONTROLS]).max(axis=1) / tol
         edges = split_edges(edges, pieces_of(excess, _NODES + 1))
     return edges
+
+
+def _parents(guess: Trajectory, edges: Array) -> Array:
+    return np.searchsorted(guess.controls.edges[1:-1], (edges[:-1] + edges[1:]) / 2)
 
 
 def _unchanging(controls: Piecewise, edges: Array, scales: Scales) -> Array:
