@@ -22,8 +22,8 @@ def add_evidence(page: Page, solution: SolutionRecord) -> None:
 
     page.section("Evidence for the verdict")
     page.text(
-        "A verdict speaks of a local optimum of the model as written: it does not rule out a better plan of quite "
-        "another shape, and says nothing of whether the model is true."
+        "A verdict says that no small change improves the plan on the model as written, and that none of the other "
+        "plans tried is better. It does not prove that no better plan exists, or that the model is true."
     )
     if solution.checks:
         rows = [

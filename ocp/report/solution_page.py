@@ -22,7 +22,7 @@ _MAX_CALENDAR_MONTHS = 26
 _VERDICTS: dict[str, tuple[Literal["good", "warning", "bad"], str]] = {
     "verified": (
         "good",
-        "Two independent methods found the same plan, and a separate simulation of it confirms its outcomes.",
+        "Two methods agree on this plan, a separate simulation confirms it, and no other plan tried is better.",
     ),
     "checked": (
         "warning",

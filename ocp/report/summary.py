@@ -42,6 +42,11 @@ def headline(solution: SolutionRecord) -> dict[str, str]:
     facts |= {f"Decision {name}": number(value, 6) for name, value in decisions[:FEW]}
     if len(decisions) > FEW:
         facts["Further decisions"] = str(len(decisions) - FEW)
+    for method in solution.methods.values():
+        if method.get("starts", 1) != 1:
+            facts["Starts that reached this plan"] = f"{method.get('reached')} of {method['starts']}"
+    if names := solution.open_controls:
+        facts["Left open over most of the horizon"] = ", ".join(names[:FEW]) + ", ..." * (len(names) > FEW)
     if len(solution.local_optima) > 1:
         facts["Local optima found"] = ", ".join(f"{value:.7g}" for value in solution.local_optima[:FEW])
     return facts

@@ -57,6 +57,8 @@ class SolutionRecord(NamedSeries):
     _comparisons: tuple[Baseline, ...] | None = None
     # For controls with levels, the optimum when levels may be mixed
     relaxed_objective: float | None = None
+    # The controls that the optimum leaves undetermined over most of the horizon
+    open_controls: tuple[str, ...] = ()
     # What a solution read from a file cannot work out again
     _saved_findings: Mapping[str, Any] | None = None
     _saved_margins: Margins | None = None
@@ -139,6 +141,7 @@ class SolutionRecord(NamedSeries):
             "checks": [vars(check) | {"passed": check.passed} for check in self.checks],
             "local_optima": list(self.local_optima),
             "steps": list(self.steps),
+            "open_controls": list(self.open_controls),
             "t": t.tolist(),
             **sample,
             **self._findings(t),

@@ -90,6 +90,7 @@ _FILE: dict[str, Any] = {
     **_RUN,
     "relaxed_objective": _Optional(_Nullable(float), None),
     "phases": _Optional({str: {"start": float, "end": float}}, {}),
+    "open_controls": _Optional([str], []),
     "steps": _Optional([str], []),
     "alternatives": _Optional([_RUN], []),
     "definitions": _Optional({str: np.ndarray}, {}),

@@ -52,11 +52,11 @@ def solve_with_least_excess(model: Model, trial: Trajectory, **options: Any) -> 
     The result is an ordinary optimum if it lists no violations. Either way, its verdict is on the eased problem.
     """
     if not (sizes := Limits(model, _ROUNDING).sizes_of_broken(trial)):
-        return solve_model(model, guess=as_guess(model, trial), **options)
+        return solve_model(model, guess=as_guess(model, trial), warm=True, **options)
     period = model.hold.max(initial=0) or (model.end - model.start) / _PERIODS
     period = max(1, round(period)) if model.discrete else period
     elastic = Elastic(model, sizes, _PRICE * _range_of_objective(model, trial), period)
-    eased = solve_model(elastic.model, guess=as_guess(model, trial), **options)
+    eased = solve_model(elastic.model, guess=as_guess(model, trial), warm=True, **options)
     plan = elastic.restore(eased._trajectory)
     run = integrate(model, own_controls(model, plan), p=plan.parameters, x0=start_of(model, plan))
     run = replace(run, junctions=plan.junctions)

@@ -99,11 +99,11 @@ class _Solves:
         self._least_excess, self._began = least_excess, time.monotonic()
 
     def __call__(self, model: Model, start: Trajectory | None, stage: str) -> SolutionRecord:
-        return self.from_guess(model, as_guess(model, start) if start else None, stage)
+        return self.from_guess(model, as_guess(model, start) if start else None, stage, warm=True)
 
-    def from_guess(self, model: Model, guess: SolutionRecord | None, stage: str) -> SolutionRecord:
+    def from_guess(self, model: Model, guess: SolutionRecord | None, stage: str, warm: bool = False) -> SolutionRecord:
         if not self._least_excess:
-            return solve_model(model, guess=guess, **self._for(stage))
+            return solve_model(model, guess=guess, warm=warm, **self._for(stage))
         eased = solve_or_exceed_least(model, guess, **self._for(stage))
         if not eased._violations:
             return eased
