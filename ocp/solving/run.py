@@ -235,6 +235,7 @@ class Run:
             tuple(optimum.objective for optimum in optima),
             candidates,
             steps=tuple(self.monitor.steps),
+            open_controls=judgement.open_controls,
             _alternatives=tuple(alternatives),
             _solved=(self.form, judgement.solved),
             _options={"method": method, "tol": tol, "starts": starts or "search", "seed": seed},
