@@ -11,12 +11,16 @@ from ocp.tables.layout import as_text
 from ocp.transforms.scenarios import Scenario
 
 MOST_SCENARIOS = 10_000
+_REMARKS = ("note", "remark", "comment", "description")
 
 
 def read_scenarios(given: Any, problem: Problem) -> list[Scenario]:
     """A blank cell leaves the model's value. A family's name sets all its members, and `I(0)` an initial state."""
     declared = declarations_of(problem)
     sheet, table = read_table(given, "scenarios")
+    # A spreadsheet may add up the weights below them.
+    if len(table.rows) > 1 and as_text(table.rows[-1].cells[0]).casefold() in ("total", "totals", "sum"):
+        table.rows.pop()
     source, rows = table.grid.source, range(len(table.rows))
     if len(rows) > MOST_SCENARIOS:
         raise InputError(f"{source} has {len(rows):,} scenarios, and the most is {MOST_SCENARIOS:,}")
@@ -29,6 +33,8 @@ def read_scenarios(given: Any, problem: Problem) -> list[Scenario]:
         if not heading and not any(table.column(place)):
             continue
         name = column_of(heading, list(dict.fromkeys([*settable, *starts, "name", "scenario", "weight"])))
+        if name is None and heading.casefold().removesuffix("s") in _REMARKS:
+            continue
         if name is None:
             hint = f"; a column {heading}(0) gives its initial value" if heading in declared.states else ""
             hint = hint or suggestion(heading, [*settable, "name", "weight"])

@@ -14,7 +14,9 @@ from ocp.transforms.scenarios import Scenario
 
 @pytest.mark.slow
 def test_the_limit_holds_in_each_scenario(cli, tank, tmp_path):
-    (table := tmp_path / "futures.csv").write_text("name;a;weight\n<b>mild;0,8;2\nsame;;1\nsevere;1,5;1\n")
+    (table := tmp_path / "futures.csv").write_text(
+        "name;a;weight;Notes\n<b>mild;0,8;2;dry\nsame;;1\nsevere;1,5;1\nTotal;2,3;4\n"
+    )
     result = cli("solve", tank, "--scenarios", table, "--json", "--out", tmp_path / "out").json
     assert (result["verdict"], result["objective"]) == ("verified", approx(2))
     assert result["controls"]["u"] == approx([1] * len(result["t"]), abs=1e-5)
