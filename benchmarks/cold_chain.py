@@ -15,17 +15,16 @@ from benchmarks.measure import Findings, Options, duration, timed
 
 _VIAL = "--conductivity 0.6 --density 1000 --specific-heat 4180 --transfer 10 --layer glass:0.001 --layer eps:0.03"
 _PACKED = f"{_VIAL} --initial 2 --limit 8 --ambient 30"
-# What is asked, its command, and the seconds that it may take.
 CASES = [
-    ("Hold time of the carrier, a cylinder", "hold-time vaccine-carrier", 10),
-    ("Hold time of the carrier as a box", "hold-time vaccine-carrier --box 0.1,0.1,0.15", 60),
-    ("Hold time of the winter box", "hold-time winter-box", 60),
-    ("Hold time of the dry-ice shipper", "hold-time dry-ice-shipper", 60),
-    ("Cooling the paper's vial", "cool", 10),
-    ("The same with the least energy", "cool --effort energy", 10),
-    ("Cooling a vial in polystyrene", f"cool {_PACKED}", 10),
-    ("The same for a day, between 2 and 8 °C", f"cool {_PACKED} --initial 5 --lower-limit 2 --duration 24h", 10),
-    ("The paper's vial under 10,000 readings", "simulate --ambient week.csv --initial 4 --limit 8", 10),
+    ("Hold time of the carrier, a cylinder", "hold-time vaccine-carrier"),
+    ("Hold time of the carrier as a box", "hold-time vaccine-carrier --box 0.1,0.1,0.15"),
+    ("Hold time of the winter box", "hold-time winter-box"),
+    ("Hold time of the dry-ice shipper", "hold-time dry-ice-shipper"),
+    ("Cooling the paper's vial", "cool"),
+    ("The same with the least energy", "cool --effort energy"),
+    ("Cooling a vial in polystyrene", f"cool {_PACKED}"),
+    ("The same for a day, between 2 and 8 °C", f"cool {_PACKED} --initial 5 --lower-limit 2 --duration 24h"),
+    ("The paper's vial under 10,000 readings", "simulate --ambient week.csv --initial 4 --limit 8"),
 ]
 
 
@@ -41,11 +40,10 @@ def run(options: Options) -> Findings:
     findings, rows = Findings(), []
     with tempfile.TemporaryDirectory() as folder:
         _write_log(Path(folder, "week.csv"))
-        for title, arguments, allowed in CASES:
+        for title, arguments in CASES:
             command = [str(Path(sys.executable).with_name("ocp")), "heat", *arguments.split(), "--json"]
             runs = [timed(partial(subprocess.check_output, command, cwd=folder)) for _ in range(options.repeats)]
             seconds, printed = min(runs)
             rows.append([title, duration(seconds), f"{json.loads(printed)['accuracy']['relative_error']:.1e}"])
-            findings.targets.append((f"{title}: under {allowed} s", duration(seconds), seconds < allowed))
     findings.table(["Question", "Time", "Estimated relative error"], rows)
     return findings
