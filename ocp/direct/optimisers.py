@@ -77,7 +77,8 @@ class Optimisers:
         if not result.converged:
             last = made.read(result.point)
             self.monitor.check(self.last or last.trajectory)
-            self.monitor.report_setback(last.trajectory)
+            if not made.mesh.arcs:
+                self.monitor.report_setback(last.trajectory)
             raise IpoptFailure(result.status, last)
         return replace(result.point, iterations=0)
 

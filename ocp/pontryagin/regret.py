@@ -53,6 +53,8 @@ def step_regret(c: Conditions, plan: Trajectory, stepped: Array, sizes: Array) -
         slopes += prices[:, [row]] * normal
     users = c.row_controls[shared] / np.maximum(c.row_controls[shared].sum(axis=1, keepdims=True), 1)
     lost = np.maximum(slopes * falls, -slopes * rises) + (np.abs(prices) * slack)[:, shared] @ users
+    # The multiplier of a limit on the states is also in the costates, and must stay as they have it.
+    shared = shared[~c.cached("rows on states", lambda: pattern(c.rows, c.x).any(axis=1))[shared]]
     if len(shared) and plan.multipliers:
         path = _with_columns(
             plan.multipliers.path, shared, Piecewise.through(edges, nodes, prices.reshape(-1, _NODES, prices.shape[1]))
@@ -98,7 +100,11 @@ def followed_limits(c: Conditions, plan: Trajectory, edges: Array, stepped: Arra
     )
     # The first and the last interval on a limit hold a jump, which a step follows better than a polynomial.
     met: Array = np.vstack([c.mixed, values.max(axis=1) > -1e-6, c.mixed])
-    return ((met[:-2] & met[1:-1] & met[2:]).astype(int) @ by > 0) & inside.any(axis=1)
+    along, free = met[:-2] & met[1:-1] & met[2:], inside.any(axis=1) & stepped
+    followers = (along.astype(int) @ by > 0) & free
+    # What one leaves of a supply goes to those that share it.
+    shared = along & (followers.astype(int) @ c.row_controls.T > 0)
+    return followers | ((shared.astype(int) @ c.row_controls > 0) & free)
 
 
 def drifting(plan: Trajectory, edges: Array, sizes: Array) -> Array:

@@ -19,8 +19,10 @@ from ocp.direct.refinement.recovery import measured
 from ocp.direct.session import Session
 from ocp.direct.transcription.base import Solved
 from ocp.direct.transcription.mesh import Mesh
+from ocp.direct.transcription.setting import Setting
 from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import pieces_of, with_times
+from ocp.numerics.trajectory import Trajectory
 from ocp.pontryagin.conditions import conditions_of
 from ocp.pontryagin.regret import drifting, followed_limits, joined_after_split, pieces_for, step_regret
 
@@ -94,17 +96,22 @@ def _affordable(last: _Round, tol: float) -> Mesh:
     """The estimates are too rough to foresee a much finer mesh, so the aim is eased until it is not."""
     largest, old = last.result.errors.largest, last.result.solved.mesh
     unread = old.following is None and last.result.errors.states.max() > READABLE
-    aim, following = max(tol, largest / 100), _following(last.result.solved) if old.survey and not unread else None
+    aim, following = (
+        max(tol, largest / 100),
+        following_controls(next_setting(last.result.solved), last.result.solved.trajectory, old.edges)
+        if old.survey and not unread
+        else None,
+    )
     while len(mesh := _finer(last, replace(old, following=following), aim)) > 1.5 * len(old) + 50 and 2 * aim < largest:
         aim *= 1.5
     return mesh
 
 
-def _following(solved: Solved) -> Array:
-    c, sizes = conditions_of(solved.setting.model), solved.scales
+def following_controls(setting: Setting, plan: Trajectory, edges: Array) -> Array:
+    """Shape (intervals, controls): where a control that is otherwise a step must vary."""
+    c, sizes = conditions_of(setting.model), setting.scales
     limits = np.array([sizes.x[limit.index] if limit.side else sizes.path[limit.index] for limit in c.limits])
-    followed = followed_limits(c, solved.trajectory, solved.mesh.edges, solved.setting.equations.switching, limits)
-    return followed & drifting(solved.trajectory, solved.mesh.edges, sizes.u)
+    return followed_limits(c, plan, edges, setting.equations.switching, limits) & drifting(plan, edges, sizes.u)
 
 
 def _finer(last: _Round, old: Mesh, aim: float) -> Mesh:

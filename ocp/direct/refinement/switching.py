@@ -16,8 +16,8 @@ from ocp.direct.transcription.mesh import Arcs, fitted_mesh
 from ocp.numerics.piecewise import with_times
 
 _MOST_SWITCHES, _MOST_READINGS = 40, 3
-# Right singular arcs are confirmed within this share of the usual effort; wrong ones could take any time. Where every
-# arc is on a limit, the switches may have far to move, which steps do badly.
+# Right singular arcs are confirmed within this share of the usual effort; wrong ones could take any time. Pulses
+# between the bounds get five times as much, as their switches may have far to move, which steps do badly.
 _PATIENCE = 0.15
 
 
@@ -33,7 +33,7 @@ def follow_switches(session: Session, first: Solved, tol: float) -> Refined:
         ):
             continue
         arcs, clear = read_arcs(solved)
-        patience = _PATIENCE * (1 if arcs.singular.any() else 5) - spent
+        patience = _PATIENCE * (5 if _only_bounds(arcs, solved) else 1) - spent
         ready = (clear or last or count >= 2) and patience > 0 and _are_few(arcs, solved)
         if ready and session.monitor.attempts("exact switches"):
             own = replace(session, work=0, misses=0, most_effort=patience)
@@ -43,6 +43,10 @@ def follow_switches(session: Session, first: Solved, tol: float) -> Refined:
                 session.scaled = own.scaled
                 return sharp
     return steps
+
+
+def _only_bounds(arcs: Arcs, steps: Solved) -> bool:
+    return not (arcs.singular.any() or arcs.imposed[:, arcs.imposed.shape[1] - len(steps.setting.model.path) :].any())
 
 
 def _are_few(arcs: Arcs, steps: Solved) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from ocp.attempts import in_order
 from ocp.direct.optimisers import IpoptFailure
 from ocp.direct.refinement.adaptive import most_nodes_of, next_setting, resolve_states
+from ocp.direct.refinement.stepwise import following_controls
 from ocp.direct.session import Session
 from ocp.direct.starts.diagnosis import conflicts_at_ends, explain_status, relaxation, undefined_equation
 from ocp.direct.starts.guess import disturbed, guessed_controls, is_too_short, simulated, straight_lines
@@ -120,6 +121,11 @@ def _solve_from(session: Session, setting: Setting, start: _Start) -> Solved:
     guess, model = start.guess, setting.model
     session.monitor.check(session.last or guess)
     mesh = _first_mesh(session, setting, guess, 1)
+    if mesh.survey and guess.costates and not guess.arcs_known and len(edges := guess.controls.edges) > 1.5 * len(mesh):
+        # Steps that are already refined need not be found again.
+        steps = mesh.with_edges(with_times(edges, model.fixed_edges(guess.end), 0))
+        steps = replace(steps, following=following_controls(setting, guess, steps.edges))
+        return session.in_steps(setting, steps, guess, 1e-4, patient=True)
     if guess.costates and not mesh.survey:
         return session.warm(setting, mesh, guess, close=False)
     guess = disturbed(model, guess, setting.scales)

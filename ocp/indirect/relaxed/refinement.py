@@ -44,7 +44,7 @@ def solve_relaxed(c: Conditions, guess: Trajectory, tol: float, monitor: Monitor
     accepted = 2 * step_regret(c, guess, stepped, scales.u)[0].sum() * (guess.error <= 10 * tol)
     allowed = max(accepted, 3 * _OBJECTIVE * tol * objective_size(guess, scales))
     joined = _unchanging(guess.controls, edges, scales)
-    most = 3 * len(edges) + 100
+    most = 2 * len(edges) + 100
     for _ in range(_MOST_ROUNDS):
         monitor.note(f"indirect: relaxed conditions on {len(edges) - 1} intervals")
         followed = followed_limits(c, guess, edges, stepped, scales.rows)
@@ -77,11 +77,14 @@ def _first_edges(c: Conditions, guess: Trajectory, scales: Scales, tol: float) -
         # With so many controls, their corners cannot each have an edge.
         edges = np.linspace(guess.start, guess.end, 33)
     edges = with_times(merge_edges([guess.start, guess.end], fixed), edges, 1e-9)
+    most = 2 * len(edges) + 100
     for _ in range(3):
         states = np.abs(Piecewise.sampled(edges, _NODES + 2, guess.states).coefficients[:, _NODES + 1 :]).sum(axis=1)
         controls = np.abs(Piecewise.sampled(edges, _NODES + 1, guess.controls).coefficients[:, _NODES:]).sum(axis=1)
         excess = np.hstack([2 * states / scales.x / _STATES, controls / scales.u / _CONTROLS]).max(axis=1) / tol
-        edges = split_edges(edges, pieces_of(excess, _NODES + 1))
+        if (pieces := pieces_of(excess, _NODES + 1)).sum() > most:
+            break
+        edges = split_edges(edges, pieces)
     return edges
 
 
