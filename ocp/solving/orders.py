@@ -19,8 +19,8 @@ from ocp.model.simulation.integration import IntegrationError, integrate
 from ocp.numerics.arrays import Array, vector
 from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.trajectory import Trajectory
-from ocp.transforms.clock import Clock
 from ocp.transforms.standard import StandardForm, standard_form
+from ocp.transforms.timing.clock import Clock
 
 _TOLERANCE, _SCANNED, _STARTS, _MOST_SOLVES = 1e-5, 16, 3, 60
 # As shares of the horizon: how far a time is moved past a neighbour, and how near one it counts as held back by it.

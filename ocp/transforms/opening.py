@@ -8,7 +8,7 @@ import casadi as ca
 
 from ocp.model.features import Constraints
 from ocp.model.model import Model
-from ocp.transforms.parts import Delayed, Event, Row, Stage, Variable
+from ocp.transforms.parts import Delayed, Reset, Row, Stage, Variable
 
 
 class Opened:
@@ -43,12 +43,12 @@ class Opened:
             for k, source in enumerate(delays.sources)
         ]
 
-    def _jumps(self) -> list[Event]:
+    def _jumps(self) -> list[Reset]:
         events, arguments = [], (self.t, self.x, self.p)
         for jump in self.model.jumps:
             pairs = zip(self.states, ca.vertsplit(jump.reset(*arguments)), strict=True)
             after = {state: value for state, value in pairs if not ca.is_equal(value, state.symbol)}
-            events.append(Event(jump.time(self.p), after, jump.cost(*arguments)))
+            events.append(Reset(jump.time(self.p), after, jump.cost(*arguments)))
         return events
 
     def _phases(self) -> list[Stage]:

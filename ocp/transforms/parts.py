@@ -60,7 +60,7 @@ class Delayed:
 
 
 @dataclass(eq=False)
-class Event:
+class Reset:
     """A jump. `after` holds the states that it changes, in terms of those just before."""
 
     time: ca.SX

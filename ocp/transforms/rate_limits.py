@@ -13,7 +13,7 @@ from ocp.errors import InputError
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array
 from ocp.transforms.draft import Draft, Row, Variable
-from ocp.transforms.parts import Event
+from ocp.transforms.parts import Reset
 from ocp.transforms.redraft import Redraft
 from ocp.transforms.transform import LimitKey
 
@@ -53,7 +53,7 @@ def _steer_by_rate(draft: Draft, j: int) -> None:
             if phase is draft.phases[0]:
                 control.initial = value
             else:
-                draft.jumps.append(Event(phase.start, {control: value}, ca.SX(0)))
+                draft.jumps.append(Reset(phase.start, {control: value}, ca.SX(0)))
     draft.states.append(control)
     draft.controls[j] = rate
 

@@ -17,24 +17,24 @@ from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.algebraic import AlgebraicVariables
-from ocp.transforms.clock import Clock
-from ocp.transforms.control_shifts import ControlShifts
-from ocp.transforms.delay_lines import DelayLines
-from ocp.transforms.delays import Delays
-from ocp.transforms.discrete_delays import DiscreteDelays
-from ocp.transforms.discrete_jumps import DiscreteJumps
+from ocp.transforms.delays.control_shifts import ControlShifts
+from ocp.transforms.delays.delay_blocks import DelayBlocks
+from ocp.transforms.delays.delay_lines import DelayLines
+from ocp.transforms.delays.discrete_delays import DiscreteDelays
 from ocp.transforms.fixed_controls import FixedControls
-from ocp.transforms.jumps import Jumps
 from ocp.transforms.kinks import Kinks
-from ocp.transforms.knots import untied
+from ocp.transforms.levels.mixed_levels import MixedLevels
 from ocp.transforms.maximising import Maximising
-from ocp.transforms.mixed_levels import MixedLevels
 from ocp.transforms.passive import PassiveStates
-from ocp.transforms.periods import Periods
-from ocp.transforms.phases import Phases
 from ocp.transforms.rate_limits import RateLimits
 from ocp.transforms.sampling import add, all_arguments
 from ocp.transforms.saturation import Saturation
+from ocp.transforms.timing.clock import Clock
+from ocp.transforms.timing.discrete_jumps import DiscreteJumps
+from ocp.transforms.timing.jumps import JumpOffsets
+from ocp.transforms.timing.knots import untied
+from ocp.transforms.timing.periods import Periods
+from ocp.transforms.timing.phases import Phases
 from ocp.transforms.transform import LimitKey, Transform
 from ocp.transforms.widening import widened
 
@@ -46,13 +46,13 @@ TRANSFORMS: tuple[type[Transform], ...] = (
     Kinks,
     Periods,
     RateLimits,
-    Jumps,
+    JumpOffsets,
     DiscreteJumps,
     Phases,
     PassiveStates,
     ControlShifts,
     DelayLines,
-    Delays,
+    DelayBlocks,
     DiscreteDelays,
     AlgebraicVariables,
     FixedControls,

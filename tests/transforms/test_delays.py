@@ -5,10 +5,10 @@ import pytest
 from pytest import approx
 
 import ocp
-from ocp.transforms import blocks
-from ocp.transforms.control_shifts import ControlShifts
-from ocp.transforms.delay_lines import DelayLines
-from ocp.transforms.delays import Delays
+from ocp.transforms.delays import blocks
+from ocp.transforms.delays.control_shifts import ControlShifts
+from ocp.transforms.delays.delay_blocks import DelayBlocks
+from ocp.transforms.delays.delay_lines import DelayLines
 
 
 def steps_of(solution):
@@ -62,7 +62,7 @@ def test_a_delay_line_agrees_with_exact_blocks(solved, monkeypatch):
     exact = solved(decay(0.7))
     monkeypatch.setattr(blocks, "_FEW_STATES", 2)
     approximate = solved(decay(0.7))
-    assert (Delays in steps_of(exact), DelayLines in steps_of(approximate)) == (True, True)
+    assert (DelayBlocks in steps_of(exact), DelayLines in steps_of(approximate)) == (True, True)
     assert approximate.objective == approx(exact.objective, rel=1e-6)
     assert "approximated" in approximate.reasons[0]
 
@@ -70,7 +70,7 @@ def test_a_delay_line_agrees_with_exact_blocks(solved, monkeypatch):
 @pytest.mark.slow
 def test_an_approximation_that_is_too_coarse_loses_the_verdict(monkeypatch):
     monkeypatch.setattr(blocks, "_FEW_STATES", 2)
-    monkeypatch.setattr("ocp.transforms.delay_lines._ORDERS", (1,))
+    monkeypatch.setattr("ocp.transforms.delays.delay_lines._ORDERS", (1,))
     solution = ocp.solve(decay(0.7))
     assert solution.verdict == "unverified"
     assert any("approximated delays misjudge x" in reason for reason in solution.reasons)

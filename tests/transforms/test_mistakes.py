@@ -6,27 +6,28 @@ import casadi as ca
 import pytest
 
 import ocp
-from ocp.transforms import blocks, standard
+from ocp.transforms import standard
 from ocp.transforms.algebraic import AlgebraicVariables
-from ocp.transforms.clock import Clock
-from ocp.transforms.control_shifts import ControlShifts
-from ocp.transforms.delay_lines import DelayLines
-from ocp.transforms.delays import Delays
-from ocp.transforms.discrete_delays import DiscreteDelays
-from ocp.transforms.discrete_jumps import DiscreteJumps
+from ocp.transforms.delays import blocks
+from ocp.transforms.delays.control_shifts import ControlShifts
+from ocp.transforms.delays.delay_blocks import DelayBlocks
+from ocp.transforms.delays.delay_lines import DelayLines
+from ocp.transforms.delays.discrete_delays import DiscreteDelays
 from ocp.transforms.draft import Draft
 from ocp.transforms.fixed_controls import FixedControls
-from ocp.transforms.fixed_levels import FixedLevels
-from ocp.transforms.jumps import Jumps
 from ocp.transforms.kinks import Kinks
+from ocp.transforms.levels.fixed_levels import FixedLevels
+from ocp.transforms.levels.mixed_levels import MixedLevels
 from ocp.transforms.logarithms import Logarithms
 from ocp.transforms.maximising import Maximising
-from ocp.transforms.mixed_levels import MixedLevels
 from ocp.transforms.passive import PassiveStates
-from ocp.transforms.periods import Periods
-from ocp.transforms.phases import Phases
 from ocp.transforms.rate_limits import RateLimits
 from ocp.transforms.saturation import Saturation
+from ocp.transforms.timing.clock import Clock
+from ocp.transforms.timing.discrete_jumps import DiscreteJumps
+from ocp.transforms.timing.jumps import JumpOffsets
+from ocp.transforms.timing.periods import Periods
+from ocp.transforms.timing.phases import Phases
 
 pytestmark = pytest.mark.slow
 
@@ -164,13 +165,13 @@ CASES = [
     (RateLimits, lambda: problem(max_rate=0.1), widen_control, narrow_control),
     (RateLimits, lambda: problem("u + 0.5 * x", discrete=True, max_rate=0.1), drop_path, shift_path),
     (Logarithms, lambda: problem("(u - 0.1) * x", cap=1.5), scale_rate, drop_path),
-    (Jumps, lambda: problem(then=with_jump), scale_end_cost, turn_last_rate),
+    (JumpOffsets, lambda: problem(then=with_jump), scale_end_cost, turn_last_rate),
     (DiscreteJumps, lambda: problem("u + 0.5 * x", discrete=True, then=with_jump), scale_rate, scale_cost),
     (Phases, lambda: problem(then=with_phases), drop_terminal, tighten_terminal),
     (Periods, lambda: problem(then=with_phases, hold=0.8, max_rate=1), scale_rate, drop_terminal),
     (Clock, lambda: problem(then=with_chosen_end), scale_rate, narrow_decision),
     (AlgebraicVariables, lambda: problem("z - x", then=with_algebraic), shift_path, scale_rate),
-    (Delays, lambda: problem("u - x(t - 2)"), tighten_terminal, scale_cost),
+    (DelayBlocks, lambda: problem("u - x(t - 2)"), tighten_terminal, scale_cost),
     (DiscreteDelays, lambda: problem("u + 0.5 * x(t - 1)", discrete=True), turn_last_rate, scale_rate),
     (ControlShifts, lambda: problem("u(t - 1) - x", **BOUNDED), widen_control, scale_rate),
     (DelayLines, lambda: problem("u - 0.3 * x(t - 0.7)"), scale_rate, scale_cost),
@@ -222,7 +223,9 @@ def test_with_a_mistake_it_is_not(monkeypatch, transform, build, mistake):
     assert verdict(build()) not in ("verified", "checked")
 
 
-@pytest.mark.parametrize("transform", [PassiveStates, RateLimits, Jumps, Clock, Delays], ids=lambda v: v.__name__)
+@pytest.mark.parametrize(
+    "transform", [PassiveStates, RateLimits, JumpOffsets, Clock, DelayBlocks], ids=lambda v: v.__name__
+)
 def test_nor_with_a_mistake_on_the_way_back(monkeypatch, transform):
     sound = transform.restore
 

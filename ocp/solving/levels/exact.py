@@ -10,7 +10,7 @@ from ocp.model.model import Model
 from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.trajectory import Trajectory
 from ocp.solving.orders import at_values, in_best_order
-from ocp.transforms.fixed_levels import Course, FixedLevels
+from ocp.transforms.levels.fixed_levels import Course, FixedLevels
 from ocp.transforms.standard import StandardForm
 
 # As a share of the horizon: a level that lasts no longer is dropped.

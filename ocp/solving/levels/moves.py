@@ -10,12 +10,12 @@ import numpy as np
 from ocp.numerics.arrays import Array
 from ocp.numerics.monitor import Monitor
 from ocp.solving.levels.rules import Rules
-from ocp.solving.levels.screening import Screen
+from ocp.solving.levels.screening import LevelScreen
 
 _PAIRED, _MOST_TRIED = 30, 3000
 
 
-def descend(screen: Screen, plan: Array, work: float, monitor: Monitor) -> tuple[Array, Array]:
+def descend(screen: LevelScreen, plan: Array, work: float, monitor: Monitor) -> tuple[Array, Array]:
     """The plan that no move improves and the plans around it, with their merits. `work` limits the search."""
     rules, merit = screen.rules, screen.merits(plan[None])[0][0]
     while True:

@@ -14,11 +14,11 @@ from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Trajectory
 from ocp.solving.levels.exact import Exact, solve_directly
 from ocp.solving.orders import in_best_order
-from ocp.transforms.mixed_levels import MixedLevels
+from ocp.transforms.levels.mixed_levels import MixedLevels
 from ocp.transforms.standard import StandardForm
 
 
-class Relaxation:
+class MixedOptimum:
     def __init__(self, model: Model, tol: float, monitor: Monitor) -> None:
         self._model, self._mixed, self._tol, self._monitor = model, MixedLevels(model), tol, monitor
         self._found: list[Exact] = []

@@ -13,7 +13,7 @@ from ocp.model.features import Levels
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, vector
 from ocp.numerics.piecewise import merge_edges
-from ocp.transforms.fixed_levels import Course
+from ocp.transforms.levels.fixed_levels import Course
 
 # Where times are free, the search only finds the sequence, and a solver then moves the times off the cells.
 _FREE_CELLS = 96
@@ -21,7 +21,7 @@ _FREE_CELLS = 96
 UNLIMITED_CELLS = 32
 
 
-class Past(NamedTuple):
+class Standing(NamedTuple):
     """For each plan and control: its level, for how much longer it must be kept, and how many changes are left."""
 
     level: Array
@@ -56,12 +56,12 @@ class Rules:
                     allowed[cell] &= _within_reach(self.model, levels, vector(values)[levels.control])
         return allowed
 
-    def beginning(self, count: int) -> Past:
+    def beginning(self, count: int) -> Standing:
         most = [self.count if levels.max_switches is None else levels.max_switches for levels in self.levels]
         shape = (count, len(self.levels))
-        return Past(np.zeros(shape, dtype=int), np.zeros(shape), np.tile(most, (count, 1)))
+        return Standing(np.zeros(shape, dtype=int), np.zeros(shape), np.tile(most, (count, 1)))
 
-    def advance(self, cell: int, past: Past, chosen: Array) -> tuple[Past, Array]:
+    def advance(self, cell: int, past: Standing, chosen: Array) -> tuple[Standing, Array]:
         """The past after a cell with the chosen levels, and which of the plans may choose them."""
         changed = chosen != past.level if cell else np.zeros(chosen.shape, dtype=bool)
         fine = ~changed | (self.may_change[cell] & (past.locked == 0) & (past.changes > 0))
@@ -72,7 +72,7 @@ class Rules:
         locked = np.where(changed | (cell == 0), self.dwell, past.locked) - (self.edges[cell + 1] - self.edges[cell])
         # More changes than cells to come are all the same.
         changes = np.minimum(past.changes - changed, self.count - 1 - cell)
-        return Past(chosen, np.where(locked > self._margin, locked, 0), changes), fine.all(axis=1)
+        return Standing(chosen, np.where(locked > self._margin, locked, 0), changes), fine.all(axis=1)
 
     def permit(self, plans: Array) -> Array:
         past, fine = self.beginning(len(plans)), np.ones(len(plans), dtype=bool)

@@ -26,7 +26,7 @@ _BREACH = 1e3
 _BATCHES = (8, 64, 512)
 
 
-class Screen:
+class LevelScreen:
     """The model minimises. If `adjustable`, the rest of a plan can make up for a limit, which is then only priced."""
 
     def __init__(self, model: Model, rules: Rules, reference: Trajectory, adjustable: bool) -> None:

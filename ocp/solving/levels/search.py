@@ -14,12 +14,12 @@ from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.trajectory import Trajectory
 from ocp.solving.levels.exact import Exact, with_courses
 from ocp.solving.levels.moves import descend
-from ocp.solving.levels.relaxation import Relaxation
+from ocp.solving.levels.relaxation import MixedOptimum
 from ocp.solving.levels.rounding import rounded
 from ocp.solving.levels.rules import UNLIMITED_CELLS, Rules, has_free_times, is_unlimited
-from ocp.solving.levels.screening import Screen
+from ocp.solving.levels.screening import LevelScreen
 from ocp.solving.levels.tree import grow
-from ocp.transforms.fixed_levels import Course
+from ocp.transforms.levels.fixed_levels import Course
 from ocp.transforms.maximising import Maximising
 
 # Arithmetic operations for growing plans, and again for moves: a few seconds each.
@@ -43,7 +43,7 @@ def search_levels(model: Model, guess: Trajectory | None, tol: float, monitor: M
         if has_free_times(model, levels) and np.isfinite(model.max_rate[levels.control]):
             raise InputError(f"{model.control_names[levels.control]} has levels and a max_rate, so it needs a hold")
     monitor.note("solving with the levels mixed")
-    relaxation, search = Relaxation(model, tol, monitor), _Search(model, tol, monitor)
+    relaxation, search = MixedOptimum(model, tol, monitor), _Search(model, tol, monitor)
     relaxation.solve(guess)
     found: list[Exact] = []
     # A plan that beats the mixed levels, or leads them further down, shows that theirs was only a local optimum.
@@ -101,7 +101,7 @@ class _Search:
         # Turning the sign is its own inverse.
         reference = self.turn.restore(reference) if self.turn else reference
         equations = model.has_final.any() or model.terminal.equality.any() or model.integral.equality.any()
-        screen = Screen(model, rules, reference, self.has_others or bool(equations and any(self.free_times)))
+        screen = LevelScreen(model, rules, reference, self.has_others or bool(equations and any(self.free_times)))
         screen.calibrate(starts[0])
         pool = [descend(screen, start, work / 4, self.monitor) for start in starts]
         each = list(range(len(rules.levels)))

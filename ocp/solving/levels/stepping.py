@@ -14,7 +14,7 @@ from ocp.model.model import Model
 from ocp.numerics.arrays import Array, column, vector
 from ocp.numerics.piecewise import gauss
 from ocp.pontryagin.conditions import Conditions
-from ocp.transforms.delay_lines import delay_line
+from ocp.transforms.delays.delay_lines import delay_line
 
 COST, PRICED, EXCESS = -3, -2, -1
 _LINE_ORDER, _NEWTON_STEPS = 4, 3

@@ -9,8 +9,8 @@ import numpy as np
 
 from ocp.numerics.arrays import Array
 from ocp.numerics.monitor import Monitor
-from ocp.solving.levels.rules import Past
-from ocp.solving.levels.screening import Screen
+from ocp.solving.levels.rules import Standing
+from ocp.solving.levels.screening import LevelScreen
 from ocp.solving.levels.stepping import COST, EXCESS
 from ocp.verify.check import CONSTRAINT_LIMIT
 
@@ -24,7 +24,7 @@ class Grown(NamedTuple):
     is_complete: bool
 
 
-def grow(screen: Screen, base: Array, varied: list[int], work: float, monitor: Monitor) -> Grown:
+def grow(screen: LevelScreen, base: Array, varied: list[int], work: float, monitor: Monitor) -> Grown:
     """Vary these controls, while the others keep the levels of `base`. `work` is in the units of `screen.work`."""
     rules, is_complete = screen.rules, True
     options = np.array(list(product(*(range(len(rules.levels[k].values)) for k in varied))))
@@ -34,7 +34,7 @@ def grow(screen: Screen, base: Array, varied: list[int], work: float, monitor: M
         parents = np.repeat(np.arange(len(y)), len(options))
         chosen = np.tile(base[cell], (len(parents), 1))
         chosen[:, varied] = np.tile(options, (len(y), 1))
-        past, fine = rules.advance(cell, Past(*(part[parents] for part in past)), chosen)
+        past, fine = rules.advance(cell, Standing(*(part[parents] for part in past)), chosen)
         if not (kept := np.flatnonzero(fine)).size:
             return Grown(base[None][:0], np.zeros(0), is_complete)
         branching = len(kept) / len(y)
@@ -51,7 +51,7 @@ def grow(screen: Screen, base: Array, varied: list[int], work: float, monitor: M
                     False,
                 )
         y, kept = y[useful], kept[useful]
-        past = Past(*(part[kept] for part in past))
+        past = Standing(*(part[kept] for part in past))
         history.append((parents[kept], chosen[kept].astype(np.int8)))
     merits = screen.merits_of(y)[0]
     best = nodes = np.argsort(merits, kind="stable")[:2000]

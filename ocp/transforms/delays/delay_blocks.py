@@ -15,17 +15,17 @@ from ocp.model.model import Model
 from ocp.numerics.arrays import Array, vector
 from ocp.numerics.piecewise import Piecewise, merge_edges
 from ocp.numerics.trajectory import Trajectory
-from ocp.transforms.blocks import WHOLE, block_count, block_length, misfits
 from ocp.transforms.closing import Closing
+from ocp.transforms.delays.blocks import WHOLE, block_count, block_length, misfits
+from ocp.transforms.delays.lags import slopes_by_lags
+from ocp.transforms.delays.stacking import Stack
 from ocp.transforms.draft import Draft
-from ocp.transforms.lags import slopes_by_lags
 from ocp.transforms.redraft import Redraft
-from ocp.transforms.stacking import Stack
 
 _MOST_STATES, _FEWEST_BLOCKS = 200, 24
 
 
-class Delays(Redraft):
+class DelayBlocks(Redraft):
     suits_any_parameters = False
 
     @staticmethod

@@ -20,11 +20,11 @@ from ocp.numerics.piecewise import Piecewise, merge_edges
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.closing import Closing
 from ocp.transforms.draft import Draft
-from ocp.transforms.knots import is_lost, place_knots
 from ocp.transforms.ordering import Ordering
 from ocp.transforms.redraft import Redraft
 from ocp.transforms.sampling import edges_with
 from ocp.transforms.steps import step_function
+from ocp.transforms.timing.knots import is_lost, place_knots
 
 
 class Clock(Redraft):

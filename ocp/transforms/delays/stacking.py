@@ -9,7 +9,7 @@ import numpy as np
 
 from ocp.model.simulation.integration import IntegrationError, integrate
 from ocp.numerics.arrays import column
-from ocp.transforms.blocks import WHOLE, stencil
+from ocp.transforms.delays.blocks import WHOLE, stencil
 from ocp.transforms.draft import Draft, Row, Variable
 from ocp.transforms.idle import cost_rate, fill_equation, resting_cost
 from ocp.transforms.parts import Delayed

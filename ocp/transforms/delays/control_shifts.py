@@ -15,8 +15,8 @@ from ocp.model.model import Model
 from ocp.numerics.arrays import Array, column, vector
 from ocp.numerics.piecewise import Piecewise, merge_edges
 from ocp.numerics.trajectory import Trajectory
+from ocp.transforms.delays.lags import slopes_by_lags
 from ocp.transforms.draft import Draft, Variable
-from ocp.transforms.lags import slopes_by_lags
 from ocp.transforms.parts import Delayed
 from ocp.transforms.redraft import Redraft
 from ocp.transforms.sampling import edges_with

@@ -17,8 +17,8 @@ from ocp.model.stages import between
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.draft import Draft, Variable
 from ocp.transforms.idle import cost_rate, fill_equation, resting_cost
-from ocp.transforms.memory import Remembering
 from ocp.transforms.ordering import Ordering
+from ocp.transforms.timing.memory import Remembering
 from ocp.transforms.transform import LimitKey
 
 

@@ -18,13 +18,13 @@ from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.closing import Closing
 from ocp.transforms.draft import Draft, Row
-from ocp.transforms.memory import Remembering
-from ocp.transforms.parts import Event
+from ocp.transforms.parts import Reset
 from ocp.transforms.sampling import along
+from ocp.transforms.timing.memory import Remembering
 from ocp.transforms.transform import LimitKey
 
 
-class Jumps(Remembering):
+class JumpOffsets(Remembering):
     suits_any_parameters = False
 
     @staticmethod
@@ -89,7 +89,7 @@ class Jumps(Remembering):
         return super().lift(replace(guess, states=continuous))
 
 
-def _happening(draft: Draft) -> list[Event]:
+def _happening(draft: Draft) -> list[Reset]:
     model = draft.model
     latest = np.inf if model.free_end and "chosen times" not in model.features else model.end
     jumps = sorted(draft.jumps, key=lambda jump: draft.value(jump.time))

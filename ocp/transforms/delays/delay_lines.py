@@ -17,7 +17,7 @@ from ocp.numerics.arrays import Array, column, finite
 from ocp.numerics.graph import nodes, operands
 from ocp.numerics.piecewise import basis, gauss
 from ocp.numerics.trajectory import Trajectory
-from ocp.transforms.blocks import has_few_blocks
+from ocp.transforms.delays.blocks import has_few_blocks
 from ocp.transforms.draft import Draft, Variable
 from ocp.transforms.redraft import Redraft
 

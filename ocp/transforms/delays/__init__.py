@@ -1,0 +1,1 @@
+"""Delays: shifted away, solved in blocks side by side, or approximated."""

@@ -1,0 +1,1 @@
+"""Controls with levels: mixed for a bound, or fixed to one sequence."""

@@ -1,0 +1,1 @@
+"""Phases, jumps and times that the solver chooses."""
