@@ -56,6 +56,9 @@ def solve_with_least_excess(model: Model, trial: Trajectory, **options: Any) -> 
     period = model.hold.max(initial=0) or (model.end - model.start) / _PERIODS
     period = max(1, round(period)) if model.discrete else period
     elastic = Elastic(model, sizes, _PRICE * _range_of_objective(model, trial), period)
+    if options.get("method", "auto") == "auto":
+        # The high price magnifies each mesh's error in the limits beyond what two methods may differ by.
+        options["method"] = "collocation"
     eased = solve_model(elastic.model, guess=as_guess(model, trial), warm=True, **options)
     plan = elastic.restore(eased._trajectory)
     run = integrate(model, own_controls(model, plan), p=plan.parameters, x0=start_of(model, plan))

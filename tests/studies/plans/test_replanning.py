@@ -14,7 +14,7 @@ def test_each_plan_starts_from_the_true_state(cli, tank):
         x, cost = x + 0.5 * (1.2 - u), cost + 0.5 * u**2
     assert (result["states"]["x"][-1], result["objective"]) == approx((x, cost), rel=1e-5)
     assert [(one["t"], one["status"], one["verdict"]) for one in result["replans"]] == [
-        (t, "optimal", "verified") for t in (0, 0.5, 1, 1.5)
+        (t, "optimal", "checked" if t else "verified") for t in (0, 0.5, 1, 1.5)
     ]
     assert result["baselines"]["first plan kept"]["violations"][0]["worst"] == approx(0.4, rel=1e-5)
 
