@@ -22,7 +22,7 @@ from ocp.numerics.trajectory import Trajectory
 from ocp.verify.check import CONSTRAINT_LIMIT, OBJECTIVE_LIMIT, Finding, finding
 from ocp.verify.directions import LONGEST_STEP, as_plans, directions, moved
 
-_INTERVALS, _DIRECTIONS, _DEAR_DIRECTIONS = 48, 48, 16
+_INTERVALS, _DIRECTIONS, _DEAR_DIRECTIONS, _LARGE = 48, 48, 16, 40
 _DIFFERENCE, _ASTRAY = 1e-5, 1e-2
 _STEPS = LONGEST_STEP / 4.0 ** np.arange(5)
 _CORRECTIONS = 5
@@ -41,7 +41,7 @@ def no_better_nearby(model: Model, plan: Trajectory, size: float, vanishing: Arr
     start, cost = simulate(base), -plan.objective if model.maximize else plan.objective
     if not abs(start.cost[0] - cost) < _ASTRAY * size:
         return []
-    changes = directions(model, plan, grid, _DIRECTIONS if simulate.is_cheap else _DEAR_DIRECTIONS)
+    changes = directions(model, plan, grid, _DIRECTIONS if simulate.is_cheap and model.nx <= _LARGE else _DEAR_DIRECTIONS)
     gain, what = 0.0, "the plan"
     if len(changes) and (slopes := _slopes(simulate, base, start, changes, size)):
         accurate = AccurateSimulator(rows, simulate.steps, vanishing=vanishing)
