@@ -1,12 +1,9 @@
-"""Solve a problem: directly, then indirectly, and judge the two."""
+"""Solve a problem: search for the best direct solution, solve indirectly from it, and judge the two."""
 
 from __future__ import annotations
 
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -23,6 +20,7 @@ from ocp.numerics.arrays import column, pattern
 from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.trajectory import Trajectory
 from ocp.solving.crosscheck import cross_check
+from ocp.solving.interrupting import stopping_on_ctrl_c
 from ocp.solving.preparing import prepare
 from ocp.solving.record import SolutionRecord
 from ocp.solving.search.best import Searched, search_on
@@ -96,25 +94,6 @@ def _is_constant(model: Model) -> bool:
     return not (model.free or depends.any())
 
 
-@contextmanager
-def _stopping_on_ctrl_c(monitor: Monitor) -> Iterator[None]:
-    """Turn the first Ctrl-C into a request to stop, so that the iterate survives. A second one interrupts as usual."""
-    usual = signal.default_int_handler
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is not usual:
-        yield
-        return
-
-    def request_stop(*_: object) -> None:
-        monitor.interrupt()
-        signal.signal(signal.SIGINT, usual)
-
-    signal.signal(signal.SIGINT, request_stop)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, usual)
-
-
 class Run:
     """One solve of a standard form. `found` holds each method's latest trajectory."""
 
@@ -127,7 +106,7 @@ class Run:
     def solve(self, start: Trajectory | None) -> SolutionRecord:
         method, tol = self.request.method, self.request.tol
         try:
-            with _stopping_on_ctrl_c(self.monitor):
+            with stopping_on_ctrl_c(self.monitor):
                 if method in INDIRECT_METHODS:
                     solver = solve_unaided if method == "indirect" else solve_by_sweep
                     solved = self.timed(method, lambda: solver(self.form.model, start, tol, self.monitor))

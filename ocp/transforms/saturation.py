@@ -70,12 +70,13 @@ class _Opened:
         # For each: 1 for a min or -1 for a max, and its arguments.
         self.caps: list[tuple[int, ca.SX, ca.SX]] = []
         self.rows: list[Row] = []
-        symbols, rebuilt = [], {}
+        symbols: list[ca.SX] = []
+        rebuilt: dict[int, ca.SX] = {}
         for node in nodes(roots):
             key, own = node.element_hash(), [rebuilt[operand.element_hash()] for operand in operands(node)]
             rebuilt[key] = (ca.SX.unary if len(own) == 1 else ca.SX.binary)(node.op(), *own) if own else node
             if own and node.op() in _CAPS and key in in_rates:
-                self.caps.append((1 if node.op() == ca.OP_FMIN else -1, *own))
+                self.caps.append((1 if node.op() == ca.OP_FMIN else -1, own[0], own[1]))
                 symbols.append(ca.SX.sym("cap"))
                 self.ranges[symbols[-1].element_hash()] = enclosure(rebuilt[key], self.ranges)
                 rebuilt[key] = symbols[-1]

@@ -41,7 +41,9 @@ def no_better_nearby(model: Model, plan: Trajectory, size: float, vanishing: Arr
     start, cost = simulate(base), -plan.objective if model.maximize else plan.objective
     if not abs(start.cost[0] - cost) < _ASTRAY * size:
         return []
-    changes = directions(model, plan, grid, _DIRECTIONS if simulate.is_cheap and model.nx <= _LARGE else _DEAR_DIRECTIONS)
+    changes = directions(
+        model, plan, grid, _DIRECTIONS if simulate.is_cheap and model.nx <= _LARGE else _DEAR_DIRECTIONS
+    )
     gain, what = 0.0, "the plan"
     if len(changes) and (slopes := _slopes(simulate, base, start, changes, size)):
         accurate = AccurateSimulator(rows, simulate.steps, vanishing=vanishing)

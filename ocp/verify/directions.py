@@ -76,5 +76,5 @@ def _of_controls(model: Model, plan: Trajectory, grid: Array, count: int) -> Arr
         hats = np.maximum(1 - np.abs(place - np.arange(windows)[:, None, None]), 0)
         change = np.where(np.abs(targets - now) > 1e-7 * size, targets - now, 0)
         ends[turn % teams, ..., j] = change[:, None] * hats
-    ends = ends.reshape(teams * _TARGETS * windows, *ends.shape[3:])
-    return lines_between(ends[:, :, 0], ends[:, :, 1])
+    listed = ends.reshape(teams * _TARGETS * windows, *ends.shape[3:])
+    return lines_between(listed[:, :, 0], listed[:, :, 1])

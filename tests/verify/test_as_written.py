@@ -88,6 +88,7 @@ def test_a_control_that_makes_no_difference_is_named():
     solution = ocp.solve(problem, starts=1)
     assert solution.objective == approx(0.25 - 0.25**2 / 2)
     assert any("u makes no difference over 7" in reason for reason in solution.reasons), solution.reasons
+    assert solution.open_controls == ("u",)
 
 
 @pytest.mark.slow

@@ -74,7 +74,8 @@ def simulator_for(rows: LimitRows, probes: Plans, accuracy: float, vanishing: Ar
     coarse = SteppedSimulator(rows, 1)
     if model.discrete:
         return coarse
-    rough, enough = coarse(probes), []
+    rough = coarse(probes)
+    enough: list[SteppedSimulator] = []
     while 2 * coarse.steps * intervals <= _MOST_STEPS and len(enough) < 3:
         fine = SteppedSimulator(rows, 2 * coarse.steps)
         better = fine(probes)

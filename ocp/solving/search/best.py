@@ -68,7 +68,7 @@ def search_on(plain: StandardForm, first: Optimum | MethodFailure, request: Requ
         count = max(effort_for(plain).simulations, 2 * (request.starts or 0))
         screen, starter = Screen(model, known, count, request.seed), Starter(plain, request, monitor)
         usual = _simulation(plain) if request.has_guess and not request.is_warm else None
-        search = Search(starter, screen, found, usual and screen.variety.like(usual))
+        search = Search(starter, screen, found, screen.variety.like(usual) if usual else None)
         if _calls_for_search(plain, first, screen, request) and monitor.attempts("other starts"):
             if request.starts:
                 search.exactly(request.starts)

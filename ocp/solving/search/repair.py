@@ -45,7 +45,7 @@ def _affordable(simulate: Simulator, plans: Plans, results: Results, rest: Array
         times, spenders = plans.edges(model)[:, :-1], pattern(model.path.function(t, x, u, p), u)
         z = np.repeat(rows.free_entries(plans), times.shape[1], axis=0)
         unused = evaluate(rows.along, times.ravel(), results.states[:, :-1].reshape(-1, model.nx), rest[None], z)[0]
-        for k in np.flatnonzero(spenders.any(axis=1)):
+        for k in np.flatnonzero(spenders.any(axis=1)).tolist():
             used = results.along[..., k].max(axis=2)
             share = np.minimum(share, limit(used, unused[:, k].reshape(used.shape), spenders[k]))
         for j in np.flatnonzero(model.hold).tolist():

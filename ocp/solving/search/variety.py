@@ -39,14 +39,15 @@ class Variety:
 
     def constants(self, count: int) -> Plans:
         """The defaults, and then all controls together at even levels, with the known plan's decisions."""
-        levels = np.vstack([self.rest, np.linspace(*self.u_range, count - 1)])
+        levels = np.vstack([self.rest, np.linspace(self.u_range[0], self.u_range[1], count - 1)])
         return self.with_controls(self._blank(count), np.repeat(levels[:, None], len(self.grid) - 1, axis=1))
 
     def scans(self, count: int, entries: list[int]) -> Plans:
         """The known plan with one of these free entries at a time moved across its range."""
         plans = self.like(self._known)[np.zeros(count * len(entries))]
         for turn, k in enumerate(entries):
-            plans.p[turn * count : (turn + 1) * count, self._free[k]] = np.linspace(*self.z_range[:, k], count)
+            low, high = self.z_range[:, k]
+            plans.p[turn * count : (turn + 1) * count, self._free[k]] = np.linspace(low, high, count)
         return plans
 
     def drawn(self, count: int, random: np.random.Generator) -> Plans:
