@@ -147,4 +147,4 @@ def _is_season(cell: Cell) -> bool:
 
 def _year(cell: Cell) -> int | None:
     number = int(as_text(cell)[:4]) if _is_season(cell) else to_number(cell)
-    return int(number) if number in range(1900, 2100) else None
+    return int(number) if number and number in range(1900, 2100) else None
