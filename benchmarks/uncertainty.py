@@ -51,10 +51,10 @@ def _replanning(findings: Findings, repeats: int) -> None:
     rows = [["One solve from nothing", duration(cold), "1", ""]]
     for world, truth in {"as the model": {}, "with `beta` 5% higher": {"beta": 0.399}}.items():
         seconds, result = timed(partial(ocp.simulate, ocp.load(MODEL), replan=7, truth=truth))
-        verified = sum(one["verdict"] == "verified" for one in result.replans)
+        verified = sum(one["verdict"] != "unverified" for one in result.replans)
         title = f"{len(result.replans)} weekly plans, in a world {world}"
         rows.append([title, duration(seconds), f"{seconds / cold:.1f}", str(verified)])
-    findings.table(["Replanning", "Time", "In solves from nothing", "Verified"], rows)
+    findings.table(["Replanning", "Time", "In solves from nothing", "Checked or verified"], rows)
 
 
 def _calibration(findings: Findings) -> None:
@@ -85,7 +85,10 @@ def outbreak(seed: int) -> list[tuple[float, float]]:
     world, days = problem.with_values(beta=random.uniform(0.37, 0.43), seed=random.uniform(50, 200)), np.arange(21)
     counts = random.poisson(0.05 * ocp.simulate(world).at(days)["I"])
     fit = fitting.fit(problem, pd.DataFrame({"t": days, "ill": counts}), workers=1)
-    plans = [ocp.solve(problem, parameters=fit, draws=draws, seed=seed, method="collocation") for draws in (None, 4)]
+    plans = [
+        ocp.solve(problem, parameters=fit, draws=draws, seed=seed, method="collocation", starts=1)
+        for draws in (None, 4)
+    ]
     return [
         (plan.to_dict()["risk"]["chance"], bool(ocp.simulate(world, plan=plan, optimum=False).violations))
         for plan in plans

@@ -66,6 +66,7 @@ def solve_with_least_excess(model: Model, trial: Trajectory, **options: Any) -> 
     return replace(
         eased,
         _model=model,
+        reasons=[reason.replace("only collocation was asked for", "the limits were eased") for reason in eased.reasons],
         _trajectory=run,
         _control_bounds=model.u_bounds,
         switches=switches(model, run),
