@@ -11,7 +11,7 @@ from typing import Any
 
 from benchmarks.measure import Findings, Options, duration, timed
 
-MODEL = Path(__file__).with_name("malaria-four.toml")
+MODEL = Path(__file__).with_name("epidemic_models") / "malaria-four.toml"
 
 
 def run(options: Options) -> Findings:

@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.indirect.arcs.outcome import to_trajectory
-from ocp.indirect.roots.newton import Effort, NoConvergence, find_root
+from ocp.indirect.roots.newton import NoConvergence, Work, find_root
 from ocp.indirect.roots.shared_parts import Assembly, open_stretches
 from ocp.indirect.roots.system import Stencil
 from ocp.numerics.arrays import evaluate
@@ -77,7 +77,7 @@ def solve_discrete(c: Conditions, guess: Extremal, monitor: Monitor) -> Trajecto
         [costate_rows[-1], parts.z_rows, limit_rows[-1]],
     )
     try:
-        root = find_root(system, Effort(monitor))
+        root = find_root(system, Work(monitor))
     except NoConvergence as failure:
         raise MethodFailure("failed", [str(failure)]) from None
     if root.inconsistency > 1e-8:

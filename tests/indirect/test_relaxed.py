@@ -14,7 +14,7 @@ from ocp.direct.transcription import base
 from ocp.indirect.methods import solve_without_arcs
 from ocp.indirect.relaxed import steps
 from ocp.indirect.relaxed.continuation import Continuation
-from ocp.indirect.relaxed.equations import GaussEquations, Grid
+from ocp.indirect.relaxed.equations import GaussEquations, GaussMesh
 from ocp.indirect.relaxed.reading import read_trajectory
 from ocp.numerics.monitor import Monitor
 from ocp.numerics.piecewise import Piecewise
@@ -34,7 +34,7 @@ def test_the_objective_converges_with_twice_the_number_of_nodes(standard, nodes)
     c = conditions_of(model)
     guess, errors = from_trajectory(c, solve_direct(model)), []
     for count in (4, 8):
-        grid = Grid(np.linspace(0, 1, count + 1), nodes, np.ones((count, 1), bool), np.zeros((count, 1), bool))
+        grid = GaussMesh(np.linspace(0, 1, count + 1), nodes, np.ones((count, 1), bool), np.zeros((count, 1), bool))
         equations = GaussEquations(c, grid, guess, measure(c, guess))
         errors.append(read_trajectory(equations, Continuation(equations, Monitor()).solve()).objective - np.tanh(1) / 2)
     assert np.log2(errors[0] / errors[1]) == approx(2 * nodes, abs=0.1)

@@ -10,7 +10,7 @@ import ocp
 from ocp.indirect.arcs.continuous import _solve_on_mesh
 from ocp.indirect.arcs.detection import likely_structures
 from ocp.indirect.methods import solve_from
-from ocp.indirect.roots.newton import Effort
+from ocp.indirect.roots.newton import Work
 from ocp.model.simulation.integration import integrate
 from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import Piecewise
@@ -62,7 +62,7 @@ def test_gauss_collocation_converges_at_twice_its_stages(standard, monkeypatch):
     scales = measure(c, guess)
     structure = next(likely_structures(c, guess, scales))
     errors = [
-        _solve_on_mesh(c, structure, guess, np.linspace(0, 1, n + 1), scales, Effort(Monitor()))[0].costates(0)[0, 0]
+        _solve_on_mesh(c, structure, guess, np.linspace(0, 1, n + 1), scales, Work(Monitor()))[0].costates(0)[0, 0]
         - np.tanh(1)
         for n in (4, 8)
     ]

@@ -23,7 +23,7 @@ class Linearisation(NamedTuple):
     is_finite: bool
 
 
-class Layout:
+class Placement:
     """Where each number that the kernels give is added. It depends on a programme's indices only, so a programme with
     other parameters, scales or positions of the edges can take it over.
 
@@ -80,11 +80,11 @@ def _sources(program: Program) -> tuple[Array, Array, Array]:
 
 
 class ScaledProgram:
-    def __init__(self, program: Program, layout: Layout | None = None) -> None:
+    def __init__(self, program: Program, layout: Placement | None = None) -> None:
         """`layout` is taken over if it fits."""
         self.program, self.cost = program, program.row_scale[0]
         self.free, self.limited = program.free, program.limited
-        self.layout = layout = layout if layout and layout.fits(program) else Layout(program)
+        self.layout = layout = layout if layout and layout.fits(program) else Placement(program)
         self.system, self.n, self.size = layout.system, layout.system.n, layout.system.size
         self.scale = self.chosen(program.scale, program.row_scale)
         self.lower = self.chosen(program.lower, program.row_lower) / self.scale

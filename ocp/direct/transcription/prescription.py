@@ -32,7 +32,7 @@ class Transcribed(Protocol):
     knot_times: Array
 
 
-class Series(NamedTuple):
+class SingularSeries(NamedTuple):
     """A singular control as a Legendre series: at its `nodes` it is `terms @ w[coefficients]`."""
 
     arc: int
@@ -57,7 +57,7 @@ def thin_limits(made: Transcribed) -> None:
     _set_limits(made, np.zeros_like(ignored), ignored)
 
 
-def prescribe_arcs(made: Transcribed, arcs: Arcs) -> list[Series]:
+def prescribe_arcs(made: Transcribed, arcs: Arcs) -> list[SingularSeries]:
     mesh, program = made.mesh, made.program
     arc = np.searchsorted(arcs.switches, mesh.middles)[mesh.interval]
     imposed, ignored = arcs.imposed[arc], arcs.ignored[arc]
@@ -96,7 +96,7 @@ def _bound_openings(made: Transcribed, nodes: Array) -> None:
         program.add_linear(rows, made.u[node : node + len(rule.nodes), free], at_left.T)
 
 
-def _add_series(made: Transcribed, arcs: Arcs) -> list[Series]:
+def _add_series(made: Transcribed, arcs: Arcs) -> list[SingularSeries]:
     """Make each singular control one polynomial from knot to knot. Free at every node it would ring, and it could
     mimic its neighbours so well that the switching times would be lost."""
     mesh, program, series = made.mesh, made.program, []
@@ -110,5 +110,5 @@ def _add_series(made: Transcribed, arcs: Arcs) -> list[Series]:
             rows = program.add_rows(nodes.shape, 0, 0, made.scales.u[j])
             program.add_linear(rows, made.u[nodes, j], 1.0)
             program.add_linear(rows[:, None], coefficients, -terms)
-            series.append(Series(arc, int(j), nodes, coefficients, terms))
+            series.append(SingularSeries(arc, int(j), nodes, coefficients, terms))
     return series

@@ -13,7 +13,7 @@ from ocp.indirect.arcs.kernels import singular_arc
 from ocp.indirect.arcs.labels import to_structure, without_collapsed_arcs
 from ocp.indirect.arcs.outcome import to_trajectory
 from ocp.indirect.arcs.refinement import refine
-from ocp.indirect.roots.newton import Effort, NoConvergence, adjust, find_root
+from ocp.indirect.roots.newton import NoConvergence, Work, adjust, find_root
 from ocp.numerics.arrays import Array
 from ocp.numerics.monitor import MethodFailure, Monitor
 from ocp.numerics.piecewise import merge_edges
@@ -41,7 +41,7 @@ class _WrongStructure(Exception):
 
 def solve_continuous(c: Conditions, guess: Extremal, tol: float, monitor: Monitor) -> Trajectory:
     reasons: list[str] = []
-    effort = Effort(monitor)
+    effort = Work(monitor)
     for row in np.flatnonzero(c.equality).tolist():
         if c.order(row) is None:
             raise MethodFailure("failed", [f"the controls cannot hold {c.limits[row].label} at every moment"])
@@ -81,7 +81,7 @@ def _refuse_the_unsolvable(c: Conditions, structure: Structure) -> None:
 
 
 def _solve_structure(
-    c: Conditions, structure: Structure, guess: Extremal, scales: Scales, tol: float, effort: Effort
+    c: Conditions, structure: Structure, guess: Extremal, scales: Scales, tol: float, effort: Work
 ) -> Trajectory:
     _refuse_the_unsolvable(c, structure)
     edges, iterations, counts = _first_mesh(guess.edges, structure), 0, []
@@ -123,7 +123,7 @@ def _first_mesh(edges: Array, structure: Structure) -> Array:
 
 
 def _solve_on_mesh(
-    c: Conditions, structure: Structure, guess: Extremal, edges: Array, scales: Scales, effort: Effort
+    c: Conditions, structure: Structure, guess: Extremal, edges: Array, scales: Scales, effort: Work
 ) -> tuple[Extremal, int, float]:
     problem = BoundaryProblem(c, structure, guess, edges, scales)
     # A guess knows nothing of the multipliers of indirect adjoining.

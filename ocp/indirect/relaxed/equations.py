@@ -32,7 +32,7 @@ from ocp.pontryagin.scales import Scales
 NONE = -1
 
 
-class Grid(NamedTuple):
+class GaussMesh(NamedTuple):
     edges: Array
     nodes: int
     # (intervals, controls): where a control is a polynomial, and where else it keeps its value from the interval before
@@ -61,7 +61,7 @@ def bernstein(shares: Array, count: int) -> Array:
 class GaussEquations:
     """Unknowns are relative to their scales, and equations to the cost. `weights` are shares of the horizon."""
 
-    def __init__(self, c: Conditions, grid: Grid, guess: Extremal, scales: Scales) -> None:
+    def __init__(self, c: Conditions, grid: GaussMesh, guess: Extremal, scales: Scales) -> None:
         self.c, self.grid, self.guess, self.scales = c, grid, guess, scales
         self.start, self.scale, self.weights, self.lower, self.upper = np.zeros((5, 0))
         self._entries: list[tuple[Array, Array, Array]] = []

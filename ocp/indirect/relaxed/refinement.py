@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.indirect.relaxed.continuation import Continuation
-from ocp.indirect.relaxed.equations import GaussEquations, Grid
+from ocp.indirect.relaxed.equations import GaussEquations, GaussMesh
 from ocp.indirect.relaxed.reading import read_trajectory
 from ocp.indirect.relaxed.steps import MOST_DENSE
 from ocp.numerics.arrays import Array, pattern
@@ -53,7 +53,7 @@ def solve_relaxed(c: Conditions, guess: Trajectory, tol: float, monitor: Monitor
         )
         joined = joined & ~followed
         try:
-            equations = GaussEquations(c, Grid(edges, _NODES, varying, joined), from_trajectory(c, guess), scales)
+            equations = GaussEquations(c, GaussMesh(edges, _NODES, varying, joined), from_trajectory(c, guess), scales)
             path = Continuation(equations, monitor)
             guess, steps = read_trajectory(equations, path.solve()), steps + path.steps
         except MethodFailure as failure:

@@ -32,7 +32,7 @@ class NoConvergence(Exception):
 
 
 @dataclass
-class Effort:
+class Work:
     """Work is counted, not timed, so that a verdict never depends on the machine."""
 
     monitor: Monitor
@@ -139,7 +139,7 @@ def adjust(system: System, columns: Array) -> None:
         system.values = system.values + step
 
 
-def find_root(system: System, effort: Effort, limit: int = 30) -> Root:
+def find_root(system: System, effort: Work, limit: int = 30) -> Root:
     values, positions = system.values, system.positions()
     sides, last_length = None, np.inf
     for iteration in range(1, limit + 1):

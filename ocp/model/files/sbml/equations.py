@@ -11,7 +11,7 @@ from ocp.model.writing.graphs import GraphReader
 from ocp.numerics.arrays import column
 
 
-class Equations:
+class SbmlEquations:
     """SBML's time begins at 0, so the model's t is time + start."""
 
     def __init__(self, model: Model) -> None:

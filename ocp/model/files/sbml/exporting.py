@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape
 from ocp.errors import InputError
 from ocp.model.compiling.compiler import compile_problem
 from ocp.model.files.sbml.document import HORIZON, SECONDS, optional_library
-from ocp.model.files.sbml.equations import Equations
+from ocp.model.files.sbml.equations import SbmlEquations
 from ocp.model.files.sbml.markup import as_mathml
 from ocp.model.model import Model
 from ocp.model.problem import Problem, declarations_of
@@ -66,7 +66,7 @@ def _printable(text: str) -> str:
 class _Builder:
     def __init__(self, libsbml: Any, sbml: Any, model: Model) -> None:
         self.libsbml, self.sbml, self.model = libsbml, sbml, model
-        self.equations = Equations(model)
+        self.equations = SbmlEquations(model)
         self.used: set[str] = set()
 
     def math(self, element: Any, formula: Formula) -> None:
