@@ -54,7 +54,7 @@ def _from_solution(solution: SolutionRecord, model: Model, source: str) -> Given
 
     def values(t: Array) -> Array:
         u, planned = np.tile(model.u_default, (len(t), 1)), t - shift < run.end
-        u[np.ix_(np.flatnonzero(planned), places)] = run.controls(t[planned] - shift)[:, : known.nu]
+        u[np.flatnonzero(planned)[:, None], places] = run.controls(t[planned] - shift)[:, : known.nu]
         return u
 
     controls = Piecewise.sampled(edges, run.controls.degree, values)
