@@ -20,6 +20,7 @@ PARTS = (
     "resolve",
     "growth",
     "methods",
+    "uncertainty",
     "strategies",
     "petab",
     "cold_chain",

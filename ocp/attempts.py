@@ -23,6 +23,7 @@ ATTEMPTS = (
     Attempt("start", "straight lines", "likewise", "orbit"),
     Attempt("start", "least violation", "likewise; it also tells whether the limits can be met at all", "pendulum"),
     Attempt("form", "logarithms", "IPOPT fails while a state has all but vanished", "two-towns"),
+    Attempt("mesh", "resumed", "IPOPT stops on a mesh that is still far too coarse", "alp rider"),
     Attempt("mesh", "colder start", "IPOPT fails from the solution on the last mesh", "hanging-chain from one start"),
     Attempt("mesh", "tight barrier", "Newton's method cannot finish", "junctions of a second-order limit"),
     Attempt("mesh", "exact switches", "the steps of a linear control show a few clear arcs", "double-integrator-fuel"),

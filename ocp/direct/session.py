@@ -21,6 +21,7 @@ from ocp.numerics.trajectory import Trajectory
 
 _NEWTON_ALONE, _NEWTON_TO_FINISH = 16, 24
 _MOST_MOVES_OF_THE_END = 200
+_MOST_RESUMPTIONS, _CRAWL, _NEARLY_FEASIBLE = 10, 1e-4, 1e-2
 # Steps leave directions in which the objective is all but flat. The barrier must fall without waiting for those.
 _IN_STEPS = {
     "max_iter": 60,
@@ -100,6 +101,26 @@ class Session(Optimisers):
             return self._settle_end(self._finish(made, replace(result.point, iterations=0), False))
         self.monitor.check(self.last)
         raise IpoptFailure(result.status, made.read(result.point))
+
+    def advance(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool) -> Solved:
+        """As `warm`, on a mesh that will be refined again: there a feasible point at which IPOPT crawls will do."""
+        start = guess
+        for attempt in range(_MOST_RESUMPTIONS):
+            try:
+                return self.warm(setting, mesh, start, close and not attempt, patient=False)
+            except IpoptFailure as failure:
+                last = failure.last
+            if not self.monitor.attempts("resumed"):
+                break
+            gain = start.objective - last.trajectory.objective
+            crawling = attempt > 0 and abs(gain) < _CRAWL * abs(start.objective)
+            violation = last.transcription.program.violation(last.point)
+            if crawling and violation < _NEARLY_FEASIBLE:
+                return self._settle_end(replace(last, point=replace(last.point, optimal=False)))
+            if crawling or violation > 1 or last.transcription.timed:
+                break
+            start = last.trajectory
+        return self.warm(setting, mesh, guess, close=False)
 
     def _warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool, patient: bool = True) -> Solved:
         made = self.transcribe(setting, mesh)

@@ -84,13 +84,13 @@ def as_multipliers(c: Conditions, densities: Piecewise, terminal: Array, prices:
     return Multipliers(densities.select(range(len(model.path))), bounds, terminal[: len(model.terminal)], prices)
 
 
-def with_point_masses(smooth: Piecewise, times: Array, masses: Array) -> Piecewise:
-    """A density with a narrow spike for each row of `masses`."""
+def with_point_masses(smooth: Piecewise, times: Array, masses: Array, before: Array | bool = False) -> Piecewise:
+    """A density with a narrow spike for each row of `masses`, just after its time or just `before`."""
     if not (loaded := masses.any(axis=1)).any():
         return smooth
     edges = smooth.edges
     width = _POINT * (edges[-1] - edges[0])
-    starts = np.minimum(times[loaded], edges[-1] - width)
+    starts = np.minimum((times - width * before)[loaded], edges[-1] - width)
     stops = np.minimum(starts + width, edges[-1])
 
     def density(t: Array) -> Array:

@@ -81,9 +81,11 @@ def slope_terms(c: Conditions, symbols: ca.SX) -> list[ca.SX]:
     return [slopes @ weights, ca.fabs(slopes) @ ca.fabs(weights)]
 
 
-def followed_limits(c: Conditions, plan: Trajectory, edges: Array, stepped: Array, sizes: Array) -> Array:
+def followed_limits(
+    c: Conditions, plan: Trajectory, edges: Array, stepped: Array, sizes: Array, ends: bool = False
+) -> Array:
     """Shape (intervals, controls): where a stepped control follows a moving limit, which it holds directly or
-    through one derivative. `sizes` are those of the limits."""
+    through one derivative. `sizes` are those of the limits. With `ends`, a stretch's first and last interval count."""
 
     def steering() -> Array:
         rates = ca.jtimes(c.rows, c.x, c.f)
@@ -100,7 +102,7 @@ def followed_limits(c: Conditions, plan: Trajectory, edges: Array, stepped: Arra
     )
     # The first and the last interval on a limit hold a jump, which a step follows better than a polynomial.
     met: Array = np.vstack([c.mixed, values.max(axis=1) > -1e-6, c.mixed])
-    along, free = met[:-2] & met[1:-1] & met[2:], inside.any(axis=1) & stepped
+    along, free = met[1:-1] & (ends | (met[:-2] & met[2:])), inside.any(axis=1) & stepped
     followers = (along.astype(int) @ by > 0) & free
     # What one leaves of a supply goes to those that share it.
     shared = along & (followers.astype(int) @ c.row_controls.T > 0)

@@ -10,7 +10,7 @@ from ocp.model.model import Model
 from ocp.numerics.arrays import column
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.closing import Closing
-from ocp.transforms.draft import Draft, Row
+from ocp.transforms.draft import Draft, LimitRow
 from ocp.transforms.redraft import Redraft
 from ocp.transforms.root_formulas import root_formulas
 from ocp.transforms.sampling import add, along, scatter
@@ -31,13 +31,13 @@ class AlgebraicVariables(Redraft):
         self._formulas = root_formulas(draft, z, residuals)
         if self._formulas is None:
             draft.controls += variables
-            draft.path += [Row(v.rate, True, f"the equation of {v.symbol.name()}", None) for v in variables]
+            draft.path += [LimitRow(v.rate, True, f"the equation of {v.symbol.name()}", None) for v in variables]
             return
         for k, variable in enumerate(variables):
             for side, word, bound in ((-1, "min", variable.lower), (1, "max", variable.upper)):
                 if np.isfinite(draft.value(bound)):
                     label, limit = f"{word} of {z[k].name()}", LimitKey("control", draft.model.nu + k, side)
-                    draft.path.append(Row(side * (z[k] - bound), False, label, None, (limit, 1.0)))
+                    draft.path.append(LimitRow(side * (z[k] - bound), False, label, None, (limit, 1.0)))
         draft.substitute(z, self._formulas)
 
     def closed(self, closing: Closing) -> None:

@@ -12,7 +12,7 @@ from ocp.model.features import Algebraic, Constraints, ControlEnds, Delays, Jump
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, column
 from ocp.transforms.opening import Opened
-from ocp.transforms.parts import Row, Variable
+from ocp.transforms.parts import LimitRow, Variable
 
 
 class Closing:
@@ -69,7 +69,7 @@ class Closing:
         entries = ([0 if getattr(v, key) is None else getattr(v, key) for v in group] for key in keys)
         return self.function(name, "p", *entries)
 
-    def constraints(self, name: str, arguments: str, rows: list[Row]) -> Constraints:
+    def constraints(self, name: str, arguments: str, rows: list[LimitRow]) -> Constraints:
         function = self.function(name, arguments, [row.expression for row in rows])
         equality = np.array([row.equality for row in rows], dtype=bool)
         return Constraints(function, equality, tuple(row.label for row in rows))

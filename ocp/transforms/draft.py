@@ -13,11 +13,11 @@ from ocp.model.model import Model
 from ocp.numerics.arrays import column, pattern, vector
 from ocp.transforms.closing import Closing
 from ocp.transforms.opening import Opened
-from ocp.transforms.parts import Delayed, Row, Variable
+from ocp.transforms.parts import Delayed, LimitRow, Variable
 from ocp.transforms.steps import step_function
 from ocp.transforms.transform import LimitKey
 
-__all__ = ["Draft", "Row", "Variable"]
+__all__ = ["Draft", "LimitRow", "Variable"]
 
 
 class Draft(Opened):
@@ -106,5 +106,5 @@ class Draft(Opened):
         for side in sides:
             word, bound = ("min", state.lower) if side < 0 else ("max", state.upper)
             label, limit = f"{word} of {state.symbol.name()}", LimitKey("state", i, side)
-            self.path.append(Row(side * (state.symbol - bound), False, label, None, (limit, 1.0)))
+            self.path.append(LimitRow(side * (state.symbol - bound), False, label, None, (limit, 1.0)))
         state.lower, state.upper = -np.inf, np.inf

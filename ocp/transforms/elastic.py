@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.model.model import Model
-from ocp.transforms.draft import Draft, Row, Variable
+from ocp.transforms.draft import Draft, LimitRow, Variable
 from ocp.transforms.redraft import Redraft
 
 
@@ -51,7 +51,7 @@ class Elastic(Redraft):
                 draft.terminal_cost += self._price * excess / size
                 draft.terminal = [other for other in draft.terminal if other is not row]
 
-    def _allowance(self, draft: Draft, row: Row, hold: float) -> ca.SX:
+    def _allowance(self, draft: Draft, row: LimitRow, hold: float) -> ca.SX:
         """A new control that is paid for; for an equality, the difference of two."""
         allowance = ca.SX(0)
         for sign, word in ((1, "excess over"), (-1, "shortfall of"))[: 1 + row.equality]:

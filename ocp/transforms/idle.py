@@ -10,7 +10,7 @@ import numpy as np
 from ocp.model.model import Model
 from ocp.model.simulation.integration import IntegrationError, integrate
 from ocp.numerics.arrays import column
-from ocp.transforms.draft import Draft, Row, Variable
+from ocp.transforms.draft import Draft, LimitRow, Variable
 
 
 def cost_rate(model: Model) -> float:
@@ -32,7 +32,7 @@ def resting_cost(draft: Draft, control: Variable) -> ca.SX:
     return ((u - rest) / width) ** 2
 
 
-def fill_equation(draft: Draft, row: Row, idle: ca.SX, weight: float) -> None:
+def fill_equation(draft: Draft, row: LimitRow, idle: ca.SX, weight: float) -> None:
     """Where `idle` holds, the row reads 0 == 0. There it fixes a new control instead, which elsewhere rests at 0."""
     filler = Variable(ca.SX.sym(f"filler of {row.label}"), None)
     draft.controls.append(filler)

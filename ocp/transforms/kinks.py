@@ -15,7 +15,7 @@ import numpy as np
 from ocp.model.model import Model
 from ocp.numerics.arrays import column, evaluate
 from ocp.numerics.graph import Range, enclosure, has_operation, nodes, replace_node
-from ocp.transforms.draft import Draft, Row, Variable
+from ocp.transforms.draft import Draft, LimitRow, Variable
 from ocp.transforms.redraft import Redraft
 from ocp.transforms.steps import step_function
 
@@ -52,7 +52,7 @@ class Kinks(Redraft):
         draft.terminal = [part for row in draft.terminal for part in remover.split(row)]
 
 
-def _rest_where_unused(draft: Draft, control: Variable, rows: list[Row]) -> None:
+def _rest_where_unused(draft: Draft, control: Variable, rows: list[LimitRow]) -> None:
     """In a phase whose costs lack the kink, nothing would hold its variable down. There it rests at zero."""
     model, symbols = draft.model, column([draft.x, draft.u, *(v.symbol for v in draft.controls[draft.model.nu :])])
     costs = column([draft.running, *(row.expression for row in draft.integral)])
@@ -107,7 +107,7 @@ class _Remover:
                 return kink, symbol, outer
         return None
 
-    def lift(self, expression: ca.SX, variables: list[Variable], rows: list[Row]) -> ca.SX:
+    def lift(self, expression: ca.SX, variables: list[Variable], rows: list[LimitRow]) -> ca.SX:
         while found := self.removable(expression, both_branches=False):
             kink, symbol, expression = found
             sign, *branches = _branches(kink)
@@ -120,10 +120,10 @@ class _Remover:
                 expression = ca.substitute(expression, symbol, twin.symbol)
                 continue
             variables.append(Variable(symbol, None, meaning=kink))
-            rows += [Row(sign * (branch - symbol), False, symbol.name(), None) for branch in branches]
+            rows += [LimitRow(sign * (branch - symbol), False, symbol.name(), None) for branch in branches]
         return expression
 
-    def split(self, row: Row) -> list[Row]:
+    def split(self, row: LimitRow) -> list[LimitRow]:
         pending, finished = [row], []
         while pending and not row.equality:
             part = pending.pop()

@@ -8,7 +8,7 @@ import casadi as ca
 
 from ocp.model.features import Constraints
 from ocp.model.model import Model
-from ocp.transforms.parts import Delayed, Reset, Row, Stage, Variable
+from ocp.transforms.parts import Delayed, LimitRow, Reset, Stage, Variable
 
 
 class Opened:
@@ -111,6 +111,6 @@ def _algebraic(model: Model, t: ca.SX, x: ca.SX, u: ca.SX, p: ca.SX) -> list[Var
     ]
 
 
-def _rows(constraints: Constraints, *arguments: ca.SX) -> list[Row]:
+def _rows(constraints: Constraints, *arguments: ca.SX) -> list[LimitRow]:
     values = constraints.function(*arguments)
-    return [Row(values[k], bool(constraints.equality[k]), label, k) for k, label in enumerate(constraints.labels)]
+    return [LimitRow(values[k], bool(constraints.equality[k]), label, k) for k, label in enumerate(constraints.labels)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ocp.numerics.arrays import Array, column, vector
 from ocp.transforms.closing import all_decisions
-from ocp.transforms.draft import Draft, Row
+from ocp.transforms.draft import Draft, LimitRow
 
 
 class Ordering:
@@ -33,7 +33,7 @@ class Ordering:
             if np.count_nonzero(slopes) == 1:
                 self._tighten(excess, slopes)
                 return True
-        self.draft.terminal.append(Row(excess, False, label, None))
+        self.draft.terminal.append(LimitRow(excess, False, label, None))
         return True
 
     def _affine(self, expression: ca.SX) -> tuple[Array | None, float]:

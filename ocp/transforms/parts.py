@@ -39,7 +39,7 @@ class Variable:
 
 
 @dataclass
-class Row:
+class LimitRow:
     expression: ca.SX
     equality: bool
     label: str
@@ -76,4 +76,4 @@ class Stage:
     start: ca.SX
     end: ca.SX
     values: dict[Variable, ca.SX]
-    terminal: list[Row]
+    terminal: list[LimitRow]

@@ -12,7 +12,7 @@ import numpy as np
 from ocp.errors import InputError
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array
-from ocp.transforms.draft import Draft, Row, Variable
+from ocp.transforms.draft import Draft, LimitRow, Variable
 from ocp.transforms.parts import Reset
 from ocp.transforms.redraft import Redraft
 from ocp.transforms.transform import LimitKey
@@ -85,8 +85,8 @@ def _limit_end_periods(draft: Draft, j: int) -> None:
             draft.retimed = True
 
 
-def step_rows(control: Variable, change: ca.SX, time: float) -> list[Row]:
+def step_rows(control: Variable, change: ca.SX, time: float) -> list[LimitRow]:
     """Keep a change within what the control's rate limit allows in this time."""
     assert control.origin is not None
     label, limit = f"max_rate of {control.symbol.name()}", (LimitKey("rate", control.origin[1]), time)
-    return [Row(sign * change - control.max_rate * time, False, label, None, limit) for sign in (1, -1)]
+    return [LimitRow(sign * change - control.max_rate * time, False, label, None, limit) for sign in (1, -1)]

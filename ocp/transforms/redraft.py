@@ -16,7 +16,7 @@ from ocp.numerics.arrays import Array, column, evaluate
 from ocp.numerics.piecewise import Piecewise, merge_edges
 from ocp.numerics.trajectory import Multipliers, Trajectory
 from ocp.transforms.closing import Closing, all_decisions
-from ocp.transforms.draft import Draft, Row, Variable
+from ocp.transforms.draft import Draft, LimitRow, Variable
 from ocp.transforms.parts import Delayed
 from ocp.transforms.sampling import add, scatter, with_set_controls
 from ocp.transforms.transform import Kind, LimitKey, Transform
@@ -131,7 +131,7 @@ def _limits(draft: Draft) -> dict[LimitKey, tuple[LimitKey, float]]:
     """For each limit of the closed draft that the source knows too: the source's limit, and the factor between them."""
     found: dict[LimitKey, tuple[LimitKey, float]] = {}
     phases = [row for phase in draft.phases for row in phase.terminal]
-    rows: dict[Kind, list[Row]] = {
+    rows: dict[Kind, list[LimitRow]] = {
         "path": draft.path,
         "terminal": draft.terminal,
         "integral": draft.integral,

@@ -17,7 +17,7 @@ import numpy as np
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, column, evaluate, pattern
 from ocp.numerics.graph import Range, enclosure, has_operation, nodes, operands
-from ocp.transforms.draft import Draft, Row
+from ocp.transforms.draft import Draft, LimitRow
 from ocp.transforms.redraft import Redraft
 
 _CAPS = (ca.OP_FMIN, ca.OP_FMAX)
@@ -48,7 +48,7 @@ def _remove_caps(draft: Draft) -> bool:
         if asked:
             a, g = (ca.substitute(side, opened.symbols, values) for side in asked)
             label = f"{a} {'<=' if sign > 0 else '>='} {g}" if ca.n_nodes(a - g) < 30 else "a saturation"
-            opened.rows.append(Row(sign * (a - g), False, label, None))
+            opened.rows.append(LimitRow(sign * (a - g), False, label, None))
             values[k] = a
         else:
             values[k] = ca.substitute((ca.fmin if sign > 0 else ca.fmax)(first, second), opened.symbols, values)
@@ -69,7 +69,7 @@ class _Opened:
         in_rates = {node.element_hash() for node in nodes(roots[1 : 1 + model.nx])}
         # For each: 1 for a min or -1 for a max, and its arguments.
         self.caps: list[tuple[int, ca.SX, ca.SX]] = []
-        self.rows: list[Row] = []
+        self.rows: list[LimitRow] = []
         symbols: list[ca.SX] = []
         rebuilt: dict[int, ca.SX] = {}
         for node in nodes(roots):

@@ -96,6 +96,10 @@ def _beside_a_step(model: Model, plans: Sequence[Trajectory], t: Array, scales: 
     for controls in (plan.controls for plan in plans if not model.discrete):
         ends = controls.on([0.0, 1.0])[:, :, : model.nu]
         jumps = (np.abs(ends[1:, 0] - ends[:-1, 1]) > 0.1 * _control_sizes(model, scales)) & (model.hold == 0)
+        # Meeting or leaving a bound is a junction too.
+        constant = np.ptp(controls.on([0.0, 0.5, 1.0])[:, :, : model.nu], axis=1) < 1e-9 * scales.u[: model.nu]
+        on_bound = np.abs(ends[:, :1] - np.array(model.u_bounds)).min(axis=1) < 1e-5 * scales.u[: model.nu]
+        jumps |= np.diff(constant & on_bound, axis=0) & (model.hold == 0)
         beside |= (np.abs(t[:, None] - controls.edges[1:-1]) < _WINDOW * scales.span) @ jumps
     return beside
 

@@ -137,14 +137,12 @@ class _Along:
         return finding("the controls minimise the Hamiltonian", error, CONTROL_LIMIT, complaint)
 
     def _as_steps_along_limits(self, slope: Array, linear: Array) -> Array:
-        """Where a step holds a state on its limit, the multiplier is known only as the sum across that step, and so the
+        """Where a step meets a limit that moves, the multiplier is known only as the sum across that step, and so the
         slope only as the mean."""
         edges, steps = self.trajectory.controls.edges, self.trajectory.controls.coefficients
         if self.trajectory.arcs_known or self.c.model.discrete:
             return slope
-        along = followed_limits(self.c, self.trajectory, edges, linear, self.scales.rows) & ~self.c.row_controls.any(
-            axis=0
-        )
+        along = followed_limits(self.c, self.trajectory, edges, linear, self.scales.rows, ends=True)
         along &= np.abs(steps[:, 1:]).sum(axis=1) < 1e-9 * self.scales.u
         step, totals = np.searchsorted(edges[1:-1], self.points.t), np.zeros(along.shape)
         np.add.at(totals, step, self.weights[:, None] * slope)

@@ -97,22 +97,3 @@ def test_a_solver_continues_from_its_last_solution(standard, name, parameter, va
     assert again.objective == approx(afresh.objective, rel=1e-7) != first.objective
     assert again.junctions == approx(afresh.junctions, abs=1e-2)
     assert again.iterations < first.iterations / 2
-
-
-@pytest.mark.slow
-def test_a_nonconvex_constraint_with_narrow_peaks(solve):
-    """The alp rider of Betts."""
-    peaks = "3*exp(-12*(t-3)^2) + 3*exp(-10*(t-6)^2) + 3*exp(-6*(t-10)^2) + 8*exp(-4*(t-15)^2) + 0.01"
-    plan = solve(f"""
-        time.end = 20
-        states.a = {{ initial = 2, final = 2 }}
-        states.b = {{ initial = 1, final = 3 }}
-        states.c = {{ initial = 2, final = 1 }}
-        states.d = {{ initial = 1, final = -2 }}
-        controls = {{ u = {{}}, v = {{}} }}
-        definitions.height = "a^2 + b^2 + c^2 + d^2"
-        dynamics = {{ a = "-10*a + u + v", b = "-2*b + u + 2*v", c = "-3*c + 5*d + u - v", d = "5*c - 3*d + u + 3*v" }}
-        objective.running = "100 * height + 0.01 * (u^2 + v^2)"
-        constraints.path = ["height >= {peaks}"]
-    """)
-    assert plan.objective == approx(2030.856, rel=1e-5)

@@ -8,7 +8,10 @@ from pytest import approx
 
 import ocp
 from ocp.attempts import ATTEMPTS
-from ocp.numerics.monitor import Monitor
+from ocp.direct import solve_direct
+from ocp.model.compiling.compiler import compile_problem
+from ocp.numerics.monitor import MethodFailure, Monitor
+from ocp.transforms.standard import standard_form
 
 HERE = Path(__file__).with_name("attempts")
 
@@ -74,6 +77,14 @@ def follows_the_guess_of_a_control():
     return ocp.solve(problem, starts=1).controls["u"].min() > 0.99
 
 
+def rides_the_alps():
+    model = standard_form(compile_problem(ocp.load(HERE / "alp-rider.toml"))).model
+    try:
+        return solve_direct(model, most_iterations=600).objective == approx(2030.856, rel=1e-5)
+    except MethodFailure:
+        return False
+
+
 # Two tangents and an arc of the disc
 AROUND = 3**0.5 + np.pi / 6
 NEEDS = {
@@ -88,6 +99,7 @@ NEEDS = {
     "double-integrator-fuel": switches_exactly,
     "a minimum that becomes a saddle": leaves_a_saddle,
     "bryson-denham to rounding": lambda: reaches("bryson-denham", 4, rel=1e-12),
+    "alp rider": rides_the_alps,
     "fuller": lambda: reaches("fuller", 0.268394, rel=1e-5),
     "doses": lambda: reaches("doses", 100_528.4),
 }

@@ -83,6 +83,8 @@ class Point:
     exact: bool = False
     # Whether the Lagrangian was found to curve upwards along the active limits.
     convex: bool = False
+    # False for a point that is only a stepping stone to a finer mesh.
+    optimal: bool = True
 
 
 class Program:

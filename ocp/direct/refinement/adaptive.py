@@ -31,6 +31,8 @@ _MOST_WIDE_NODES = 3000
 _HIGHEST_SINGULAR_DEGREE = 30
 # Errors of the states at which an interval shows nothing of the solution, and at which it may be an artefact.
 _ROUGH, _GROSS = 0.3, 5.0
+# After such an error the next mesh is seldom the last.
+_UNSETTLED = 1e-2
 # Right arcs soon have a smaller error than this.
 _WRONG_ARCS = 1e-3
 # After such an error Newton's method alone will not do.
@@ -78,6 +80,10 @@ def refine(session: Session, solved: Solved, tol: float) -> Refined:
         errors = estimate_errors(solved, setting.scales)
         if history and errors.largest > tol:
             solved, errors = _with_exact_corners(session, solved, errors, setting.scales, tol)
+        if not solved.point.optimal:
+            # Its controls are rough for want of iterations, not of nodes.
+            unknown = np.full(len(solved.mesh), max(_UNSETTLED, 2 * tol))
+            errors = replace(errors, controls=0 * unknown, singular=unknown)
         session.monitor.note(f"{len(solved.mesh)} intervals, estimated error {errors.largest:.0e}")
         history.append(Refined(solved, errors))
         if errors.largest <= tol and (solved.point.exact or len(history) > 1):
@@ -103,7 +109,10 @@ def refine(session: Session, solved: Solved, tol: float) -> Refined:
         setting = next_setting(solved, errors.states.max())
         close = errors.largest < _FAR and (bool(mesh.arcs) or not setting.equations.switching.any())
         try:
-            solved = session.warm(setting, mesh, solved.trajectory, close, patient=errors.states.max() < _GROSS)
+            if errors.of_states > _UNSETTLED and errors.states.max() < _GROSS and not mesh.arcs:
+                solved = session.advance(setting, mesh, solved.trajectory, close)
+            else:
+                solved = session.warm(setting, mesh, solved.trajectory, close, patient=errors.states.max() < _GROSS)
         except IpoptFailure:
             obstacle = "the solver failed on a finer mesh"
             break

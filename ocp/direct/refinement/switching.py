@@ -13,7 +13,6 @@ from ocp.direct.refinement.stepwise import READABLE, stepwise_results
 from ocp.direct.session import Session
 from ocp.direct.transcription.base import Solved
 from ocp.direct.transcription.mesh import Arcs, fitted_mesh
-from ocp.numerics.piecewise import with_times
 
 _MOST_SWITCHES, _MOST_READINGS = 40, 3
 # Right singular arcs are confirmed within this share of the usual effort; wrong ones could take any time. Pulses
@@ -22,7 +21,8 @@ _PATIENCE = 0.15
 
 
 def follow_switches(session: Session, first: Solved, tol: float) -> Refined:
-    readings, spent = 0, 0.0
+    # Steps that are already refined have had their arcs read before.
+    readings, spent = _MOST_READINGS * (first.mesh.following is not None), 0.0
     for count, steps in enumerate(stepwise_results(session, first, tol)):
         solved, last = steps.solved, steps.errors.largest <= tol or bool(steps.obstacle)
         if (
@@ -63,7 +63,7 @@ def _prescribed(session: Session, steps: Refined, arcs: Arcs, tol: float) -> Ref
     knots = np.union1d(rough.knots, arcs.switches)
     marks = rough.setting.model.time_marks(rough.trajectory.parameters, rough.trajectory.end)
     mesh = fitted_mesh(knots, 10, 5, rough.trajectory.states, most_nodes(rough))
-    mesh = replace(mesh.with_edges(with_times(mesh.edges, marks, 0.1)), arcs=arcs)
+    mesh = replace(mesh.around_pulses(marks), arcs=arcs)
     try:
         sharp = refine(session, session.warm(next_setting(rough), mesh, rough.trajectory), tol)
     except IpoptFailure:

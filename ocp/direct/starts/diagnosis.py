@@ -13,7 +13,7 @@ from ocp.model.model import Model
 from ocp.numerics.arrays import Array, column, evaluate, vector
 from ocp.numerics.piecewise import spread
 from ocp.numerics.trajectory import Trajectory
-from ocp.transforms.draft import Draft, Row, Variable
+from ocp.transforms.draft import Draft, LimitRow, Variable
 
 _STATUSES = {
     "Diverging_Iterates": "the iterates grow without limit: the objective may be unbounded; add bounds on controls",
@@ -141,13 +141,13 @@ def relaxation(setting: Setting) -> Relaxation:
     for i, state in enumerate(draft.states):
         name, (lower, upper) = model.state_names[i], (bounds[i] for bounds in setting.x_bounds)
         if np.isfinite(lower):
-            path.append((Row(lower - state.symbol, False, f"{name} >= {lower:g}", None), scales.x[i]))
+            path.append((LimitRow(lower - state.symbol, False, f"{name} >= {lower:g}", None), scales.x[i]))
             state.lower = -np.inf
         if np.isfinite(upper):
-            path.append((Row(state.symbol - upper, False, f"{name} <= {upper:g}", None), scales.x[i]))
+            path.append((LimitRow(state.symbol - upper, False, f"{name} <= {upper:g}", None), scales.x[i]))
             state.upper = np.inf
         if state.final is not None:
-            terminal.append((Row(state.symbol - state.final, True, f"{name} = {finals[i]:g}", None), scales.x[i]))
+            terminal.append((LimitRow(state.symbol - state.final, True, f"{name} = {finals[i]:g}", None), scales.x[i]))
             state.final = None
     draft.path = [
         replace(row, expression=row.expression - slack(row.label, size, k), equality=False)

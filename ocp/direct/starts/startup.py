@@ -211,7 +211,7 @@ def _first_mesh(session: Session, setting: Setting, guess: Trajectory, fineness:
         intervals = max(intervals, int(needed))
     knots = np.concatenate([[model.start], model.fixed_edges(guess.end), [guess.end]])
     mesh = fitted_mesh(knots, intervals, degree, guess.states, most)
-    mesh = mesh.with_edges(with_times(mesh.edges, model.time_marks(guess.parameters, guess.end), 0.1))
+    mesh = mesh.around_pulses(model.time_marks(guess.parameters, guess.end))
     inside = guess.junctions[(guess.junctions > model.start) & (guess.junctions < guess.end)]
     inside = inside[np.abs(inside[:, None] - knots).min(axis=1) > 1e-9 * (guess.end - guess.start)]
     return replace(mesh.including(inside, knots), corners=inside[: 0 if survey else None], survey=survey)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ocp.numerics.arrays import Array, among
-from ocp.numerics.piecewise import Piecewise, basis, split_edges
+from ocp.numerics.piecewise import Piecewise, basis, split_edges, with_times
 
 # What a mesh works out from its degrees alone.
 _OF_DEGREES = ("first", "last", "interval", "places", "weights", "groups")
@@ -160,6 +160,14 @@ class Mesh:
     def split(self, pieces: Array) -> Mesh:
         """Each interval in its own number of equal pieces."""
         return self.with_edges(split_edges(self.edges, pieces))
+
+    def around_pulses(self, marks: Array) -> Mesh:
+        """With edges at the marks of pulses so narrow that they could fall between the dozen points in an interval at
+        which its error is estimated. Refinement finds the others."""
+        gaps = np.diff(marks, prepend=-np.inf, append=np.inf)
+        lengths = self.lengths[np.searchsorted(self.edges[1:-1], marks)]
+        narrow = marks[np.minimum(gaps[:-1], gaps[1:]) < lengths / 12]
+        return self.with_edges(with_times(self.edges, narrow, 0)) if len(narrow) else self
 
     def including(self, times: Array, kept: Array) -> Mesh:
         """With edges at `times`. Edges that would leave slivers beside them go, unless they are among `kept`."""

@@ -32,10 +32,11 @@ def read_trajectory(e: GaussEquations, values: Array) -> Trajectory:
 
     inner, outer = (np.where(limits == NONE, 0, natural[limits]) for limits in (e.at_node_limits, e.at_edge_limits))
     inner = np.where(e.once[:, None], inner[:, :1] * weights[:, None], inner)
-    masses = np.zeros((len(edges), len(c.limits)))
-    masses[:-1] += outer[:, 0]
-    masses[1:] += outer[:, 1]
-    densities = with_point_masses(Piecewise.through(edges, places, inner / lengths), edges, masses)
+    times = np.column_stack([edges[:-1], edges[1:]]).ravel()
+    inside = np.tile([False, True], len(edges) - 1)
+    densities = with_point_masses(
+        Piecewise.through(edges, places, inner / lengths), times, outer.reshape(len(times), len(c.limits)), inside
+    )
 
     t = spread(edges, places).ravel()
     running = evaluate(model.running, t, states(t), controls(t), p[None])[0][:, 0] @ lengths.ravel()

@@ -7,7 +7,7 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from ocp.model.compiling.constraints import Row
+from ocp.model.compiling.constraints import CompiledRow
 from ocp.model.compiling.scope import Scope
 from ocp.model.compiling.variables import bounds
 from ocp.model.features import Algebraic
@@ -16,7 +16,7 @@ from ocp.model.simulation.roots import Roots
 from ocp.numerics.arrays import column, finite, vector
 
 
-def compile_algebraic(scope: Scope, path: list[Row]) -> tuple[Algebraic | None, ca.SX]:
+def compile_algebraic(scope: Scope, path: list[CompiledRow]) -> tuple[Algebraic | None, ca.SX]:
     """Also gives the residuals as expressions."""
     variables = scope.declared.algebraic
     if not variables:

@@ -12,7 +12,7 @@ import numpy as np
 from ocp.errors import suggestion
 from ocp.model.compiling.algebraic import compile_algebraic, with_consistent_guess
 from ocp.model.compiling.compartments import compile_dynamics
-from ocp.model.compiling.constraints import Row, at_end, compile_constraints
+from ocp.model.compiling.constraints import CompiledRow, at_end, compile_constraints
 from ocp.model.compiling.definitions import resolve_definitions
 from ocp.model.compiling.delays import compile_delays, delayed
 from ocp.model.compiling.jumps import compile_jumps
@@ -72,7 +72,7 @@ def _compile(declared: Declarations, earlier_faults: Sequence[str]) -> Model:
 
 def _parts(scope: Scope) -> dict[str, Any]:
     declared, phasing = scope.declared, _resolve_names(scope)
-    path: list[Row] = []
+    path: list[CompiledRow] = []
     parts = compile_statics(scope) | compile_states(scope, path) | compile_controls(scope, path)
     algebraic, residuals = compile_algebraic(scope, path)
     parts |= compile_dynamics(scope, phasing) | _objective(scope, phasing)
@@ -108,7 +108,7 @@ def _resolve_names(scope: Scope) -> Phasing:
     return phasing
 
 
-def _chosen_orders(scope: Scope) -> list[Row]:
+def _chosen_orders(scope: Scope) -> list[CompiledRow]:
     """The times of an input stay in order when the solver chooses them."""
     gaps = [gap for gap in scope.gaps.values() if gap.where.startswith("inputs") and scope.is_chosen(gap.length)]
     return [(-gap.length, False, f"the order of the times of {gap.where.partition('.')[2]}") for gap in gaps]

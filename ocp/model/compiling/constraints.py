@@ -15,10 +15,10 @@ from ocp.model.features import Constraints
 from ocp.model.language.tokens import written
 
 # g, whether it is an equality, and its label
-Row = tuple[ca.SX, bool, str]
+CompiledRow = tuple[ca.SX, bool, str]
 
 
-def compile_constraints(scope: Scope, more_path: list[Row], more_terminal: list[Row]) -> dict[str, Any]:
+def compile_constraints(scope: Scope, more_path: list[CompiledRow], more_terminal: list[CompiledRow]) -> dict[str, Any]:
     declared = scope.declared
     path = rows_of(scope, declared.path_constraints, "constraints.path", ANYTHING) + more_path
     terminal = rows_of(scope, declared.terminal_constraints, "constraints.terminal", FINAL)
@@ -58,7 +58,7 @@ def _comparisons(scope: Scope, given: Sequence[Expression], key: str) -> Iterato
             yield where, f"{label} for {members}" if members else label, left, relation, right
 
 
-def rows_of(scope: Scope, given: Sequence[Expression], key: str, allowed: frozenset[str]) -> list[Row]:
+def rows_of(scope: Scope, given: Sequence[Expression], key: str, allowed: frozenset[str]) -> list[CompiledRow]:
     rows = []
     for where, label, left, relation, right in _comparisons(scope, given, key):
         excess = right - left if relation == ">=" else left - right
@@ -67,6 +67,6 @@ def rows_of(scope: Scope, given: Sequence[Expression], key: str, allowed: frozen
     return rows
 
 
-def as_constraints(scope: Scope, name: str, arguments: str, rows: list[Row]) -> Constraints:
+def as_constraints(scope: Scope, name: str, arguments: str, rows: list[CompiledRow]) -> Constraints:
     function = scope.function(name, arguments, [row[0] for row in rows])
     return Constraints(function, np.array([row[1] for row in rows], dtype=bool), tuple(row[2] for row in rows))

@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 
 from ocp.errors import suggestion
-from ocp.model.compiling.constraints import Row, as_constraints, rows_of
+from ocp.model.compiling.constraints import CompiledRow, as_constraints, rows_of
 from ocp.model.compiling.layout import ANYTHING, FINAL, STATIC
 from ocp.model.compiling.levels import named_level
 from ocp.model.compiling.scope import Gap, Scope
@@ -30,7 +30,7 @@ class Phasing:
             scope.faults.add("phases", f"a model has at most {MAX_PHASES:,} phases")
         self.names = tuple(phase.name for phase in self.declared)
         # Limits on the last phase's own end, since that is the model's.
-        self.terminal: list[Row] = []
+        self.terminal: list[CompiledRow] = []
         self.ends: list[ca.SX] = []
         for phase in self.declared:
             self.ends.append(self._end(phase, self.ends[-1] if self.ends else ca.SX(scope.start)))
@@ -56,7 +56,7 @@ class Phasing:
             usual, {k: self.scope.expression(p.running, f"phases.{p.name}.running") for k, p in own.items()}
         )
 
-    def path(self) -> list[Row]:
+    def path(self) -> list[CompiledRow]:
         return [
             (ca.if_else(self.inside(k), excess, 0 if equal else -1), equal, f"{label} in {phase.name}")
             for k, phase in enumerate(self.declared)

@@ -8,7 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ocp.model.compiling.constraints import Row
+from ocp.model.compiling.constraints import CompiledRow
 from ocp.model.compiling.layout import CONSTANT, STATIC
 from ocp.model.compiling.levels import compile_levels, named_level
 from ocp.model.compiling.scope import Scope
@@ -16,7 +16,7 @@ from ocp.model.features import ControlEnds
 from ocp.model.language.tokens import written
 
 
-def compile_states(scope: Scope, path: list[Row]) -> dict[str, Any]:
+def compile_states(scope: Scope, path: list[CompiledRow]) -> dict[str, Any]:
     declared = scope.declared
     if not declared.states and not declared.broken:
         scope.faults.add("states", "the model has no states")
@@ -28,7 +28,7 @@ def compile_states(scope: Scope, path: list[Row]) -> dict[str, Any]:
     return parts | {"state_guess": _guesses(scope, "states")}
 
 
-def compile_controls(scope: Scope, path: list[Row]) -> dict[str, Any]:
+def compile_controls(scope: Scope, path: list[CompiledRow]) -> dict[str, Any]:
     controls = scope.declared.controls
     lower, upper = bounds(scope, "controls", path)
     defaults, levels = [], []
@@ -56,7 +56,7 @@ def compile_controls(scope: Scope, path: list[Row]) -> dict[str, Any]:
     }
 
 
-def bounds(scope: Scope, section: str, path: list[Row]) -> tuple[list[ca.SX], list[ca.SX]]:
+def bounds(scope: Scope, section: str, path: list[CompiledRow]) -> tuple[list[ca.SX], list[ca.SX]]:
     """Constant bounds. One that varies, such as a supply that changes by the day, is added to the path constraints."""
     lower: list[ca.SX] = []
     upper: list[ca.SX] = []

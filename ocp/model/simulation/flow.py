@@ -21,7 +21,7 @@ _MANY_PIECES = 30
 _MOST_LAGS = 400
 
 
-class Flow:
+class Integrator:
     def __init__(
         self,
         model: Model,

@@ -8,7 +8,7 @@ from ocp.model.model import Model
 from ocp.model.simulation.discrete import step_through
 from ocp.model.simulation.events import applied_controls
 from ocp.model.simulation.failure import IntegrationError
-from ocp.model.simulation.flow import Flow
+from ocp.model.simulation.flow import Integrator
 from ocp.numerics.arrays import Array, quiet, vector
 from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Trajectory
@@ -60,6 +60,8 @@ def integrate_with_totals(
         if model.discrete:
             states, controls, totals = step_through(model, controls, p, x0, restarts)
         else:
-            states, controls, totals = Flow(model, controls, p, x0, tolerance, patient, vanishing).follow(restarts)
+            states, controls, totals = Integrator(model, controls, p, x0, tolerance, patient, vanishing).follow(
+                restarts
+            )
     objective = totals[0] + float(model.terminal_cost(states(p[-1])[0], p))
     return Trajectory(states, controls, p, float(objective)), totals[1:]

@@ -10,7 +10,7 @@ import numpy as np
 from ocp.model.simulation.integration import IntegrationError, integrate
 from ocp.numerics.arrays import column
 from ocp.transforms.delays.blocks import WHOLE, stencil
-from ocp.transforms.draft import Draft, Row, Variable
+from ocp.transforms.draft import Draft, LimitRow, Variable
 from ocp.transforms.idle import cost_rate, fill_equation, resting_cost
 from ocp.transforms.parts import Delayed
 
@@ -101,4 +101,4 @@ class Stack:
                 )
                 copy.guess = earlier.guess = (np.nan, np.nan)
                 label = f"the continuity of {state.symbol.name()} at t = {times[block]:g}"
-                draft.terminal.append(Row(earlier.symbol - copy.initial, True, label, None))
+                draft.terminal.append(LimitRow(earlier.symbol - copy.initial, True, label, None))

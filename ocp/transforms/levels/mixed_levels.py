@@ -18,7 +18,7 @@ from ocp.numerics.arrays import Array, column
 from ocp.numerics.graph import nodes, operands
 from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Trajectory
-from ocp.transforms.draft import Draft, Row, Variable
+from ocp.transforms.draft import Draft, LimitRow, Variable
 from ocp.transforms.parts import Delayed
 from ocp.transforms.redraft import Redraft
 from ocp.transforms.sampling import add
@@ -48,7 +48,7 @@ class MixedLevels(Redraft):
                     value = phase.values.pop(control)
                     phase.values |= {share: _hat(value, values, k) for k, share in enumerate(shares, 1)}
             if len(shares) > 1:
-                draft.path.append(Row(sum(v.symbol for v in shares) - 1, False, f"the shares of {name}", None))
+                draft.path.append(LimitRow(sum(v.symbol for v in shares) - 1, False, f"the shares of {name}", None))
             draft.controls = [*(other for other in draft.controls if other is not control), *shares]
 
     def shares(self, solved: Trajectory) -> list[Piecewise]:

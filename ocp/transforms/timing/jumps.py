@@ -17,7 +17,7 @@ from ocp.numerics.graph import nodes
 from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Trajectory
 from ocp.transforms.closing import Closing
-from ocp.transforms.draft import Draft, Row
+from ocp.transforms.draft import Draft, LimitRow
 from ocp.transforms.parts import Reset
 from ocp.transforms.sampling import along
 from ocp.transforms.timing.memory import Remembering
@@ -118,5 +118,5 @@ def _free_of_limits(draft: Draft, i: int) -> None:
     )
     if state.final is not None:
         label = f"the final value of {model.state_names[i]}"
-        draft.terminal.append(Row(state.symbol - state.final, True, label, None, (LimitKey("final", i), 1.0)))
+        draft.terminal.append(LimitRow(state.symbol - state.final, True, label, None, (LimitKey("final", i), 1.0)))
     state.final, state.guess = None, (np.nan, np.nan)
