@@ -133,3 +133,13 @@ def test_a_solver_searches_again_only_when_its_plan_is_beaten():
 def test_starts_beyond_the_limits_are_refused(starts):
     with pytest.raises(ocp.InputError, match="from 1 up to 200"):
         ocp.solve(wells(), starts=starts)
+
+
+@pytest.mark.slow
+def test_a_plan_of_one_step_is_searched():
+    problem = ocp.Problem(end=1, discrete=True)
+    problem.state("x", 0)
+    problem.control("u", min=-3, max=3, guess=1)
+    problem.dynamics(x="x + u")
+    problem.minimize("u^2", "10 * (x^2 - 1)^2 + x")
+    assert final(ocp.solve(problem, starts=12)) == approx(WELLS[0])

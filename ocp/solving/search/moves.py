@@ -46,7 +46,7 @@ def moves(variety: Variety, optima: list[Optimum], random: np.random.Generator) 
             changed = np.where((t > t[cut])[:, None] == (turn % 2 == 0), other, values)
         else:
             # Only what comes before or after some time.
-            cut = _somewhere(variety, np.diff(values, axis=0), (0.618 * turn) % 1)
+            cut = _somewhere(variety, np.diff(values, axis=0, append=values[-1:]), (0.618 * turn) % 1)
             part = (t > t[cut]) == (random.uniform() < 0.75)
             changed = values[edges[1:-1].searchsorted(t + random.choice([1, -1]) * period * part)]
         yield variety.with_controls(own, changed[None])
