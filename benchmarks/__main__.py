@@ -25,7 +25,7 @@ PARTS = (
     "petab",
     "cold_chain",
 )
-MANUAL = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+MANUAL = Path(__file__).parents[1] / "docs"
 
 
 def _arguments() -> argparse.Namespace:
@@ -35,7 +35,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--regions", nargs="+", type=int, default=[10, 20, 50, 100], metavar="N")
     parser.add_argument("--repeats", type=int, default=3, metavar="N", help="short timings are the best of N")
     parser.add_argument("--out", type=Path, default=Path("results/benchmarks"), metavar="DIR")
-    parser.add_argument("--publish", action="store_true", help="also replace the results in docs/benchmarks.md")
+    parser.add_argument("--publish", action="store_true", help="also replace the results in the manual")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part {unknown.pop()!r}; the parts are {', '.join(PARTS)}")
@@ -54,8 +54,9 @@ def _machine() -> str:
 
 def _publish(part: str, text: str) -> None:
     start, end = f"<!-- {part} -->", f"<!-- /{part} -->"
-    before, rest = MANUAL.read_text(encoding="utf-8").split(start)
-    MANUAL.write_text(f"{before}{start}\n{text}\n{end}{rest.split(end)[1]}", encoding="utf-8")
+    page = next(page for page in MANUAL.glob("*.md") if start in page.read_text(encoding="utf-8"))
+    before, rest = page.read_text(encoding="utf-8").split(start)
+    page.write_text(f"{before}{start}\n{text}\n{end}{rest.split(end)[1]}", encoding="utf-8")
 
 
 def main() -> None:
@@ -69,7 +70,7 @@ def main() -> None:
     from ocp.report.style import save_figure
 
     options = Options(tuple(arguments.only), max(arguments.repeats, 1), tuple(arguments.regions))
-    folders = [arguments.out, *[MANUAL.parent] * arguments.publish]
+    folders = [arguments.out, *[MANUAL] * arguments.publish]
 
     def deliver(part: str, findings: Findings) -> None:
         for name, figure in findings.figures.items():

@@ -1,4 +1,4 @@
-"""Plans under uncertainty: growth with the number of scenarios, the cost of replanning, and the stated chance."""
+"""Plans under uncertainty: growth with the number of scenarios, and the cost of replanning."""
 
 from __future__ import annotations
 
@@ -7,13 +7,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-import fitting
 import ocp
 from benchmarks.measure import Findings, Options, duration, timed
 
 MODEL = "intensive-care"
-COUNTS = (20, 50, 100, 200)
-OUTBREAKS = 100
+COUNTS = (20, 50, 200)
 
 
 def run(options: Options) -> Findings:
@@ -22,7 +20,6 @@ def run(options: Options) -> Findings:
         ocp.solve(ocp.load("lqr-hager"))
         _growth(findings)
         _replanning(findings, options.repeats)
-        _calibration(findings)
     return findings
 
 
@@ -40,7 +37,7 @@ def _growth(findings: Findings) -> None:
 
 def _timed_solve(problem: ocp.Problem, table: pd.DataFrame) -> str:
     try:
-        seconds, solution = timed(partial(ocp.solve, problem, scenarios=table, time_limit=600))
+        seconds, solution = timed(partial(ocp.solve, problem, scenarios=table, time_limit=300))
     except ocp.SolveError as error:
         return error.status
     return f"{duration(seconds)}, {solution.verdict}"
@@ -55,41 +52,3 @@ def _replanning(findings: Findings, repeats: int) -> None:
         title = f"{len(result.replans)} weekly plans, in a world {world}"
         rows.append([title, duration(seconds), f"{seconds / cold:.1f}", str(verified)])
     findings.table(["Replanning", "Time", "In solves from nothing", "Checked or verified"], rows)
-
-
-def _calibration(findings: Findings) -> None:
-    rows = []
-    for draws, trials in zip(
-        (None, 4), np.array([outbreak(seed) for seed in range(OUTBREAKS)]).transpose(1, 2, 0), strict=True
-    ):
-        stated, broken = trials
-        error = np.sqrt((stated * (1 - stated)).sum()) / OUTBREAKS
-        plan = f"For {draws} draws" if draws else "For the estimate"
-        rows.append([plan, f"{stated.mean():.1%} ± {error:.1%}", f"{broken.mean():.0%}"])
-    findings.table(
-        [f"Plan, in {OUTBREAKS} simulated outbreaks", "Stated chance, ± one standard error", "Cap broken"], rows
-    )
-
-
-def outbreak(seed: int) -> list[tuple[float, float]]:
-    """Fit three weeks of noisy counts. Of a plan for the estimate, and one for draws: the stated chance, and truth."""
-    random, problem = np.random.default_rng(seed), ocp.Problem("outbreak", end=84)
-    for name, value in {"beta": 0.4, "seed": 100}.items():
-        problem.estimate(problem.parameter(name, value), min=0)
-    problem.state("S", "1e6 - seed")
-    problem.state("I", "seed", max=60_000)
-    problem.control("u", min=0, max=0.8, hold=14)
-    problem.dynamics(S="-beta * (1 - u) * S * I / 1e6", I="beta * (1 - u) * S * I / 1e6 - 0.2 * I")
-    problem.minimize("u^2")
-    problem.observe(ill="0.05 * I", noise="poisson")
-    world, days = problem.with_values(beta=random.uniform(0.37, 0.43), seed=random.uniform(50, 200)), np.arange(21)
-    counts = random.poisson(0.05 * ocp.simulate(world).at(days)["I"])
-    fit = fitting.fit(problem, pd.DataFrame({"t": days, "ill": counts}), workers=1)
-    plans = [
-        ocp.solve(problem, parameters=fit, draws=draws, seed=seed, method="collocation", starts=1)
-        for draws in (None, 4)
-    ]
-    return [
-        (plan.to_dict()["risk"]["chance"], bool(ocp.simulate(world, plan=plan, optimum=False).violations))
-        for plan in plans
-    ]

@@ -56,6 +56,9 @@ def step_regret(c: Conditions, plan: Trajectory, stepped: Array, sizes: Array) -
     # The multiplier of a limit on the states is also in the costates, and must stay as they have it.
     shared = shared[~c.cached("rows on states", lambda: pattern(c.rows, c.x).any(axis=1))[shared]]
     if len(shared) and plan.multipliers:
+        # Beside a control that varies, it is known at each moment already.
+        varies = np.repeat(shape.sum(axis=1) > 1e-9 * widths, _NODES, axis=0)
+        prices = np.where(varies.astype(int) @ c.row_controls.T > 0, points.multipliers, prices)
         path = _with_columns(
             plan.multipliers.path, shared, Piecewise.through(edges, nodes, prices.reshape(-1, _NODES, prices.shape[1]))
         )
