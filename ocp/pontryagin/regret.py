@@ -18,6 +18,8 @@ from ocp.pontryagin.conditions import Conditions, Points, pick
 from ocp.pontryagin.extremal import from_trajectory
 
 _NODES, _MOST_PIECES = 6, 6
+# Of a control's size
+_NO_ROOM = 1e-4
 
 
 def step_regret(c: Conditions, plan: Trajectory, stepped: Array, sizes: Array) -> tuple[Array, Trajectory]:
@@ -42,6 +44,7 @@ def step_regret(c: Conditions, plan: Trajectory, stepped: Array, sizes: Array) -
     variation = np.repeat(
         np.where(shape.sum(axis=1) > 1e-9 * widths, shape[:, 1:].sum(axis=1), variation), _NODES, axis=0
     )
+    variation[pinched(c, points, sizes)] = 0
     falls, rises = np.minimum(falls, variation), np.minimum(rises, variation)
     shared = np.flatnonzero(c.row_controls[:, stepped].any(axis=1) & ~c.row_controls[:, ~stepped].any(axis=1))
     slack, prices = np.maximum(-c.row_values(points), 0), points.multipliers.copy()
@@ -64,6 +67,21 @@ def step_regret(c: Conditions, plan: Trajectory, stepped: Array, sizes: Array) -
         )
         plan = replace(plan, multipliers=replace(plan.multipliers, path=path))
     return weights @ np.nan_to_num(lost).reshape(-1, _NODES, c.model.nu) * np.diff(edges)[:, None], plan
+
+
+def pinched(c: Conditions, points: Points, sizes: Array) -> Array:
+    """Shape (points, controls): where a limit on one control leaves it no room from its bound, as `v <= S` does once S
+    has run out. The multipliers are then not determined, and nothing is left to choose."""
+    lower, upper = (np.tile(bound, (len(points.t), 1)) for bound in c.model.u_bounds)
+    own = np.flatnonzero((c.row_controls.sum(axis=1) == 1) & ~c.equality).tolist()
+    values = c.row_values(points)
+    for row in own:
+        j = int(c.row_controls[row].argmax())
+        normal = c.steering(row, points)[:, j]
+        reached = points.u[:, j] - values[:, row] / normal
+        lower[:, j] = np.where(normal < 0, np.fmax(lower[:, j], reached), lower[:, j])
+        upper[:, j] = np.where(normal > 0, np.fmin(upper[:, j], reached), upper[:, j])
+    return upper - lower < _NO_ROOM * sizes
 
 
 def control_slopes(c: Conditions, points: Points) -> list[Array]:

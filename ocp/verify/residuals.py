@@ -16,7 +16,7 @@ from ocp.numerics.piecewise import Piecewise, gauss, merge_edges, spread
 from ocp.numerics.trajectory import Trajectory
 from ocp.pontryagin.conditions import Conditions
 from ocp.pontryagin.extremal import from_trajectory, swings
-from ocp.pontryagin.regret import control_slopes, followed_limits, slope_terms
+from ocp.pontryagin.regret import control_slopes, followed_limits, pinched, slope_terms
 from ocp.pontryagin.scales import Scales
 from ocp.verify.check import CONTROL_LIMIT, RESIDUAL_LIMIT, Finding, finding
 
@@ -126,7 +126,7 @@ class _Along:
         slope = np.sign(slope) * np.maximum(np.abs(slope) - RESIDUAL_LIMIT * size, 0)
         stiffness = np.where(curvature > 0, curvature, size / self.scales.u)
         best = np.clip(u - np.where(slope == 0, 0, slope / stiffness), *model.u_bounds)
-        errors = np.abs(best - u) / self.scales.u
+        errors = np.abs(best - u) / self.scales.u * ~pinched(c, self.points, self.scales.u)
         for j in np.flatnonzero(c.held & np.isfinite(model.max_rate)):
             period = self._movable_blocks(j)
             errors[:, j] = [errors[period == k, j].min() for k in period]
