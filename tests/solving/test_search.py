@@ -143,3 +143,14 @@ def test_a_plan_of_one_step_is_searched():
     problem.dynamics(x="x + u")
     problem.minimize("u^2", "10 * (x^2 - 1)^2 + x")
     assert final(ocp.solve(problem, starts=12)) == approx(WELLS[0])
+
+
+@pytest.mark.slow
+def test_an_optimum_of_zero_is_not_told_apart_from_its_own_rounding():
+    problem = ocp.Problem(end=1)
+    problem.state("x", 0)
+    problem.control("u")
+    problem.dynamics(x="u")
+    problem.minimize("u^2", "x^2")
+    solution = ocp.solve(problem, starts=4, time_limit=30)
+    assert (solution.local_optima, solution.methods["collocation"]["reached"]) == (approx((0,)), 4)

@@ -93,5 +93,7 @@ class Search:
     def _start_from(self, plan: Plans) -> None:
         guess = None if self.starter.is_out_of_time() else self.screen.trajectory(plan)
         found = guess and self.starter.coarse(guess, self.optima[0].form if self.optima else None)
-        if found and (found.solved.error < _UNRESOLVED or not self.optima):
+        if found and self.optima and self.screen.are_nothing(found.cost, self.optima[0].cost):
+            self.optima[0].reached += 1
+        elif found and (found.solved.error < _UNRESOLVED or not self.optima):
             admit(self.optima, found)

@@ -57,6 +57,11 @@ class Screen:
     def feasible(self) -> Array:
         return self.ranked[self.excess(self.results)[self.ranked] == 0]
 
+    def are_nothing(self, *costs: float) -> bool:
+        """Whether these costs are zero but for rounding, so that no relative difference between them means anything."""
+        usual = np.median(np.abs(self.results.cost[self.ranked])) if len(self.ranked) else 0
+        return bool(np.abs(costs).max() <= 1e-14 * usual)
+
     def better_than(self, objective: float, size: float) -> tuple[int, Trajectory] | None:
         """A plan that the adaptive integrator confirms to be feasible and better, and its simulation."""
         sign = -1 if self.model.maximize else 1

@@ -102,6 +102,7 @@ class Variety:
 
 
 def _range(bounds: tuple[Array, Array], centre: Array, size: Array) -> Array:
-    (lower, upper), reach = bounds, 2 * np.where(size > 0, size, 1)
+    # What a solver gives for an unused control is rounding, and no size.
+    (lower, upper), reach = bounds, 2 * np.where(size > 1e-7, size, 1)
     low = np.where(np.isfinite(lower), lower, np.minimum(centre, upper) - reach)
     return np.array([low, np.where(np.isfinite(upper), upper, np.maximum(centre, lower) + reach)])
