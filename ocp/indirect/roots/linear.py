@@ -65,6 +65,8 @@ def _sparse_lu(matrix: Matrix) -> Solve:
 
     positions = (matrix.rows.astype(np.int32), matrix.columns.astype(np.int32))
     compressed = csc_array((matrix.entries, positions), shape=matrix.shape)
+    # Older SciPy leaves the indices unsorted, which CasADi refuses.
+    compressed.sum_duplicates()
     # SuperLU writes to standard output, or worse, when it runs out of pivots.
     # SciPy's own structural_rank can run for minutes on these patterns.
     if ca.sprank(ca.Sparsity(*matrix.shape, compressed.indptr.tolist(), compressed.indices.tolist())) < matrix.shape[0]:
