@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fitting.inputs.numbers import decimal_marks, read_numbers
@@ -29,7 +31,10 @@ def read_long(table: Table, where: Where, spellings: Spellings) -> Data:
     }
     numeric = {name: column for name, column in cells.items() if mostly(column, is_number)}
     marks = decimal_marks(list(numeric.values()), table.grid.delimiter, spellings, notes)
-    columns: dict[str, Any] = {table.names[index]: [times[row.cells[index]] for row in rows]}
+    moments = [times[row.cells[index]] for row in rows]
+    # Left to itself, pandas 2 keeps a mistyped year past 2262 as an object, not a date.
+    dated = bool(moments) and isinstance(moments[0], datetime)
+    columns: dict[str, Any] = {table.names[index]: np.array(moments, dtype="datetime64[us]") if dated else moments}
     obstacles = {}
     for name, column in cells.items():
         values, fault = read_numbers(column, rows, marks[list(numeric).index(name)] if name in numeric else ".")

@@ -39,7 +39,7 @@ def row_times_of(model: Model, data: Data) -> RowTimes:
     given, origin, days = data.frame[name], None, 1.0 if model.start_date else _DAYS.get(unit, 1.0)
     if given.dtype.kind == "M":
         first = pd.Timestamp(model.start_date) if model.start_date else given.min()
-        elapsed = ((given - first) / pd.Timedelta(days=days)).to_numpy()
+        elapsed = (given.to_numpy() - first.to_datetime64()) / np.timedelta64(1, "D") / days
         if days > 7 and (np.abs(elapsed - np.rint(elapsed)) * days < 3).all():  # Months differ in length.
             elapsed = np.rint(elapsed)
         times, origin, start = model.start + elapsed, first - pd.Timedelta(days=model.start * days), time_text(first)

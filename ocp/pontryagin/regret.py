@@ -57,7 +57,8 @@ def step_regret(c: Conditions, plan: Trajectory, stepped: Array, sizes: Array) -
     users = c.row_controls[shared] / np.maximum(c.row_controls[shared].sum(axis=1, keepdims=True), 1)
     lost = np.maximum(slopes * falls, -slopes * rises) + (np.abs(prices) * slack)[:, shared] @ users
     # The multiplier of a limit on the states is also in the costates, and must stay as they have it.
-    shared = shared[~c.cached("rows on states", lambda: pattern(c.rows, c.x).any(axis=1))[shared]]
+    on_states: Array = c.cached("rows on states", lambda: np.asarray(pattern(c.rows, c.x).any(axis=1)))
+    shared = shared[~on_states[shared]]
     if len(shared) and plan.multipliers:
         # Beside a control that varies, it is known at each moment already.
         varies = np.repeat(shape.sum(axis=1) > 1e-9 * widths, _NODES, axis=0)
@@ -110,7 +111,7 @@ def followed_limits(
 
     def steering() -> Array:
         rates = ca.jtimes(c.rows, c.x, c.f)
-        moving = pattern(c.rows, ca.vertcat(c.t, c.x, pick(c.u, ~stepped & ~c.held))).any(axis=1)
+        moving = np.asarray(pattern(c.rows, ca.vertcat(c.t, c.x, pick(c.u, ~stepped & ~c.held))).any(axis=1))
         return np.where(c.mixed[:, None], c.row_controls & moving[:, None], pattern(ca.densify(rates), c.u)) & stepped
 
     if not (c.limits and stepped.any() and (by := c.cached(("followers", stepped.tobytes()), steering)).any()):

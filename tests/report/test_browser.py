@@ -41,7 +41,8 @@ def test_the_report_at_phone_and_desktop_widths(folder, hostile, tmp_path):
     for page in pages:
         assert page["title"] == hostile and hostile in page["text"]
         assert (page["overflow"], page["outside"], page["days"]) == (0, 0, 60)
-        assert len(page["images"]) == 5 and min(page["images"]) > 300
+        # The control, three states during the plan and after it, and the two solutions together.
+        assert len(page["images"]) == 8 and min(page["images"]) > 300
         assert page["stacked"] and all(page["stacked"])
         for words in ("Verdict: verified", "With best constant", "max of I", "beds", "Adjoint equations", "casadi"):
             assert words in page["text"]

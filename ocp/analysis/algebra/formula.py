@@ -3,27 +3,16 @@
 from __future__ import annotations
 
 import math
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
 
-import casadi as ca
 import numpy as np
 import sympy as sp
-from sympy.polys.matrices import DomainMatrix
 
-from ocp.analysis.compartments import Compartments
+from ocp.analysis.algebra.patience import attempt
+from ocp.analysis.algebra.writing import Values, present_values, shortest, value_of
 from ocp.analysis.disease_free import DiseaseFree
-from ocp.analysis.graphs import cycles, downstream, on_cycles_of_infection
+from ocp.analysis.graphs import cycles, on_cycles_of_infection
 from ocp.analysis.system import EpidemicSystem
 from ocp.model.formulas.notation import text
-from ocp.model.formulas.symbolic import Converter
-from ocp.numerics.arrays import pattern
-
-from ocp.analysis.algebra.writing import Values, present_values, shortest, value_of
-from ocp.analysis.algebra.patience import attempt
 
 _LONGEST = 1_500
 
@@ -87,7 +76,9 @@ def _radius(K: sp.Matrix, values: Values) -> sp.Expr | None:
         return sp.Pow(shortest(values, sp.Mul(*K.values())), sp.Rational(1, K.rows), evaluate=False)
     random = np.random.default_rng(0)
     trials = [{symbol: (value or 0.1) * random.uniform(0.7, 0.9) for symbol, value in values.items()} for _ in range(2)]
-    spectra = [np.abs(np.linalg.eigvals([[value_of(entry, at) for entry in row] for row in K.tolist()])) for at in trials]
+    spectra = [
+        np.abs(np.linalg.eigvals([[value_of(entry, at) for entry in row] for row in K.tolist()])) for at in trials
+    ]
     count = (spectra[0] > 1e-9 * spectra[0].max()).sum()
     if count == 1:
         return shortest(values, K.trace())
@@ -106,5 +97,3 @@ def _radius(K: sp.Matrix, values: Values) -> sp.Expr | None:
         spread = 2 * sum(K[i, i] ** 2 for i in range(K.rows)) - K.trace() ** 2
     root = sp.Pow(spread + 4 * loops, sp.S.Half, evaluate=False)
     return sp.Mul(sp.S.Half, shortest(values, K.trace()) + root, evaluate=False)
-
-

@@ -2,28 +2,18 @@
 
 from __future__ import annotations
 
-import math
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterator
 
 import casadi as ca
 import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
+from ocp.analysis.algebra.writing import Values, shortest, value_of
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import DiseaseFree
-from ocp.analysis.graphs import cycles, downstream, on_cycles_of_infection
 from ocp.analysis.system import EpidemicSystem
-from ocp.model.formulas.notation import text
 from ocp.model.formulas.symbolic import Converter
-from ocp.numerics.arrays import pattern
-
-from ocp.analysis.algebra.writing import Values, present_values, shortest, value_of
-from ocp.analysis.algebra.patience import attempt
 
 
 def before_disease_formulas(system: EpidemicSystem, compartments: Compartments) -> list[sp.Expr]:
@@ -77,5 +67,3 @@ def _settled(
 def _over_fractions(matrix: sp.Matrix) -> DomainMatrix:
     """Elimination on general expressions swells; on rational functions it cancels as it goes."""
     return DomainMatrix.from_Matrix(matrix).to_field()
-
-

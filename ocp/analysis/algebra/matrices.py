@@ -2,29 +2,19 @@
 
 from __future__ import annotations
 
-import math
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
-
 import casadi as ca
 import numpy as np
 import sympy as sp
-from sympy.polys.matrices import DomainMatrix
 
+from ocp.analysis.algebra.healthy import disease_free_formulas
+from ocp.analysis.algebra.patience import attempt
+from ocp.analysis.algebra.writing import Values, present_values, shortest, value_of
 from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import DiseaseFree
-from ocp.analysis.graphs import cycles, downstream, on_cycles_of_infection
+from ocp.analysis.graphs import downstream
 from ocp.analysis.system import EpidemicSystem
-from ocp.model.formulas.notation import text
 from ocp.model.formulas.symbolic import Converter
 from ocp.numerics.arrays import Array, pattern
-
-from ocp.analysis.algebra.writing import Values, present_values, shortest, value_of
-from ocp.analysis.algebra.patience import attempt
-from ocp.analysis.algebra.healthy import disease_free_formulas
 
 _MOST_INFECTED, _MOST_ENTERED = 40, 12
 _MOST_INSTRUCTIONS = 20_000

@@ -2,27 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
-import casadi as ca
-import numpy as np
 import sympy as sp
-from sympy.polys.matrices import DomainMatrix
-
-from ocp.analysis.compartments import Compartments
-from ocp.analysis.disease_free import DiseaseFree
-from ocp.analysis.graphs import cycles, downstream, on_cycles_of_infection
-from ocp.analysis.system import EpidemicSystem
-from ocp.model.formulas.notation import text
-from ocp.model.formulas.symbolic import Converter
-from ocp.numerics.arrays import pattern
-
-from typing import TypeVar
 
 T = TypeVar("T")
 _SECONDS = 4.0
@@ -60,5 +46,3 @@ def _deadline() -> Iterator[None]:
         yield
     finally:
         sys.setprofile(None)
-
-

@@ -3,24 +3,12 @@
 from __future__ import annotations
 
 import math
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
 
-import casadi as ca
-import numpy as np
 import sympy as sp
-from sympy.polys.matrices import DomainMatrix
 
-from ocp.analysis.compartments import Compartments
 from ocp.analysis.disease_free import DiseaseFree
-from ocp.analysis.graphs import cycles, downstream, on_cycles_of_infection
 from ocp.analysis.system import EpidemicSystem
 from ocp.model.formulas.notation import text
-from ocp.model.formulas.symbolic import Converter
-from ocp.numerics.arrays import pattern
 
 Values = dict[sp.Symbol, sp.Float]
 

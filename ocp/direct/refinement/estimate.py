@@ -99,7 +99,7 @@ def _weights_of_rows(solved: Solved, scales: Sizes) -> Array:
     """A row that only bounds a cost from below, as those of max(0, I - beds) do, matters by what its excess costs."""
     equations, mesh = solved.setting.equations, solved.mesh
     uses = equations.path_uses["u"]
-    soft: Array = uses[:, equations.auxiliary].any(axis=1) & ~uses[:, ~equations.auxiliary].any(axis=1)
+    soft = np.asarray(uses[:, equations.auxiliary].any(axis=1) & ~uses[:, ~equations.auxiliary].any(axis=1))
     if not soft.any():
         return np.ones((1, len(soft)))
     assert solved.trajectory.multipliers is not None
