@@ -122,9 +122,9 @@ def followed_limits(
     inside = (np.minimum(points.u - lower, upper - points.u) > 1e-4 * np.abs(points.u).max(axis=0)).reshape(
         len(values), 5, -1
     )
-    # The first and the last interval on a limit hold a jump, which a step follows better than a polynomial.
-    met: Array = np.vstack([c.mixed, values.max(axis=1) > -1e-6, c.mixed])
-    along, free = met[1:-1] & (ends | (met[:-2] & met[2:])), inside.any(axis=1) & stepped
+    # The first and the last interval on a state's limit hold a jump, which a step follows better than a polynomial.
+    met: Array = np.pad(values.max(axis=1) > -1e-6, ((1, 1), (0, 0)))
+    along, free = met[1:-1] & (ends | c.mixed | (met[:-2] & met[2:])), inside.any(axis=1) & stepped
     followers = (along.astype(int) @ by > 0) & free
     # What one leaves of a supply goes to those that share it.
     shared = along & (followers.astype(int) @ c.row_controls.T > 0)

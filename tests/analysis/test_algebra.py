@@ -18,6 +18,7 @@ def evaluated(formula, values):
     return ocp.simulate(problem).states["value_"][0]
 
 
+@pytest.mark.slow
 def test_the_matrices_of_seir(textbook):
     found = ocp.analyze(textbook("seir")).next_generation
     assert found["states"] == ["E", "I"]

@@ -92,6 +92,7 @@ def test_threshold_of_a_derived_parameter_and_of_what_it_uses(textbook):
     assert analysis.threshold("basic").value == approx(1)
 
 
+@pytest.mark.slow
 def test_no_threshold_says_why(textbook):
     analysis = ocp.analyze(textbook("asymptomatic"))
     assert analysis.threshold("eta").value is None and "never 1" in analysis.threshold("eta").remark
@@ -119,6 +120,7 @@ def test_hopf_point_meets_the_routh_hurwitz_condition(textbook):
     assert (a + 1.3) * 1.3 * a == approx(0.3 * (0.5 - a), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_flip_in_discrete_time():
     problem = ocp.Problem(end=10, discrete=True)
     problem.parameter("beta", 1)

@@ -183,6 +183,7 @@ def test_effective_number_of_an_incidence_in_the_square_of_the_infected(textbook
     assert analysis.effective(times=0).tolist() == approx([0.9 * 0.7 * 0.3 / 0.2])
 
 
+@pytest.mark.slow
 def test_a_contact_matrix_of_numbers_becomes_one_factor():
     contacts = np.array([[9, 4.9, 0.5], [2.1, 8, 1], [0.6, 2.8, 2.5]])
     analysis = ocp.analyze(ocp.load("vaccine-sharing"))

@@ -88,11 +88,13 @@ def test_a_fold_follows_the_unit(factors, model_file):
     assert [point.value for point in points] == approx([max(np.roots([121, -76, 4])), 1])
 
 
+@pytest.mark.slow
 def test_cases_that_grow_for_ever_are_warned_of(textbook):
     analysis = ocp.analyze(textbook("groups", ("(1 - I1) * ", ""), ("(1 - I2) * ", "")))
     assert len(analysis.equilibria) == 1 and "no endemic equilibrium was found" in analysis.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_state_that_dies_away_is_not_called_negative(textbook):
     problem = textbook("virus", lam=0, d=0, beta=2e-6)
     assert not [

@@ -54,6 +54,7 @@ def test_elhassan_lacks_the_epsilon_term_and_nothing_else(check):
     assert "The adjoint equation for I lacks the term -epsilon*lambda_R." in check(ELHASSAN).out
 
 
+@pytest.mark.slow
 def test_a_parameter_may_be_left_out_only_while_it_is_zero_and_only_everywhere(check):
     mended = ELHASSAN.replace("- delta * lambda_Q", "- delta * lambda_Q − epsilon * λ_R")
     result = check(mended)
@@ -62,6 +63,7 @@ def test_a_parameter_may_be_left_out_only_while_it_is_zero_and_only_everywhere(c
     assert check(mended.replace("beta * I", "(1 - m) * beta * I"), "--json").json["mismatches"].keys() == {"I"}
 
 
+@pytest.mark.slow
 def test_zakary_has_a_stray_c():
     derivation = ocp.derive(ocp.load("stay-home-italy"))
     mismatches = derivation.check({state: f"-({printed})" for state, printed in ZAKARY.items()})
@@ -97,6 +99,7 @@ def test_other_forms_of_the_same_function_agree(running, given):
     assert agrees(running, given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("running", "given"),
     [

@@ -167,6 +167,7 @@ def test_equations_that_double_with_each_definition_are_refused():
         ocp.derive(problem)
 
 
+@pytest.mark.slow
 def test_the_command(cli):
     assert {"hamiltonian", "adjoint", "control_law"} <= cli("derive", "facemask", "--json").json.keys()
     assert "d(lambda_R)/dt = d*lambda_R + zeta*(lambda_R - lambda_S)" in cli("derive", "facemask").out

@@ -29,6 +29,7 @@ def random_source(generator, depth):
     return generator.choice([*shapes.split(), "({})^2*{}", "(1+abs({}))^(-tanh({}))", "sqrt(1+({}-{})^2)"]).format(a, b)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_text_parses_back_to_the_same_function(seed):
     generator = random.Random(seed)

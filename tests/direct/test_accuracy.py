@@ -67,6 +67,7 @@ def test_a_boundary_arc_keeps_its_cap_between_the_nodes(standard):
     assert found.multipliers.state_bounds(inside)[:, 1].min() > 0
 
 
+@pytest.mark.slow
 def test_junctions_of_a_second_order_limit_are_found_off_the_first_mesh(solve):
     found = solve("""
         time = { end = 1 }
@@ -79,6 +80,7 @@ def test_junctions_of_a_second_order_limit_are_found_off_the_first_mesh(solve):
     assert found.controls(np.linspace(0.22, 0.78, 500)) == approx(0, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_chattering_is_followed_until_what_remains_is_within_the_tolerance(solve):
     found = solve("fuller")
     assert (found.objective, found.notes) == (approx(0.2683938, rel=2e-6), ())

@@ -19,6 +19,7 @@ def failure(solve):
     return failure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "phrases"),
     [
@@ -40,11 +41,13 @@ def test_an_undefined_equation_is_named(failure):
     assert failed.reasons[0].startswith("the running cost gives nan at t = 0.5")
 
 
+@pytest.mark.slow
 def test_an_unbounded_problem_says_so(failure):
     failed = failure(model(controls="u = {}", objective='terminal = "x"'))
     assert (failed.status, "unbounded" in failed.reasons[0], failed.last is not None) == ("failed", True, True)
 
 
+@pytest.mark.slow
 def test_a_root_at_a_bound_stays_in_its_domain(solve):
     found = solve(model("x = { initial = 0, min = 0 }", rate="u - sqrt(x)", objective='terminal = "-x"'))
     # With u = 1 and r = sqrt(x), time is -2 (r + log(1 - r)).

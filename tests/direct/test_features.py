@@ -160,6 +160,7 @@ def test_a_weekly_policy_keeps_its_cap_within_the_weeks(standard, solve):
     assert integrate(standard(text).original, found.controls).states(t)[:, 1].max() == approx(0.1, abs=5e-7)
 
 
+@pytest.mark.slow
 def test_a_large_model_gets_sharp_controls_from_a_coarse_mesh(solve):
     gains = np.linspace(1.1, 3, 40)
     found = solve(
@@ -199,6 +200,7 @@ def test_a_free_horizon_guessed_far_too_short_costs_few_iterations(solve):
     assert found.iterations < 100
 
 
+@pytest.mark.slow
 def test_a_rate_limited_policy_follows_a_cap_without_ringing(standard, solve):
     text = """
         time = { end = 100 }
@@ -215,6 +217,7 @@ def test_a_rate_limited_policy_follows_a_cap_without_ringing(standard, solve):
     assert np.abs(np.diff(u)).max() <= 0.06 * 0.01 * (1 + 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["collocation", "shooting"])
 def test_a_long_table_with_a_parameter_in_it(method):
     targets = np.sin(np.arange(30.0))

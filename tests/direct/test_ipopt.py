@@ -8,6 +8,7 @@ from pytest import approx
 import ocp
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method"),
     [("lqr-hager", "collocation"), ("sir-lockdown-discrete", "collocation"), ("facemask", "shooting")],
@@ -18,6 +19,7 @@ def test_verbose_shows_the_log_beside_clean_json(cli, name, method):
     assert outcome.json["methods"][method]["solver"] == "ipopt"
 
 
+@pytest.mark.slow
 def test_an_option_reaches_ipopt(cli):
     outcome = cli(
         "solve", "facemask", "--starts", 1, "--ipopt", "mu_init=0.001", "--ipopt", "mu_strategy=monotone", "--verbose"

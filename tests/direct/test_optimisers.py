@@ -6,6 +6,7 @@ import ocp
 from ocp.direct.nlp import views
 
 
+@pytest.mark.slow
 def test_a_control_with_a_tiny_share_is_settled_on_a_very_fine_mesh():
     problem = ocp.load("italy-vaccination")
     problem.input("knots", np.linspace(0, 90, 361), np.arange(361))
@@ -31,6 +32,7 @@ def test_ctrl_c_inside_a_callback_stops_the_solve_cleanly(monkeypatch):
         ocp.Solver(ocp.load("facemask"), verify=False).solve()
 
 
+@pytest.mark.slow
 def test_a_switch_that_hardly_moves_the_objective_is_not_lost_in_rough_steps():
     # L is the logarithm of the infected, who all but vanish between the two periods of treatment.
     problem = ocp.Problem(end=200)

@@ -18,6 +18,7 @@ def reference(name):
     return approx(REFERENCES[name]["objective"], rel=REFERENCES[name]["rtol"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFERENCES)
 def test_default_options_reach_the_reference(name):
     solution = ocp.solve(ocp.load(name))

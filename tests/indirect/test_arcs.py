@@ -27,16 +27,19 @@ def integrator(end, initial=0, **control):
     return problem
 
 
+@pytest.mark.slow
 def test_bang_bang_switch_and_free_final_time():
     solution = verified("double-integrator-time")
     assert solution.switches["u"] == approx([1], abs=1e-9)
     assert solution.final_time == approx(2, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_bang_off_bang_from_an_absolute_value():
     assert verified("double-integrator-fuel").switches["u"] == approx([0.5 - 0.05**0.5, 0.5 + 0.05**0.5], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_second_order_boundary_arc_and_its_costate_jumps():
     solution = verified("bryson-denham")
     assert junctions(solution) == approx([1 / 3, 2 / 3], abs=1e-9)
@@ -45,6 +48,7 @@ def test_second_order_boundary_arc_and_its_costate_jumps():
     assert table["u"].tolist() == approx([-4.2, 0, -4.2], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_second_order_touch():
     problem = ocp.Problem(end=1)
     problem.state("x", 0, final=0, max=0.2)
@@ -57,6 +61,7 @@ def test_second_order_touch():
     assert solution.objective == approx(2 + 6 * (1 - 4 * 0.2) ** 2, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_first_order_boundary_arc_of_an_epidemic():
     def infected(s):
         return 1 - s + 0.5 * np.log(s / 0.99)
@@ -87,6 +92,7 @@ def test_singular_arc_beside_a_regular_control():
     assert verified(problem).switches["u"] == approx([np.arcsinh(1)], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_concave_hamiltonian_jumps_where_its_two_minima_tie():
     problem = integrator(3, min=0, max=1)
     problem.minimize("2 * u - u^2 - x")
@@ -149,6 +155,7 @@ def test_stock_that_runs_out_while_the_control_rests_on_its_bound():
     assert solution.switches["u"] == approx([1], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"hold": 14}, {"beta": {0: 0.5, 25: 0.42}}])
 def test_hospital_cap(epidemic, options):
     problem = epidemic(cap=50_000, **options)
@@ -192,6 +199,7 @@ def test_controls_that_share_a_limit_at_their_bounds(relation):
     assert solution.objective == approx(13 / 6, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_boundary_arc_from_the_start():
     problem = ocp.Problem(end=2)
     problem.state("x", 0, min=0, final=0.25)
@@ -203,6 +211,7 @@ def test_boundary_arc_from_the_start():
     assert solution.objective == approx(1 / 6, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_control_that_leaves_its_bound_where_the_hamiltonian_is_only_locally_convex():
     problem = ocp.Problem(end=1)
     problem.state("a", 1)
@@ -223,6 +232,7 @@ def test_sliding_along_the_kink_of_a_state_cost(initial):
     assert solution.objective == approx(4 / 3, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("excess", ["max(0, I - 50000)", "max(I - 50000, 0)"])
 def test_a_steep_penalty_acts_as_a_cap(epidemic, excess):
     soft, hard = epidemic(), epidemic(cap=50_000)
@@ -231,6 +241,7 @@ def test_a_steep_penalty_acts_as_a_cap(epidemic, excess):
     assert verified(soft).objective == approx(verified(hard).objective, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_any_feasible_plan_is_optimal_for_a_constant_objective():
     problem = ocp.Problem(end=1)
     problem.state("x", 0, final=0.5)

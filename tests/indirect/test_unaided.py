@@ -28,6 +28,7 @@ def test_paper_models(monkeypatch, method, name, values, objective, control, exp
     assert solution.verdict == ("verified" if method == "auto" else "unverified")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "objective"), [("bryson-denham", 4), ("sir-flatten", 2.33806310587)])
 def test_continuation_finds_boundary_arcs(name, objective):
     assert ocp.solve(ocp.load(name), method="indirect").objective == approx(objective, rel=1e-9)
@@ -46,6 +47,7 @@ def test_a_sweep_says_why_it_does_not_apply(name, why):
         ocp.solve(ocp.load(name), method="sweep")
 
 
+@pytest.mark.slow
 def test_a_sweep_handles_held_controls(epidemic):
     problem = epidemic(hold=14)
     problem.minimize("I / N + 0.1 * u^2")

@@ -149,6 +149,7 @@ def test_the_list_of_faults_is_short_and_printable(faults):
     assert all(fault.isprintable() and len(fault) < 700 for fault in found)
 
 
+@pytest.mark.slow
 def test_a_sum_of_a_thousand_terms_and_a_chain_of_a_thousand_definitions(write):
     chain = "\n".join(f'd{k} = "d{k + 1}"' for k in range(1000))
     total = " + ".join(f"{k} * d0" for k in range(1, 1001))

@@ -131,6 +131,7 @@ def _with_every_key():
     return problem
 
 
+@pytest.mark.slow
 def test_every_key_comes_back(again):
     problem = _with_every_key()
     loaded = again(problem)
@@ -155,6 +156,7 @@ def test_a_new_part_of_the_declarations_cannot_be_dropped():
         sections.model_file_text(extended(**vars(declarations_of(ocp.Problem(end=1)))))
 
 
+@pytest.mark.slow
 def test_fixed_members_stay_fixed(again):
     problem = _with_every_key().with_values({"u[old]": 0.3, "share[young]": 0.25, "supply[old]": 4, "first.end": 9})
     before, after = compile_problem(problem), compile_problem(again(problem, compare=False))
@@ -167,6 +169,7 @@ _FUNCTIONS = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh asinh
 _PAIRS = "plus minus times rdivide power fmin fmax atan2 hypot fmod remainder copysign lt le gt ge eq ne logic_and"
 
 
+@pytest.mark.slow
 def test_random_expressions_keep_their_values(again):
     random, problem = np.random.default_rng(1), ocp.Problem(end=1)
     pool = [problem.state(name, 0) for name in "xyz"] + [problem.t, ca.SX(-2.5), ca.SX(1 / 3)]
@@ -196,6 +199,7 @@ def test_random_expressions_keep_their_values(again):
     assert {name: found[name] for name in wanted} == pytest.approx(wanted, rel=1e-9, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_deep_shared_and_long_expressions_stay_small(again, tmp_path):
     problem = ocp.Problem(end=1)
     x, y = problem.state("x", 0.5), problem.state("y", 0)

@@ -173,6 +173,7 @@ FIGURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paper", EXPECTED)
 def test_claims(paper):
     """One test a paper, so that parallel runs do not each repeat its computations."""

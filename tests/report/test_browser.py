@@ -26,6 +26,7 @@ addEventListener("load", () => {
 </script>"""
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH")
 def test_the_report_at_phone_and_desktop_widths(folder, hostile, tmp_path):
     report = html.escape((folder / "report.html").read_text(encoding="utf-8"))

@@ -74,6 +74,7 @@ def test_the_regions_of_italy_say_where_to_get_their_data(cli, monkeypatch, tmp_
     assert outcome.status == 2 and "run `ocp data download italy`" in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.environ.get("OCP_DATA_DIR"), reason="OCP_DATA_DIR names no data")
 def test_the_regions_of_italy_start_from_the_published_figures():
     values = ocp.simulate(ocp.load("italy-regions").with_values(tf=1)).parameters

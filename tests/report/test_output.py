@@ -67,6 +67,7 @@ def test_the_tables_that_out_writes(lockdown, folder):
     assert (folder / "trajectory.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_simulation_leaves_no_prices_of_an_earlier_run(regulator, tmp_path, capfd):
     (tmp_path / "prices.csv").write_text("limit,price\n")
     ocp.simulate(regulator).write(tmp_path)

@@ -28,6 +28,7 @@ def test_format_1_still_loads_and_starts_a_solve(regulator):
     assert ocp.solve(regulator, guess=saved).objective == pytest.approx(math.tanh(1))
 
 
+@pytest.mark.slow
 def test_an_iterate_with_missing_numbers_is_saved_as_strict_json(tmp_path):
     saved = ocp.load_solution(FORMAT_1)
     broken = replace(saved._trajectory, objective=math.nan, states=saved._trajectory.states.scaled(np.nan))
@@ -54,6 +55,7 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path, change, cause):
         ocp.load_solution(tmp_path / "saved.json")
 
 
+@pytest.mark.slow
 def test_any_changed_entry_is_refused_or_harmless(tmp_path):
     generator, refused = random.Random(0), 0
     for _ in range(100):

@@ -74,6 +74,7 @@ LIMITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_against_solving_again(name, tmp_path):
     (tmp_path / "model.toml").write_text(MODELS[name])
@@ -93,6 +94,7 @@ def test_against_solving_again(name, tmp_path):
         assert {limit: found.prices.get(limit) for limit in prices} == pytest.approx(prices, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_price_of_a_second_order_limit_has_its_closed_form():
     """Bryson and Denham: the optimal cost is 4 / (9 limit)."""
     problem = ocp.Problem(end=1)
@@ -106,6 +108,7 @@ def test_the_price_of_a_second_order_limit_has_its_closed_form():
     assert solution.prices.keys() == {"max of x", "final value of x", "final value of v"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timing", [{}, {"hold": 1}, {"discrete": True}])
 def test_the_price_of_a_rate_limit(timing):
     def solve(rate):

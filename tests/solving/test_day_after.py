@@ -1,3 +1,4 @@
+import pytest
 from pytest import approx
 
 import ocp
@@ -23,6 +24,7 @@ def test_a_limit_that_breaks_once_the_measures_end_is_warned_of(capsys):
     )
 
 
+@pytest.mark.slow
 def test_no_warning_where_nothing_breaks_or_the_task_ends():
     assert filling("0.1 - u").day_after["violations"] == []
     assert filling("1 - u", final=0.5).day_after is None

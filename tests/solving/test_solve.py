@@ -12,6 +12,7 @@ import ocp
 PLAN = {20: 0.6047, 25: 0.1012, 30: 0.02795, 60: 0}
 
 
+@pytest.mark.slow
 def test_italy_from_the_command_line(cli):
     outcome = cli("solve", "italy-vaccination", "--json")
     result = outcome.json
@@ -25,12 +26,14 @@ def test_italy_from_the_command_line(cli):
     assert set(result["methods"]) == {"collocation", "indirect"}
 
 
+@pytest.mark.slow
 def test_italy_by_collocation_alone(cli):
     result = cli("solve", "italy-vaccination", "--method", "collocation", "--at", "20,25,30,60", "--json").json
     assert result["controls"]["u"] == approx(list(PLAN.values()), abs=1e-3)
     assert (result["verdict"], result["switches"]["u"]) == ("checked", approx([19.184], abs=0.01))
 
 
+@pytest.mark.slow
 def test_italy_in_fractions_has_the_same_plan():
     n = 60_480_000
     fractions = {"N": 1, "Q0": 378_129 / n, "R0": 292_380 / n, "D0": 38_826 / n, "w2": 1 / n**2}
@@ -39,6 +42,7 @@ def test_italy_in_fractions_has_the_same_plan():
     assert solution.at(list(PLAN))["u"].tolist() == approx(list(PLAN.values()), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "collocation"])
 @pytest.mark.parametrize(("sign", "discrete", "cap"), [(1, False, None), (-1, False, 4e4), (-1, True, None)])
 def test_costates_are_derivatives_of_the_reported_objective(method, sign, discrete, cap):

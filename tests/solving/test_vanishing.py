@@ -22,6 +22,7 @@ def treatment():
     return problem
 
 
+@pytest.mark.slow
 def test_elimination_agrees_with_the_model_written_in_logarithms():
     by_hand = ocp.Problem(end=200)
     by_hand.state("S", 0.99)
@@ -38,6 +39,7 @@ def test_elimination_agrees_with_the_model_written_in_logarithms():
     assert (ours["lambda_I"] * ours["I"]).tolist() == approx(theirs["lambda_L"].tolist(), rel=1e-5, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_solver_goes_on_after_logarithms():
     solver = ocp.Solver(treatment())
     first, second = solver.solve(), solver.solve(beta=0.3003)
@@ -45,6 +47,7 @@ def test_a_solver_goes_on_after_logarithms():
     assert (second.objective - first.objective) / 0.0003 == approx(first.sensitivities["beta"], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_exposed_may_start_at_zero():
     problem = ocp.Problem(end=365)
     for name, initial in {"S": 999_000, "E": 0, "I": 1000}.items():
@@ -58,6 +61,7 @@ def test_the_exposed_may_start_at_zero():
     assert 0 < solution.at([250])["E"].item() < 1e-4
 
 
+@pytest.mark.slow
 def test_logarithms_keep_the_plan_and_the_price_of_a_cap(standard, epidemic):
     problem = epidemic(cap=50_000)
     problem.minimize("u^2")
@@ -73,6 +77,7 @@ def test_states_that_change_sign_or_step_are_left_alone(standard, name):
     assert in_logarithms(standard(name)) is None
 
 
+@pytest.mark.slow
 def test_a_wave_that_must_be_moved_far_is_moved_on_a_coarse_mesh():
     problem = ocp.Problem(end=365)
     problem.state("S", 999.82)

@@ -56,6 +56,7 @@ def test_rounding_breaks_no_limit_in_any_unit(unit):
     assert broken(problem)["max of y"][0] == approx(math.log(1000), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_terminal_and_the_report_give_the_date(cli, tmp_path):
     model = tmp_path / "model.toml"
     model.write_text(

@@ -27,6 +27,7 @@ def test_an_endless_row_is_refused_before_it_is_parsed(cell, monkeypatch):
         read_sheets(raw, "wide.xlsx", None)
 
 
+@pytest.mark.slow
 def test_a_row_as_wide_as_excel_allows_is_read():
     rows = read_sheets(workbook(b"<row>" + b"<c><v>1</v></c>" * 16_384 + b"</row>"), "wide.xlsx", None)["Sheet"]
     assert sum(rows[0][1]) == 16_384

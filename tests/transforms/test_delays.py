@@ -15,6 +15,7 @@ def steps_of(solution):
     return {type(step) for step in solution._solved[0].steps}
 
 
+@pytest.mark.slow
 def test_the_example_of_goellmann_kern_and_maurer(integrator, solved):
     problem = integrator(end=3, start=1, rate="x(t - 1) * u(t - 2)")
     problem.minimize("x^2 + u^2")
@@ -23,6 +24,7 @@ def test_the_example_of_goellmann_kern_and_maurer(integrator, solved):
     assert solution.at([0.5, 1.5])["u"].tolist() == approx([-np.sinh(0.5) / np.cosh(1), 0], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hold", [None, 0.5])
 def test_a_control_that_acts_now_and_later_over_a_horizon_that_the_lag_does_not_divide(integrator, solved, hold):
     problem = integrator(end=2.5, target=7, rate="u + u(t - 1)", hold=hold)
@@ -33,6 +35,7 @@ def test_a_control_that_acts_now_and_later_over_a_horizon_that_the_lag_does_not_
     assert solution.at([0.2, 2.4])["lambda_x"].tolist() == approx([-2, -2])
 
 
+@pytest.mark.slow
 def test_a_shifted_control_keeps_its_own_costs_and_limits_in_their_time(integrator, solved):
     problem = integrator(end=3, rate="u(t - 0.7)")
     problem.minimize("(u - t)^2", terminal="x")

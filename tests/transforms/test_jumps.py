@@ -8,6 +8,7 @@ from pytest import approx
 import ocp
 
 
+@pytest.mark.slow
 def test_a_jump_at_a_fixed_time(growth, solved):
     problem = growth(final=0.1)
     problem.jump(4, {"x": "x / 2"}, cost=3)
@@ -20,6 +21,7 @@ def test_a_jump_at_a_fixed_time(growth, solved):
     assert pickle.loads(pickle.dumps(solution)).objective == solution.objective
 
 
+@pytest.mark.slow
 def test_jumps_at_the_start_and_the_end_happen_and_those_outside_do_not(growth, solved):
     problem = growth(final=0.1)
     problem.jump([-1, 0, 10, 11], {"x": "x / 2"})
@@ -28,6 +30,7 @@ def test_jumps_at_the_start_and_the_end_happen_and_those_outside_do_not(growth, 
     assert solution.at([0, 10])["x"].tolist() == approx([0.5, 0.1])
 
 
+@pytest.mark.slow
 def test_jumps_at_one_time_keep_their_order(integrator, solved):
     problem = integrator(start=1, target=0)
     problem.minimize("u^2")
@@ -36,6 +39,7 @@ def test_jumps_at_one_time_keep_their_order(integrator, solved):
     assert solved(problem).objective == approx(6**2 / (9 + 1))
 
 
+@pytest.mark.slow
 def test_a_maximised_objective_gains_the_cost_of_a_jump(integrator, solved):
     problem = integrator()
     problem.maximize("-u^2")
@@ -45,6 +49,7 @@ def test_a_maximised_objective_gains_the_cost_of_a_jump(integrator, solved):
     assert solution.at([0.5, 1.5])["lambda_x"].tolist() == approx([1, 0], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_bound_of_a_state_that_jumps_is_kept_and_priced(integrator):
     problem = ocp.Problem(end=2)
     problem.state("x", 0, max=1)

@@ -30,6 +30,7 @@ def test_a_set_control_is_reported_and_costs_only_what_it_should(integrator, sol
     assert solution.at([0.2, 0.9, 1.1, 2.9])["u"].tolist() == approx([2, 2, 1, 1])
 
 
+@pytest.mark.slow
 def test_limits_within_a_phase_and_at_its_end(integrator, solved):
     problem = integrator(end=3)
     problem.minimize("u^2")
@@ -42,6 +43,7 @@ def test_limits_within_a_phase_and_at_its_end(integrator, solved):
     assert solution.at([0.5, 2.5])["lambda_x"].tolist() == approx([-4, 0], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_phases_stay_in_order(integrator):
     problem = integrator(end=4)
     problem.minimize("(u - 1)^2")
@@ -62,6 +64,7 @@ def test_a_chosen_end_moves_through_the_periods_of_a_hold(integrator, solved):
     assert solved(problem).decisions == approx({"first.end": 2.5})
 
 
+@pytest.mark.slow
 def test_a_free_final_time_after_a_chosen_one(solved):
     problem = ocp.Problem(end={"min": 1, "max": 20})
     problem.state("x", 0, final=6)
@@ -74,6 +77,7 @@ def test_a_free_final_time_after_a_chosen_one(solved):
     assert (solution.objective, solution.final_time) == approx((-2 + 12, 8))
 
 
+@pytest.mark.slow
 def test_a_kink_in_the_cost_of_one_phase(integrator):
     problem = integrator(end=2, target=1)
     problem.minimize("u^2")

@@ -18,6 +18,7 @@ def test_periods_are_within_one_step_of_those_values(integrator, solved, discret
     assert solved(problem).at([0, 1, 2, 3])["u"].tolist() == approx([1, 2, 1, 0], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hold", "expected"), [(None, [0, 0.5, 1.5, -3]), (1, [0, 1, 2, -3])])
 def test_a_phase_sets_a_control_at_once_and_releases_it_gradually(integrator, solved, hold, expected):
     problem = integrator(end=4, hold=hold, max_rate=1)

@@ -56,3 +56,21 @@ def test_a_misplaced_limit_is_not_vouched_for(monkeypatch, shift):
 
     monkeypatch.setattr(Saturation, "edit", mistaken)
     assert ocp.solve(treatment("min(u, 0.2)", "I + 0.5 * u"), starts=1).verdict == "unverified"
+
+
+@pytest.mark.slow
+def test_groups_that_share_a_supply_are_served_in_turn():
+    problem = ocp.Problem(end=120)
+    group = problem.group("g", 3)
+    problem.parameter("N", [2e5, 3e5, 5e5], over=group)
+    problem.parameter("contacts", [0.5, 0.3, 0.2], over=group)
+    problem.state("S", "N - 50", over=group)
+    problem.state("I", 50, over=group)
+    problem.control("v", min=0, max=15_000, over=group)
+    problem.define("cases", "contacts * S * sum(I) / 1e6")
+    problem.dynamics(S="-cases - min(v, S)", I="cases - 0.1 * I")
+    problem.minimize("sum(I) + 0.01 * sum(v)")
+    problem.constrain(path="sum(v) <= 15000")
+    solution = ocp.solve(problem, starts=1)
+    assert (solution.verdict, solution.objective) == ("verified", approx(105_575.2, rel=1e-5))
+    assert solution.at([5, 25, 50])[["v[1]", "v[2]", "v[3]"]].to_numpy().argmax(axis=1).tolist() == [0, 1, 2]

@@ -76,6 +76,7 @@ def test_a_mesh_that_is_too_coarse(italy):
     assert "re-integration reproduces the states" in failed(judgement)
 
 
+@pytest.mark.slow
 def test_a_loose_tolerance_does_not_loosen_the_verdict():
     solution = ocp.solve(ocp.load("hypersensitive"), method="collocation", tol=0.1)
     assert solution.verdict == "unverified" or solution.objective == approx(3.3620569, rel=1e-5)

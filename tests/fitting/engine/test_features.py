@@ -103,6 +103,7 @@ def test_a_delay_and_its_rate(fit, lag):
     assert result.values == pytest.approx({"k": 0.3, "lag": lag}, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_delayed_observation_and_count(fit):
     text = 'states.x = { initial = 1, history = "exp(0.3 * t)" }\ndynamics.x = "k * x"'
     assert fit(text, np.exp(0.3 * (T - 2.5)), observe="x(t - 2.5)", k=(0.1, 0, 1)).values["k"] == pytest.approx(0.3)

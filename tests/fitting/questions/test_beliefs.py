@@ -61,6 +61,7 @@ def test_a_given_drift_is_the_textbook_penalised_fit():
     assert ocp.simulate(result.problem).at([56])["x"].iloc[0] == pytest.approx(14 * exact.sum(), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_drift_and_noise_maximise_the_marginal_likelihood():
     random = np.random.default_rng(2)
     y = random.normal(np.repeat(5 + random.normal(0, 1, 14).cumsum(), 4), 0.8)

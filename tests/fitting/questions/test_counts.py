@@ -33,6 +33,7 @@ def test_a_row_after_a_gap_holds_the_gap_or_one_day_and_the_fit_says_which(sir, 
     assert single.values == TRUTH and "covering a period of 1, with the time before it lost" in single.warnings[0]
 
 
+@pytest.mark.slow
 def test_both_kinds_of_gap_in_one_noisy_series(sir, outbreak):
     days = np.array([day for day in ROWS["weekdays only"] if day not in (23, 24)])
     periods = np.where(days == 25, 1, np.diff(days, prepend=0))

@@ -45,6 +45,7 @@ def test_each_noise_model_finds_the_maximum_of_scipys_likelihood(noise):
     assert any("use negative-binomial" in warning for warning in result.warnings) == (noise == "poisson")
 
 
+@pytest.mark.slow
 def test_missing_values_dates_and_rows_before_the_start(sir, outbreak):
     cases = outbreak(np.arange(30.0))[1]
     cases[[0, 7, 8]] = np.nan

@@ -11,6 +11,7 @@ X = np.arange(1.0, 21)
 LINE = 3 + 2 * X + np.random.default_rng(1).normal(0, 1, len(X))
 
 
+@pytest.mark.slow
 def test_a_straight_line_has_the_textbook_statistics_and_profile():
     known, plain = stats.linregress(X, LINE), fitting.fit_curve("a + b*x", X, LINE)
     reach = stats.t.ppf(0.975, 18) * known.stderr
@@ -88,6 +89,7 @@ def test_two_separate_fits_that_are_as_good(y):
     assert result.parameters["b"].low < -1.4 < 1.4 < result.parameters["b"].high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scatter", [0.05, 0.01])
 def test_early_growth_does_not_separate_transmission_from_recovery(sir, outbreak, scatter):
     days = np.arange(1.0, 9)
@@ -97,6 +99,7 @@ def test_early_growth_does_not_separate_transmission_from_recovery(sir, outbreak
     assert "beta and gamma are not determined" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_wrong_model_is_called_out():
     assert any(
         "correlated" in warning for warning in fitting.fit_curve("a + b*x", range(50), np.arange(50) ** 2).warnings

@@ -49,6 +49,7 @@ def test_a_good_conductor_follows_the_lumped_closed_form(box, initial, ambient, 
     assert result.hold_time["usable"] == pytest.approx(exact, rel=5e-4)
 
 
+@pytest.mark.slow
 def test_a_good_conductor_at_its_melting_point_does_not_stall_on_rounding():
     body = heat.Shipment(**WATER | {"conductivity": 1e4}, transfer=10, ends="insulated")
     course = follow(body, heat.Ambient(0, 20), 0, (2400, 2400), 9)

@@ -61,6 +61,7 @@ def test_a_hot_spell_in_a_log(cli, tmp_path):
     assert plan["verdict"] in ("verified", "checked")
 
 
+@pytest.mark.slow
 def test_no_cooling_when_none_is_needed():
     plan = heat.least_cooling(LUMP, initial=2, ambient=6, limit=8)
     assert (plan.energy, plan.to_dict()["status"]) == (0, "not needed")
@@ -91,6 +92,7 @@ def test_cooling_ahead_of_a_hot_spell_stops_at_the_lower_limit():
     assert bounded.solution.objective > free.solution.objective
 
 
+@pytest.mark.slow
 def test_a_cooler_cannot_heat():
     with pytest.raises(ocp.SolveError, match="cannot heat"):
         heat.least_cooling(LUMP, initial=5, ambient=-20, limit=8, lower_limit=2)

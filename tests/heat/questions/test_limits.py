@@ -17,6 +17,7 @@ LUMP = heat.Shipment(conductivity=1e4, transfer=5, ends="insulated")
 TAU = 2600 * 750 * 0.03 / (2 * 5)
 
 
+@pytest.mark.slow
 def test_in_a_frost_the_rim_ends_the_usable_time():
     result = heat.hold_time(VIAL, initial=5, ambient=-20, limit=8, lower_limit=2)
     exact = brentq(lambda t: Series(VIAL).kept(t)[2] - 22 / 25, 5, 1e4)
@@ -32,6 +33,7 @@ def test_in_the_heat_the_warmest_point_ends_it():
     assert times["usable"] == times["warmest"] == pytest.approx(TAU * math.log(25 / 22), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_time_out_of_range_and_mean_kinetic_temperature():
     log = heat.Ambient([0, 8000, 8001, 24_000], [30, 30, -10, -10])
     run = heat.simulate(LUMP, initial=5, ambient=log, limit=8, lower_limit=2)
@@ -49,6 +51,7 @@ def test_time_out_of_range_and_mean_kinetic_temperature():
     assert run.melted is None
 
 
+@pytest.mark.slow
 def test_a_steady_temperature_is_its_own_kinetic_mean():
     run = heat.simulate(initial=5, ambient=5, limit=8, lower_limit=2)
     assert (run.mean_kinetic_temperature, run.time_above, run.time_below) == pytest.approx((5, 0, 0))
@@ -58,6 +61,7 @@ def slab_under(material, start):
     return heat.Shipment(height=0.2, layers=[heat.Layer(material, 0.2, start)], transfer=0, top_transfer=1e-6, **WATER)
 
 
+@pytest.mark.slow
 def test_a_warm_layer_meets_the_contents_as_two_half_spaces_do():
     run = heat.simulate(slab_under("glass", 25), initial=5, limit=8, duration=600, at=[30, 600])
     water, glass = math.sqrt(0.6 * 4.18e6), math.sqrt(1.1 * 2230 * 800)

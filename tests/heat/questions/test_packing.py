@@ -76,6 +76,7 @@ def test_behind_a_spacer_the_packs_may_be_colder():
     assert lowest[1] < -0.05
 
 
+@pytest.mark.slow
 def test_no_conditioning_keeps_vaccine_beside_ice_above_two_degrees(cli):
     outcome = cli("heat", "conditioning", "vaccine-carrier", "--lower-limit", 2, "--ends", "insulated")
     assert outcome.status == 1

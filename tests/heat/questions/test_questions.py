@@ -108,6 +108,7 @@ def test_in_a_freezer_the_centre_is_the_warmest_point(transfer):
     assert result.whole_journey == -70
 
 
+@pytest.mark.slow
 def test_precool_at_the_extremes():
     year = 3.2e7
     assert set(heat.precool(duration=year).initial_temperature.values()) == {None}
@@ -154,11 +155,13 @@ def test_hold_time_under_a_log():
     assert times == {"centre": None, "mean": None, "warmest": pytest.approx(exact, rel=2e-4)}
 
 
+@pytest.mark.slow
 def test_a_held_wall_passes_the_limit_when_the_log_does():
     result = heat.hold_time(heat.Shipment(transfer=math.inf), initial=2, ambient=LOG, limit=8)
     assert result.hold_time["warmest"] == pytest.approx(1800 + 600 * 4 / 31)
 
 
+@pytest.mark.slow
 def test_the_start_for_the_whole_journey_puts_the_peak_at_the_limit():
     result = heat.precool(ambient=LOG, limit=8)
     assert result.whole_journey < result.initial_temperature["warmest"] - 10
@@ -182,6 +185,7 @@ def test_a_crossing_between_scanned_times_is_found():
     assert first_above(hump, times, hump(times), 1.01) == math.inf
 
 
+@pytest.mark.slow
 def test_least_insulation_agrees_with_the_closed_form():
     def excess(thickness):
         layers = [heat.Layer("polyurethane", thickness)]

@@ -25,6 +25,7 @@ def drawn(content, tank, count=4000):
     return np.array([[*one.parameters.values(), *one.initial.values()] for one in seen])
 
 
+@pytest.mark.slow
 def test_draws_keep_correlations_and_bring_their_initial_state(tank):
     covariance = [[0.04, -0.016], [-0.016, 0.01]]
     assert np.cov(drawn(fit(["a", "x(0)"], [1, 0.2], covariance), tank).T) == approx(np.array(covariance), rel=0.08)

@@ -27,6 +27,7 @@ def test_one_worker_is_this_process():
     assert [outcome.value for outcome in run_tasks(lambda _: os.getpid(), [0, 1], workers=1)] == [os.getpid()] * 2
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_replaced_and_its_task_tried_again(tmp_path):
     def task(name):
         if name == "always" or (name == "once" and not (tmp_path / name).exists()):
@@ -90,6 +91,7 @@ def test_a_bad_number_of_workers_is_refused(workers):
         run_tasks(abs, [1], workers=workers)
 
 
+@pytest.mark.slow
 def test_a_cluster_finishes_although_a_worker_is_killed(cluster):
     address, workers = cluster
     outcomes = []

@@ -3,6 +3,7 @@ import pytest
 import ocp
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "verify", "verdict"),
     [("auto", True, "verified"), ("auto", False, "unverified"), ("indirect", True, "unverified")],
@@ -22,6 +23,7 @@ def test_each_solve_has_its_own_values_only(method, verify, verdict, steering):
         assert (solution.objective, solution.verdict) == (pytest.approx(objective, rel=1e-6), verdict)
 
 
+@pytest.mark.slow
 def test_a_warm_solve_agrees_with_a_cold_one_in_fewer_iterations():
     problem = ocp.load("facemask")
     solver = ocp.Solver(problem)

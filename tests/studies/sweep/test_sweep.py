@@ -22,6 +22,7 @@ def test_ranges_and_their_order():
     assert all(sum(p[name] != q[name] for name in grid) == 1 for p, q in pairwise(route))
 
 
+@pytest.mark.slow
 def test_the_command_on_two_workers_follows_the_closed_form(steering, cli, tmp_path):
     outcome = cli(
         "sweep", steering, "--vary", "w=1:3:3", "--vary", "a=1,2", "--workers", 2, "--out", tmp_path, "--json"
@@ -58,6 +59,7 @@ def test_runs_without_a_solution_do_not_lose_the_others(steering, cli):
     assert "2 runs: 2 infeasible" in outcome.out
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes(steering, tmp_path, monkeypatch):
     monkeypatch.setattr("ocp.api.sweeping.Sweep.write", lambda *_: None)
 
@@ -86,6 +88,7 @@ def test_a_time_limit_ends_one_run_and_not_the_sweep(steering):
     assert all("time limit" in run.reasons[0] for run in runs)
 
 
+@pytest.mark.slow
 def test_a_python_problem_on_a_cluster_that_loses_a_worker(cluster):
     address, workers = cluster
     problem = ocp.Problem(end=1)

@@ -37,6 +37,7 @@ def test_an_edge_follows_its_corner_exactly(as_path):
         assert solution.methods["collocation"]["iterations"] <= 6
 
 
+@pytest.mark.slow
 def test_a_corner_may_vanish_and_return():
     solver = ocp.Solver(saturated(False))
     for w in (2, 1.1, 0.5, 40, 1.5):
@@ -45,6 +46,7 @@ def test_a_corner_may_vanish_and_return():
         assert solution.switches["u"] == approx([2 - 2 / w] if w > 1 else [], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "parameter"), [("tb-two-strain", "beta1"), ("vaccine-sharing", "supply")])
 def test_a_random_walk_of_a_parameter_agrees_with_fresh_solves(name, parameter):
     problem = ocp.load(name)
@@ -55,6 +57,7 @@ def test_a_random_walk_of_a_parameter_agrees_with_fresh_solves(name, parameter):
         assert solver.solve({parameter: value}).objective == approx(fresh.objective, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{}, {"top": 2}, {"tf": 3.3}])
 @pytest.mark.parametrize("large", [False, True])
 def test_a_minimum_that_becomes_a_saddle_is_left(monkeypatch, change, large):
