@@ -32,7 +32,7 @@ ATTEMPTS = (
     Attempt("search", "shifted plans", "the starts reach several optima", ""),
     Attempt("indirect", "conditions on arcs", "the direct solution has a few known arcs", "bryson-denham to rounding"),
     Attempt("indirect", "relaxed conditions", "it has not, or the conditions on them do not verify it", "fuller"),
-    Attempt("agreement", "second direct solve", "the two solutions differ, and the indirect one is no worse", "doses"),
+    Attempt("agreement", "second direct solve", "the two solutions differ, and the indirect one is no worse", "ages"),
 )
 
 

@@ -21,7 +21,7 @@ _SAME_MISFIT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class Descents:
     """`ends` holds where each start ended, best first. `shot` says whether multiple shooting found the best."""
 
     best: FitPoint
@@ -41,7 +41,7 @@ def default_starts(unknowns: int) -> int:
     return min(8 + 3 * unknowns, 48)
 
 
-def search(objective: Objective, starts: int, random: np.random.Generator, shooting: str, workers: Workers) -> Search:
+def search(objective: Objective, starts: int, random: np.random.Generator, shooting: str, workers: Workers) -> Descents:
     predictor = objective.predictor
     needed = predictor.level_for(objective.guess, ROUGH.accuracy)
     level = min(max(2 if needed is None else needed + 1, predictor.finest - 7), predictor.finest)
@@ -73,7 +73,7 @@ def search(objective: Objective, starts: int, random: np.random.Generator, shoot
     winner = next(index for index in finalists if ends[index].misfit <= least + _SAME_MISFIT)
     ends[winner] = objective.finish(ends[winner])
     found = sorted(filter(None, ends), key=lambda end: end.misfit)
-    return Search(ends[winner], found, len(ends), winner == shot_index)
+    return Descents(ends[winner], found, len(ends), winner == shot_index)
 
 
 def _from_best_of(objective: Objective, level: int, task: tuple[DescentEffort, Sequence[Array]]) -> FitPoint | None:

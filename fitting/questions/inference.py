@@ -16,7 +16,7 @@ from fitting.engine.noise import Noise
 from fitting.engine.objective import FitPoint, Objective
 from fitting.engine.penalty import Penalty
 from fitting.engine.profile import Side, walk
-from fitting.engine.search import Search, default_starts, search
+from fitting.engine.search import Descents, default_starts, search
 from fitting.engine.smoothing import smooth
 from fitting.engine.uncertainty import Curvature, curvature
 from fitting.engine.workers import Workers
@@ -147,7 +147,7 @@ def _fitted_rows(evidence: Evidence, holdout: int) -> Array:
 
 
 def _explore(
-    objective: Objective, found: Search, settings: Settings, workers: Workers
+    objective: Objective, found: Descents, settings: Settings, workers: Workers
 ) -> tuple[FitPoint, Curvature, dict[int, list[Side]]]:
     """The curvature, and profiles if asked for or if it would mislead. One that finds a better fit restarts them."""
     best = found.best
@@ -178,7 +178,7 @@ def _profile_table(index: int, best: FitPoint, sides: list[Side]) -> pd.DataFram
     return pd.DataFrame(pairs, columns=["value", "rise"])
 
 
-def _search_warnings(found: Search, best: FitPoint, agreeing: int) -> list[str]:
+def _search_warnings(found: Descents, best: FitPoint, agreeing: int) -> list[str]:
     warnings = []
     if not best.converged:
         warnings.append("the optimiser was still making slow progress when it stopped, so the values are not final")

@@ -101,7 +101,7 @@ NEEDS = {
     "bryson-denham to rounding": lambda: reaches("bryson-denham", 4, rel=1e-12),
     "alp rider": rides_the_alps,
     "fuller": lambda: reaches("fuller", 0.268394, rel=1e-5),
-    "doses": lambda: reaches("doses", 100_528.4),
+    "ages": lambda: reaches("ages", 357.1429),
 }
 
 

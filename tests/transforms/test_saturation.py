@@ -59,6 +59,18 @@ def test_a_misplaced_limit_is_not_vouched_for(monkeypatch, shift):
 
 
 @pytest.mark.slow
+def test_doses_stop_when_nobody_is_left_to_vaccinate():
+    problem = ocp.Problem(end=120)
+    problem.state("S", 999_900)
+    problem.state("I", 100)
+    problem.control("v", min=0, max=20_000)
+    problem.dynamics(S="-0.3 * S * I / 1e6 - min(v, S)", I="0.3 * S * I / 1e6 - 0.1 * I")
+    problem.minimize("I + 0.01 * v")
+    solution = ocp.solve(problem)
+    assert (solution.verdict, solution.objective) == ("verified", approx(100_528.4))
+
+
+@pytest.mark.slow
 def test_groups_that_share_a_supply_are_served_in_turn():
     problem = ocp.Problem(end=120)
     group = problem.group("g", 3)
