@@ -69,8 +69,9 @@ def _plot(series: dict[str, list[dict[str, Any]]]) -> Figure:
 
 def _mesh(count: int) -> dict[str, Any]:
     problem = ocp.load("italy-vaccination")
-    # The knots of an input are mesh points, even if nothing uses it.
-    problem.input("knots", np.linspace(0, 90, count + 1), np.arange(count + 1))
+    # The knots of an input are mesh points. This one is used in a limit that never binds.
+    problem.input("knots", np.linspace(0, 90, count + 1), np.arange(count + 1) % 2)
+    problem.constrain(path="u <= 2 + knots")
     compile_problem(problem)
     seconds, plan = timed(lambda: solve_alone(problem, "collocation", 1e-6, MESH_SECONDS))
     return {"size": len(plan.states.edges) - 1, "seconds": seconds, "outcome": plan.iterations}

@@ -32,7 +32,7 @@ def run(options: Options) -> Findings:
     findings.table(["Problem and parameter", *(f"First / again, {mode}" for mode in MODES)], rows)
     for mode, pairs in times.items():
         mean = statistics.geometric_mean(first / again for first, again in pairs)
-        findings.text.append(f"A re-solve {mode} is {mean:.1f} times as fast, as a geometric mean.")
+        findings.text.append(f"Geometric mean of the ratios, {mode}: {mean:.1f}.")
     return findings
 
 

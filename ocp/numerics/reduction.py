@@ -37,10 +37,16 @@ def block_borders(intervals: Array) -> Array:
 class _Block:
     """The pattern of one block and of its link to the block before, and an order that keeps its factors sparse."""
 
-    def __init__(self, a: sparse.csr_array, numbered: sparse.csr_array, own: slice, earlier: slice) -> None:
-        self.order = np.argsort(splu(sparse.csc_array(a[own, own]), "MMD_AT_PLUS_A", *_SUPERLU).perm_c)
+    def __init__(
+        self, a: sparse.csr_array, numbered: sparse.csr_array, own: slice, earlier: slice, orders: dict[bytes, Array]
+    ) -> None:
+        """`orders` holds those of the patterns met so far: most blocks share one."""
         rows = numbered[own]
-        self._square = sparse.csc_array(rows[:, own][self.order][:, self.order]).sorted_indices()
+        square = rows[:, own]
+        if (key := square.indptr.tobytes() + square.indices.tobytes()) not in orders:
+            orders[key] = np.argsort(splu(sparse.csc_array(a[own, own]), "MMD_AT_PLUS_A", *_SUPERLU).perm_c)
+        self.order = orders[key]
+        self._square = sparse.csc_array(square[self.order][:, self.order]).sorted_indices()
         self._link, self.rank = rows[:, earlier], np.argsort(self.order)
 
     def filled(self, nonzeros: Array) -> tuple[_Factor, sparse.csr_array]:
@@ -61,7 +67,10 @@ class Reduction:
         self._earlier = [slice(0, 0), *self._blocks[:-1]]
         if like is None:
             numbered = sparse.csr_array((np.arange(1, a.nnz + 1), a.indices, a.indptr), a.shape)
-            self._patterns = [_Block(a, numbered, *pair) for pair in zip(self._blocks, self._earlier, strict=True)]
+            orders: dict[bytes, Array] = {}
+            self._patterns = [
+                _Block(a, numbered, *pair, orders) for pair in zip(self._blocks, self._earlier, strict=True)
+            ]
         else:
             self._patterns = like._patterns
         self._factors, self._links = zip(*(pattern.filled(a.data) for pattern in self._patterns), strict=True)

@@ -54,7 +54,10 @@ class SaddleSystem:
         weights = np.minimum(sum_by(self._jacobian_columns, matrix[self._jacobian] ** 2, self.n), 1)
         self._matrix, self._shifted[:] = matrix, matrix
         self._shifted[self.diagonal[: self.n]] += _SHIFTS[0] * balance * weights
-        self._shifted[self.diagonal[self.n :]] -= _SHIFTS[1] / balance
+        # A shift that is lost in the rounding of its pivot would leave two equal rows singular.
+        pivots = np.abs(self._shifted[self.diagonal[self._jacobian_columns]]) + 1e-300
+        sizes = sum_by(self.rows[self._jacobian] - self.n, matrix[self._jacobian] ** 2 / pivots, self.size - self.n)
+        self._shifted[self.diagonal[self.n :]] -= np.maximum(_SHIFTS[1] / balance, 2 * np.finfo(float).eps * sizes)
 
     def solve_roughly(self, right: Array) -> Array:
         """For one right-hand side or a row of each, with the shifts left in. Not finite if a pivot vanishes."""
