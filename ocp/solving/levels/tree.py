@@ -72,7 +72,7 @@ def _thinned(states: Array, kinds: Array, promise: Array, room: int) -> Array:
     places = np.arcsinh(states / (1e-9 * np.abs(states).max(axis=0) + 1e-300))
     places = (places - np.median(places, axis=0)) / (places.std(axis=0) + 1e-9)
     mixer = np.sqrt(np.arange(places.shape[1] + kinds.shape[1]) + np.pi)
-    kind = kinds[order].round(6) @ mixer[: kinds.shape[1]] * np.e
+    kind = kinds[order].round(6) @ mixer[: kinds.shape[1]] * np.exp(1)
     # How coarse the boxes may be while a plan is still the best of its own.
     reach = np.zeros(len(order))
     for width in 4.0 ** np.arange(-4, 1):
