@@ -19,7 +19,7 @@ from ocp.direct.transcription.tracking import Tracker, trackable_corners
 from ocp.model.model import Model
 from ocp.numerics.trajectory import Trajectory
 
-_NEWTON_ALONE, _NEWTON_TO_FINISH = 16, 24
+_NEWTON_ALONE, _NEWTON_TO_FINISH, _NEWTON_IF_CLEAR = 16, 24, 2
 _MOST_MOVES_OF_THE_END = 200
 _MOST_RESUMPTIONS, _CRAWL, _NEARLY_FEASIBLE = 10, 1e-4, 1e-2
 # Steps leave directions in which the objective is all but flat. The barrier must fall without waiting for those.
@@ -42,6 +42,8 @@ class Session(Optimisers):
     transcribe: type[Transcription]
     # How often in a row Newton's method has failed on its own. Where the active set is degenerate it always will.
     misses: int = 0
+    # Whether even IPOPT's last solution showed it no clear active set.
+    unclear: bool = False
     # Whether the last solution curved upwards. So then does one that Newton's method finds beside it on a finer mesh.
     convex: bool = False
 
@@ -68,7 +70,7 @@ class Session(Optimisers):
         corners, scaled = trackable_corners(solved), self._scaled(made)
         newton = Tracker(scaled, made, corners) if corners and isinstance(made, Collocation) else Newton(scaled)
         point = self._minimum(made, newton, solved.point, _NEWTON_ALONE)
-        return self._settle_end(self._accept(made, point)) if point else None
+        return self._settle_end(self._accept(made.read(point))) if point else None
 
     def restart(self, made: Transcription, start: Point) -> Solved:
         """By IPOPT, on the same programme."""
@@ -125,17 +127,19 @@ class Session(Optimisers):
     def _warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool, patient: bool = True) -> Solved:
         made = self.transcribe(setting, mesh)
         start = made.start(guess)
-        if close and self.misses < 2:
+        if close and self.misses < 2 and not self.unclear:
             point = self._newton(made, start, _NEWTON_ALONE, convex=True)
             self.misses = 0 if point else self.misses + 1
             if point:
-                return self._accept(made, replace(point, convex=self.convex))
+                return self._accept(made.read(replace(point, convex=self.convex)))
         return self._from_interior(made, start, close, patient)
 
     def _from_interior(self, made: Transcription, start: Point, close: bool, patient: bool) -> Solved:
         self.monitor.check(self.last)
         start = _with_bound_multipliers(made, start)
-        options = warm_options(1e-5) | {"max_iter": 100 if patient or made.mesh.arcs else 60}
+        # The barrier starts lower where IPOPT takes the place of Newton's method.
+        barrier = 1e-7 if close and self.unclear else 1e-5
+        options = warm_options(barrier) | {"max_iter": 100 if patient or made.mesh.arcs else 60}
         try:
             point = self._interior_point(made, start, options)
         except IpoptFailure:
@@ -145,8 +149,13 @@ class Session(Optimisers):
         return self._finish(made, point, close and not made.equations.switching.any())
 
     def _finish(self, made: Transcription, point: Point, thorough: bool) -> Solved:
+        if made.only_touched.any() and (solved := made.read(_snapped(made, point))).rides_by_touches:
+            self.unclear = True
+            return self._accept(solved)
         # Steps along a singular arc leave Newton's active set no clear choice, and IPOPT's accuracy is all they need.
-        exact = None if made.mesh.survey else self._newton(made, point, _NEWTON_TO_FINISH)
+        budget = _NEWTON_IF_CLEAR if self.unclear and thorough else _NEWTON_TO_FINISH
+        exact = None if made.mesh.survey else self._newton(made, point, budget)
+        self.unclear = exact is None and not made.mesh.survey
         if (
             exact is None
             and thorough
@@ -158,10 +167,10 @@ class Session(Optimisers):
             if tight.converged:
                 point = replace(tight.point, iterations=0)
                 exact = self._newton(made, point, _NEWTON_ALONE)
-        return self._accept(made, replace(exact, convex=point.convex) if exact else _snapped(made, point))
+        return self._accept(made.read(replace(exact, convex=point.convex) if exact else _snapped(made, point)))
 
-    def _accept(self, made: Transcription, point: Point) -> Solved:
-        solved = made.read(point)
+    def _accept(self, solved: Solved) -> Solved:
+        point = solved.point
         self.iterations, self.last, self.convex = self.iterations + point.iterations, solved.trajectory, point.convex
         self.monitor.check(self.last)
         return solved

@@ -45,9 +45,10 @@ def solve_direct(
     guess: Trajectory | None = None,
     monitor: Monitor | None = None,
     most_iterations: float = np.inf,
+    is_near: bool = False,
 ) -> Trajectory:
-    """Solve a model in standard form. Raises MethodFailure."""
-    return DirectSolver(method, tol, most_iterations).solve(model, guess, monitor)
+    """Solve a model in standard form. A guess that `is_near` solves a problem much like it. Raises MethodFailure."""
+    return DirectSolver(method, tol, most_iterations).solve(model, guess, monitor, is_near)
 
 
 def coarse_solution(model: Model, guess: Trajectory, monitor: Monitor) -> Trajectory:
@@ -70,7 +71,9 @@ class DirectSolver:
         self._previous: Solved | None = None
         self._scaled: ScaledProgram | None = None
 
-    def solve(self, model: Model, guess: Trajectory | None = None, monitor: Monitor | None = None) -> Trajectory:
+    def solve(
+        self, model: Model, guess: Trajectory | None = None, monitor: Monitor | None = None, is_near: bool = False
+    ) -> Trajectory:
         """Without a guess, starts from the last solution if `model` stems from the last by `with_parameters`."""
         transcribe = Discrete if model.discrete else self._transcribe
         session = Session(monitor or Monitor(), self._most_iterations, scaled=self._scaled, transcribe=transcribe)
@@ -81,7 +84,7 @@ class DirectSolver:
             try:
                 result = self._continued(session, model, previous) if previous and not guess else None
                 equations = previous.setting.equations if previous else equations_of(model)
-                result = result or self._afresh(session, model, equations, guess and _on_horizon(model, guess))
+                result = result or self._afresh(session, model, equations, guess and _on_horizon(model, guess), is_near)
                 result, descent = self._at_minimum(session, result)
             except KeyboardInterrupt:
                 session.monitor.interrupt()
@@ -115,11 +118,13 @@ class DirectSolver:
             result = better
         return result, descent
 
-    def _afresh(self, session: Session, model: Model, equations: Equations, guess: Trajectory | None) -> Refined:
+    def _afresh(
+        self, session: Session, model: Model, equations: Equations, guess: Trajectory | None, is_near: bool
+    ) -> Refined:
         """A coarse mesh may admit solutions that refinement exposes as artefacts; then the next start is taken."""
         unresolved: list[Refined] = []
         try:
-            for first in first_solutions(session, model, equations, guess):
+            for first in first_solutions(session, model, equations, guess, is_near):
                 session.work = 0
                 with suppress(IpoptFailure):
                     result = self._improved(session, first)
@@ -171,12 +176,11 @@ def _keeps_programme(solved: Solved, model: Model) -> bool:
 
 
 def _has_known_arcs(solved: Solved) -> bool:
-    """Touches of a limit of high order accumulate."""
-    made, equations = solved.transcription, solved.setting.equations
+    """Touches of a limit of high order accumulate; those under held controls can be counted."""
+    made = solved.transcription
     if solved.mesh.survey or made.is_wide or is_large(made.model):
         return False
-    remote = (equations.orders > 2) & equations.steered_by[:, made.model.hold == 0].any(axis=1)
-    return bool(solved.active[:, remote].sum(axis=0).max(initial=0) <= 3)
+    return bool(made.model.hold.all()) or not solved.rides_by_touches
 
 
 def _is_usable(result: Refined, tol: float) -> bool:

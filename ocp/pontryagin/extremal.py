@@ -14,7 +14,7 @@ from ocp.pontryagin.conditions import Conditions, Points
 from ocp.pontryagin.structure import Structure
 
 # The share of the horizon over which a point mass is spread.
-_POINT = 1e-8
+POINT_WIDTH = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ def with_point_masses(smooth: Piecewise, times: Array, masses: Array, before: Ar
     if not (loaded := masses.any(axis=1)).any():
         return smooth
     edges = smooth.edges
-    width = _POINT * (edges[-1] - edges[0])
+    width = POINT_WIDTH * (edges[-1] - edges[0])
     starts = np.minimum((times - width * before)[loaded], edges[-1] - width)
     stops = np.minimum(starts + width, edges[-1])
 
@@ -97,6 +97,12 @@ def with_point_masses(smooth: Piecewise, times: Array, masses: Array, before: Ar
         return smooth(t) + ((t[:, None] > starts) & (t[:, None] < stops)) / (stops - starts) @ masses[loaded]
 
     return Piecewise.sampled(merge_edges(edges, starts, stops), smooth.degree, density)
+
+
+def point_masses(density: Piecewise, times: Array) -> Array:
+    """Those that `with_point_masses` put just after these times."""
+    total = density.integral()
+    return total(times + POINT_WIDTH * np.ptp(density.edges)) - total(times)
 
 
 def swings(densities: Array) -> Array:

@@ -154,8 +154,8 @@ class Run:
         return self.found[name]
 
     def direct(self, start: Trajectory | None) -> Trajectory:
-        method, tol = self.request.direct_method, self.request.tol
-        return solve_direct(self.form.model, method=method, tol=tol, guess=start, monitor=self.monitor)
+        method, tol, warm = self.request.direct_method, self.request.tol, self.request.is_warm
+        return solve_direct(self.form.model, method=method, tol=tol, guess=start, monitor=self.monitor, is_near=warm)
 
     def _judge(self, solved: Trajectory) -> Judgement:
         form, method = self.form, self.request.method

@@ -15,7 +15,7 @@ from ocp.numerics.arrays import Array
 from ocp.numerics.piecewise import Piecewise, gauss, merge_edges, spread
 from ocp.numerics.trajectory import Trajectory
 from ocp.pontryagin.conditions import Conditions
-from ocp.pontryagin.extremal import from_trajectory, swings
+from ocp.pontryagin.extremal import POINT_WIDTH, from_trajectory, swings
 from ocp.pontryagin.regret import control_slopes, followed_limits, pinched, slope_terms
 from ocp.pontryagin.scales import Scales
 from ocp.verify.check import CONTROL_LIMIT, RESIDUAL_LIMIT, Finding, finding
@@ -59,7 +59,7 @@ class _Along:
     def typical_worst(self, errors: Array, weights: Array) -> tuple[float, int, int]:
         """The error exceeded by 2% of the samples or for 2% of the time, with its sample and column."""
         # A sliver that stands for a point mass is no stretch of time.
-        worst = np.nan_to_num(errors, nan=np.inf).max(axis=1) * (weights > 1e-8 * self.scales.span)
+        worst = np.nan_to_num(errors, nan=np.inf).max(axis=1) * (weights > POINT_WIDTH * self.scales.span)
         order = np.argsort(worst)
         by_time = int(np.searchsorted(np.cumsum(weights[order]), 0.98 * weights.sum()))
         rank = len(order) - 1 if self.c.model.discrete else max(int(0.98 * len(order)), min(by_time, len(order) - 1))
@@ -105,7 +105,7 @@ class _Along:
             axis=1
         ) > 0.1 * RESIDUAL_LIMIT * self.scales.cost
         distance = np.abs(self.edges[:, None] - self.junctions).min(axis=1)
-        at_junction = distance < 1e-9 * self.scales.span
+        at_junction = distance < 2 * POINT_WIDTH * self.scales.span
         return np.repeat(loaded & (at_junction[:-1] | at_junction[1:] | swings(densities).any(axis=1)), _NODES)
 
     def controls(self) -> Finding:

@@ -160,6 +160,23 @@ def test_a_weekly_policy_keeps_its_cap_within_the_weeks(standard, solve):
     assert integrate(standard(text).original, found.controls).states(t)[:, 1].max() == approx(0.1, abs=5e-7)
 
 
+@pytest.mark.parametrize("method", ["collocation", "shooting"])
+def test_a_limit_that_binds_only_as_a_period_begins(tmp_path, method):
+    """Each u is c / x at the start of its period, so the optimum is c / 2 + c / (2 - c / 2)."""
+    (tmp_path / "model.toml").write_text("""
+        time = { end = 2 }
+        states = { x = 2 }
+        controls = { u = { min = 0, hold = 1 } }
+        dynamics = { x = "-u" }
+        objective = { running = "-u" }
+        constraints = { path = ["u * x <= 1"] }
+    """)
+    solution = ocp.solve(ocp.load(tmp_path / "model.toml"), method=method)
+    assert (solution.verdict, solution.objective) == ("checked", approx(-1 / 2 - 2 / 3))
+    assert solution.prices["u * x <= 1"] == approx(1 / 2 + 2 / 1.5**2, rel=1e-5)
+    assert solution._trajectory.costates([0.5, 0.99, 1.01])[:, 0] == approx([4 / 9, 4 / 9, 0], abs=1e-6)
+
+
 @pytest.mark.slow
 def test_a_large_model_gets_sharp_controls_from_a_coarse_mesh(solve):
     gains = np.linspace(1.1, 3, 40)

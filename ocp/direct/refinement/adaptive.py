@@ -17,7 +17,7 @@ from ocp.direct.refinement.arcs import contradictions, has_collapsed
 from ocp.direct.refinement.corners import find_corners
 from ocp.direct.refinement.estimate import Errors, estimate_errors
 from ocp.direct.session import Session
-from ocp.direct.transcription.base import Solved
+from ocp.direct.transcription.base import Solved, Transcription
 from ocp.direct.transcription.mesh import Mesh
 from ocp.direct.transcription.scaling import Sizes
 from ocp.direct.transcription.setting import Setting
@@ -62,6 +62,11 @@ def most_nodes_of(model: Model) -> int:
     return int(np.clip(1e7 / (model.nx + model.nu) ** 2, 72, 3000))
 
 
+def highest_degree(transcribe: type[Transcription], model: Model) -> int:
+    """The nodes of an interval are all coupled, which a large model cannot afford."""
+    return min(transcribe.HIGHEST_DEGREE, max(4, int(30 / np.sqrt(model.nx + model.nu))))
+
+
 def next_setting(solved: Solved, error: float = np.inf) -> Setting:
     """Scaled by this solution, and with any state bound that was wrongly taken to hold by itself."""
     setting, model, scales = solved.setting, solved.setting.model, solved.scales
@@ -86,7 +91,7 @@ def refine(session: Session, solved: Solved, tol: float) -> Refined:
             errors = replace(errors, controls=0 * unknown, singular=unknown)
         session.monitor.note(f"{len(solved.mesh)} intervals, estimated error {errors.largest:.0e}")
         history.append(Refined(solved, errors))
-        if errors.largest <= tol and (solved.point.exact or len(history) > 1):
+        if errors.largest <= tol and (solved.point.exact or len(history) > 1 or session.unclear):
             return history[-1]
         if _objective_is_flat(history, tol):
             return min(history[-3:], key=lambda past: past.errors.largest)._replace(obstacle=_FLAT)
@@ -225,8 +230,7 @@ def _adapted(solved: Solved, errors: Errors, tol: float) -> Mesh:
 
     kinked = _kinked(solved) & ~mended
     degrees = old.degrees + np.ceil(np.log10(2 * np.maximum(excess, 1)) / 0.9).astype(int) * (excess > 1)
-    # The nodes of an interval are all coupled, which a large model cannot afford.
-    highest = min(solved.transcription.HIGHEST_DEGREE, max(4, int(30 / np.sqrt(solved.x.shape[1] + solved.u.shape[1]))))
+    highest = highest_degree(type(solved.transcription), solved.setting.model)
     split = (excess > 1) & ((degrees > highest) | kinked | (errors.of_mesh > 1e-2))
     pieces = np.clip(np.ceil((2 * excess) ** (1 / (old.degrees + 2))), 2, 4).astype(int)
     pieces[kinked], pieces[errors.states > _ROUGH] = 3, 6
@@ -250,11 +254,11 @@ def _adapted(solved: Solved, errors: Errors, tol: float) -> Mesh:
 
 
 def _kinked(solved: Solved) -> Array:
-    """The intervals inside which the set of active limits changes."""
+    """The intervals inside which the set of active limits changes, if a control can answer to that."""
     mesh = solved.mesh
     changes = np.append(np.diff(solved.active, axis=0).any(axis=1), False)
     changes[mesh.last], changes[mesh.last - 1] = False, False
-    return np.logical_or.reduceat(changes, mesh.first)
+    return np.logical_or.reduceat(changes, mesh.first) & (solved.setting.model.hold == 0).any()
 
 
 def _on_bounds(solved: Solved) -> Array:

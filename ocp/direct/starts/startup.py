@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from ocp.attempts import in_order
 from ocp.direct.optimisers import IpoptFailure
-from ocp.direct.refinement.adaptive import most_nodes_of, next_setting, resolve_states
+from ocp.direct.refinement.adaptive import highest_degree, most_nodes_of, next_setting, resolve_states
 from ocp.direct.refinement.stepwise import following_controls
 from ocp.direct.session import Session
 from ocp.direct.starts.diagnosis import conflicts_at_ends, explain_status, relaxation, undefined_equation
@@ -30,6 +30,7 @@ from ocp.numerics.piecewise import with_times
 from ocp.numerics.trajectory import Trajectory
 
 _INTERVALS, _DEGREE = 12, 4
+_NEAR_DEGREE, _NEAR_BARRIER = 7, 1e-4
 _SURVEY_INTERVALS, _SURVEY_DEGREE = 40, 3
 _MOST_SHOOTING_INTERVALS = 400
 
@@ -38,6 +39,8 @@ class _Start(NamedTuple):
     guess: Trajectory
     stepped: bool = False
     ipopt: Mapping[str, Any] = {}
+    # Whether the guess is all but the solution, so that the first mesh may as well be the last.
+    is_near: bool = False
 
 
 def first_solution(session: Session, model: Model, equations: Equations, guess: Trajectory) -> Solved:
@@ -45,16 +48,25 @@ def first_solution(session: Session, model: Model, equations: Equations, guess: 
     return _solve_from(session, _setting(model, equations, guess), _Start(guess))
 
 
-def first_solutions(session: Session, model: Model, equations: Equations, given: Trajectory | None) -> Iterator[Solved]:
-    """Solutions on coarse meshes, from one start after another. Raises MethodFailure when there are no more."""
+def first_solutions(
+    session: Session, model: Model, equations: Equations, given: Trajectory | None, is_near: bool
+) -> Iterator[Solved]:
+    """Solutions on first meshes, from one start after another. Raises MethodFailure when there are no more."""
     if reasons := conflicts_at_ends(model, equations):
         raise MethodFailure("infeasible", reasons)
-    starts, failures = _Starts(session, model, equations, given), []
+    starts, failures = _Starts(session, model, equations), []
+    makers: dict[str, Callable[[], _Start | None]] = {
+        "given plan": lambda: _Start(given, is_near=is_near) if given else None,
+        "simulation": starts.simulation,
+        "moderate controls": starts.moderate_controls,
+        "straight lines": starts.straight_lines,
+        "least violation": starts.least_violation,
+    }
     for name in in_order("start"):
         if (name == "given plan" and not given) or not session.monitor.attempts(name):
             continue
         session.monitor.note(f"first mesh, from the start '{name}'")
-        if start := getattr(starts, name.replace(" ", "_"))():
+        if start := makers[name]():
             starts.tried.append(start.guess)
             try:
                 yield _solve_from(session, _setting(model, equations, start.guess), start)
@@ -69,17 +81,14 @@ def first_solutions(session: Session, model: Model, equations: Equations, given:
 
 
 class _Starts:
-    """A method for each attempt, under its name."""
+    """The starts that need no guess."""
 
-    def __init__(self, session: Session, model: Model, equations: Equations, given: Trajectory | None) -> None:
-        self._session, self._model, self._equations, self._given = session, model, equations, given
+    def __init__(self, session: Session, model: Model, equations: Equations) -> None:
+        self._session, self._model, self._equations = session, model, equations
         self.tried: list[Trajectory] = []
         # The plan that breaks the constraints least, and how.
         self.nearest: Trajectory | None = None
         self.violations: list[str] = []
-
-    def given_plan(self) -> _Start | None:
-        return _Start(self._given) if self._given else None
 
     def simulation(self) -> _Start:
         """Under the guessed controls, over a free horizon that is long enough to reach the final state."""
@@ -121,6 +130,8 @@ def _solve_from(session: Session, setting: Setting, start: _Start) -> Solved:
     guess, model = start.guess, setting.model
     session.monitor.check(session.last or guess)
     mesh = _first_mesh(session, setting, guess, 1)
+    if start.is_near and not (mesh.survey or model.discrete):
+        mesh = replace(mesh, degrees=np.full(len(mesh), min(_NEAR_DEGREE, highest_degree(session.transcribe, model))))
     if mesh.survey and guess.costates and not guess.arcs_known and len(edges := guess.controls.edges) > 1.5 * len(mesh):
         # Steps that are already refined need not be found again.
         steps = mesh.with_edges(with_times(edges, model.fixed_edges(guess.end), 0))
@@ -130,7 +141,7 @@ def _solve_from(session: Session, setting: Setting, start: _Start) -> Solved:
         return session.warm(setting, mesh, guess, close=False)
     guess = disturbed(model, guess, setting.scales)
     if not start.stepped or model.discrete or model.path.equality.any():
-        return session.cold(setting, mesh, guess, {**start.ipopt})
+        return session.cold(setting, mesh, guess, {"mu_init": _NEAR_BARRIER} if start.is_near else {**start.ipopt})
     steps = replace(mesh.split(np.full(len(mesh), 1 if mesh.survey else 3)), stepped=True)
     rough = session.cold(setting, replace(steps, degrees=np.full(len(steps), _SURVEY_DEGREE)), guess, {})
     smooth = replace(

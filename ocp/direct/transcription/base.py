@@ -20,6 +20,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.direct.nlp.program import Point, Program, sum_by
+from ocp.direct.transcription.edge_limits import guessed_masses, limits_at_edges, masses_at_edges
 from ocp.direct.transcription.mesh import Mesh
 from ocp.direct.transcription.prescription import prescribe_arcs, thin_limits
 from ocp.direct.transcription.readout import bounded_controls, junctions, unwrapped
@@ -28,10 +29,11 @@ from ocp.direct.transcription.setting import Setting
 from ocp.numerics.arrays import Array, among
 from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Multipliers, Trajectory
-from ocp.pontryagin.extremal import swings
+from ocp.pontryagin.extremal import swings, with_point_masses
 
 # The share of its length to which a stretch may shrink in one solve: beside a switch, and before a free final time.
 SHRINKAGE, VANISHING = 1e-2, 1e-6
+_MOST_TOUCHES = 3
 _NARROW, _OUTNUMBERED, _MOST_DENSE = 12, 8, 4000
 
 
@@ -66,6 +68,11 @@ class Solved:
     @cached_property
     def active(self) -> Array:
         return self.slack < (1e-8 if self.point.exact else np.clip(self.pressure, 1e-7, 1e-3))
+
+    @property
+    def rides_by_touches(self) -> bool:
+        """Whether a state touches a limit again and again, running so close below that no active set can be told."""
+        return bool(self.active[:, self.transcription.only_touched].sum(axis=0).max(initial=0) > _MOST_TOUCHES)
 
 
 class Transcription(ABC):
@@ -205,24 +212,8 @@ class Transcription(ABC):
             self.program.add_term(kernel, np.hstack([x, u, clock[0]]), clock[1], rows)
 
     def _add_edge_rows(self) -> None:
-        """No node lies at an interval's left end, where a step, a held control or an input may just have jumped."""
-        model, mesh, uses = self.model, self.mesh, self.equations.path_uses
-        if not len(model.path):
-            self.edge_nodes, self.edge_rows = np.zeros(0, dtype=int), np.zeros((0, 0), dtype=int)
-            return
-        jumps = self.constant.copy()
-        jumps[:, model.hold > 0] = np.diff(self.u[mesh.first][:, model.hold > 0], axis=0, prepend=-1) != 0
-        jumps[:, model.hold == 0] &= mesh.following is not None
-        moving = uses["x"].any(axis=1) | uses["t"][:, 0]
-        wanted = (jumps.astype(int) @ uses["u"].T > 0) & moving
-        wanted |= np.isin(mesh.edges[:-1], model.breakpoints)[:, None] & uses["t"][:, 0]
-        wanted[0] |= uses["z"].any(axis=1) | uses["x"][:, ~model.has_initial | self.equations.chosen_ends[0]].any(
-            axis=1
-        )
-        wanted &= ((~self.constant & (model.hold == 0)).astype(int) @ uses["u"].T == 0) & ~model.path.equality
-        starts = np.flatnonzero(wanted.any(axis=1))
-        wanted = wanted[starts]
-        self.edge_nodes = nodes = mesh.first[starts]
+        starts, wanted = limits_at_edges(self)
+        self.edge_nodes = nodes = self.mesh.first[starts]
         self.edge_rows = self.program.add_rows(wanted.shape, -np.inf, np.where(wanted, 0, np.inf), self.scales.path)
         self._add_path(self.x[nodes], self.u[nodes], self.clock(starts, np.zeros(len(starts)), 0), self.edge_rows)
 
@@ -281,6 +272,7 @@ class Transcription(ABC):
             y[self.defects] = guess.costates(mesh.times)
         if guess.multipliers:
             y[self.path] = guess.multipliers.path(times) * (mesh.weights * mesh.lengths[mesh.interval])[:, None]
+            y[self.edge_rows] = guessed_masses(self, guess.multipliers.path)
             y[self.terminal], y[self.integrals] = guess.multipliers.terminal, guess.multipliers.integral
             y[1:] *= np.isfinite(program.row_upper[1:])
         return Point(np.clip(w, program.lower, program.upper), y, z)
@@ -297,13 +289,16 @@ class Transcription(ABC):
         on_bounds, on_path = point.z[self.x], point.y[self.path]
         # The multiplier of a given end value is a costate, not that of a bound.
         on_bounds[0, model.has_initial], on_bounds[-1, model.has_final] = 0, 0
-        np.add.at(on_path, self.edge_nodes, point.y[self.edge_rows])
+        at_edges = masses_at_edges(self, point, rows)
+        np.add.at(on_path, self.edge_nodes, point.y[self.edge_rows] - at_edges)
         signed = np.hstack([on_bounds[1:] * scales.x, point.z[self.u] * scales.u])
         pressure = np.hstack([-signed, signed, on_path * scales.path]) / self.program.row_scale[0]
         on_limits = (np.abs(pressure) > np.maximum(slack, 1e-9)) & self.on_states
         on_limit = on_limits.any(axis=1)
+        on_limit[self.edge_nodes[at_edges.any(axis=1) & (self.edge_nodes > 0)] - 1] = True
 
         bound_densities, path_densities = self._densities(mesh, on_bounds, on_path)
+        path_densities = with_point_masses(path_densities, mesh.edges[mesh.interval[self.edge_nodes]], at_edges)
         trajectory = Trajectory(
             mesh.through(x),
             bounded_controls(mesh, u, *model.u_bounds),
@@ -320,6 +315,13 @@ class Transcription(ABC):
         """The limits that use no control, or only held ones."""
         bounds = np.arange(self.model.nx + self.model.nu) < self.model.nx
         return np.concatenate([bounds, bounds, ~self.equations.path_uses["u"][:, self.model.hold == 0].any(axis=1)])
+
+    @property
+    def only_touched(self) -> Array:
+        """The limits that no control can make a state follow: all are held, or act through three states or more."""
+        equations, model = self.equations, self.model
+        remote = ((equations.orders > 2) | model.hold.all()) & equations.steered_by.any(axis=1)
+        return remote & self.on_states & (not model.discrete)
 
     def _densities(self, mesh: Mesh, on_bounds: Array, on_path: Array) -> tuple[Piecewise, Piecewise]:
         """Multipliers per unit time. One whose polynomial would swing, as at a point mass, is spread evenly."""

@@ -111,21 +111,24 @@ class Equations:
         lower, upper = np.hstack([model.x_bounds, model.u_bounds])
         exists = np.concatenate([np.isfinite(lower), np.isfinite(upper), np.ones(len(model.path), dtype=bool)])
         signals = [column([-both, both, self.path]) * ca.DM(exists.astype(float))]
-        orders, steered_by = np.zeros(len(exists), dtype=int), pattern(signals[0], self.u)
-        pending = exists & ~steered_by.any(axis=1)
+        found, free = [pattern(signals[0], self.u)], (model.hold == 0) | model.hold.all()
+        pending = exists & ~found[0][:, free].any(axis=1)
         while pending.any() and len(signals) <= _HIGHEST_ORDER:
             rows = np.flatnonzero(pending).tolist()
             slopes = ca.SX.zeros(len(exists))
             slopes[rows] = ca.jtimes(signals[-1][rows], column([self.t, self.x]), column([1, self.rates]))
             signals.append(slopes)
-            orders += pending
-            steered_by |= pattern(slopes, self.u)
-            pending &= ~steered_by.any(axis=1)
-        return orders, steered_by, signals
+            found.append(pattern(slopes, self.u))
+            pending &= ~found[-1][:, free].any(axis=1)
+        # (orders, limits, controls). Held controls count only for a limit that no other reaches.
+        appear = np.array(found)
+        appear &= free | ~(appear & free).any(axis=(0, 2))[:, None]
+        orders = np.where(appear.any(axis=(0, 2)), appear.any(axis=2).argmax(axis=0), pending * (len(signals) - 1))
+        return orders, appear[orders, np.arange(len(exists))], signals
 
     @property
     def orders(self) -> Array:
-        """For each limit, how often it is differentiated in time before a control appears."""
+        """For each limit, how often it is differentiated in time before a control appears, if possible one not held."""
         return self._limits[0]
 
     @property
