@@ -11,6 +11,8 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+import ocp
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -70,6 +72,17 @@ def test_the_weekly_plan_for_lombardy(follow):
     assert "Since the plan of 2020-11-01" in printed and "What changed" in Path("plan/report.html").read_text()
     for name in ("plan.png", "plan.pdf", "changes.csv", "fit/inputs.tex", "earlier/2020-11-01/fit/fit.json"):
         assert Path("plan", name).stat().st_size
+
+
+@pytest.mark.slow
+def test_three_plans_in_a_worse_world(follow):
+    follow("docs/uncertainty.md", "futures")
+    world = ocp.load("intensive-care").with_values(beta=0.399)
+    fixed, robust = (ocp.simulate(world, plan=folder, optimum=False) for folder in ("fixed", "robust"))
+    assert (max(fixed.states["C"]), fixed.objective) == approx((1628, 14.14), rel=5e-4)
+    assert (max(robust.states["C"]), robust.objective) == approx((1200, 17.24), rel=5e-4)
+    replanned = json.loads(Path("replanned/result.json").read_text())
+    assert 1200 < max(replanned["states"]["C"]) < 1.01 * 1200 and robust.objective < replanned["objective"] < 20
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ controls.u = { min = 0, max = 1 }
 inputs.beta = { times = [2021-01-01, 2021-01-20], values = [0.5, 0.3] }
 """
 PLAIN = 'dynamics = { S = "-beta * (1 - u) * S * I", I = "beta * (1 - u) * S * I - 0.1 * I" }\n'
+STEPS = 'dynamics = { S = "S - beta * (1 - u) * S * I", I = "0.9 * I + beta * (1 - u) * S * I / tf" }'
 FEATURES = {
     "inputs": PLAIN,
     "jumps": PLAIN + 'jumps = [{ at = [5, 2021-01-13, 2021-01-25], set.S = "0.9 * S" }]',
@@ -32,6 +33,18 @@ def test_a_restart_ends_where_the_whole_run_does(tmp_path, text):
     later = compile_problem(restarted(problem, run, 12))
     assert (later.start, later.end, later.start_date) == (12, 30, datetime.date(2021, 1, 13))
     assert integrate(later).states(30) == pytest.approx(run.states(30), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [*(BASE + text for text in FEATURES.values()), BASE.replace("time = {", "time = { discrete = true,") + STEPS],
+    ids=[*FEATURES, "discrete"],
+)
+def test_a_run_that_stops_early_is_the_beginning_of_the_whole(tmp_path, text):
+    (tmp_path / "model.toml").write_text(text)
+    model, controls = compile_problem(ocp.load(tmp_path / "model.toml")), Piecewise.steps([0, 9, 30], [[0.2], [0.5]])
+    part, t = integrate(model, controls, until=12), np.arange(13)
+    assert part.end == 12 and part.states(t) == pytest.approx(integrate(model, controls).states(t), rel=1e-8)
 
 
 def test_limits_carry_over(epidemic):

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import pytest
 
 TANK = """
@@ -23,3 +27,22 @@ def tank(tmp_path):
     """x rises at a - u for two units of time, and must stay below 1. The optimum is u = a - 1/2, at a cost of 2u²."""
     (path := tmp_path / "tank.toml").write_text(TANK)
     return path
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The address of a Dask scheduler on loopback, and its two worker processes."""
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with distributed.LocalCluster(n_workers=0, **options) as scheduler:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address]
+        command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", "--local-directory", str(tmp_path)]
+        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL, env=os.environ) for _ in range(2)]
+        try:
+            scheduler.wait_for_workers(2, timeout=120)
+            yield scheduler.scheduler_address, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()

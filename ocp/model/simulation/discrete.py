@@ -15,10 +15,10 @@ from ocp.numerics.piecewise import Piecewise
 
 
 def step_through(
-    model: Model, controls: Piecewise, p: Array, x0: Array, restarts: Piecewise | None
+    model: Model, controls: Piecewise, p: Array, x0: Array, end: float, restarts: Piecewise | None
 ) -> tuple[Piecewise, Piecewise, Array]:
     """The states, u, and the sums of the running cost and of the constraints' terms."""
-    times = model.start + np.arange(round(p[-1] - model.start) + 1)
+    times = model.start + np.arange(round(end - model.start) + 1)
     u, jumps = controls(times[:-1] + 0.5), Jumps(model, p)
     if model.jumps or model.algebraic or model.delays:
         x, u, later = _one_by_one(model, times, u, p, x0, restarts, jumps)

@@ -43,9 +43,9 @@ class Integrator:
         self.done, self.pieces = [model.start], list[tuple[Array, Array]]()
         self.rule, self.may_be_short, self.most_pieces = FULL, False, _MAX_PIECES
 
-    def follow(self, restarts: Piecewise | None) -> tuple[Piecewise, Piecewise, Array]:
+    def follow(self, end: float, restarts: Piecewise | None) -> tuple[Piecewise, Piecewise, Array]:
         """The states, u, and the integrals of the running cost and of the constraints' integrands."""
-        nx, jumps, edges = self.model.nx, Jumps(self.model, self.p), self._edges(restarts)
+        nx, jumps, edges = self.model.nx, Jumps(self.model, self.p), self._edges(end, restarts)
         self.may_be_short = len(edges) > _MANY_PIECES and not self.is_wide
         self.most_pieces += len(edges)
         for edge in edges[1:]:
@@ -62,8 +62,8 @@ class Integrator:
         self.quadrature.totals[0] += jumps.cost
         return states, u, self.quadrature.totals
 
-    def _edges(self, restarts: Piecewise | None) -> Array:
-        model, end = self.model, self.p[-1]
+    def _edges(self, end: float, restarts: Piecewise | None) -> Array:
+        model = self.model
         given = (self.controls.edges, model.breakpoints, model.breaks(self.p), *([restarts.edges] if restarts else []))
         edges = merge_edges([model.start, end], np.clip(np.concatenate(given), model.start, end))
         if self.maker.past:
@@ -71,7 +71,7 @@ class Integrator:
         if not len(marks := model.time_marks(self.p)):
             return edges
         self.quadrature.expect(marks, self.y[: model.nx], self.maker.rough_u(marks))
-        return merge_edges(edges, marks)
+        return merge_edges(edges, np.minimum(marks, end))
 
     def _reach(self, edge: float) -> None:
         targets, past = [edge], self.maker.past

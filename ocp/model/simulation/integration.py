@@ -24,14 +24,16 @@ def integrate(
     x0: Array | None = None,
     tolerance: float = 1e-10,
     patient: bool = True,
+    until: float | None = None,
 ) -> Trajectory:
     """Simulate from `start` to p[-1] under controls that are piecewise, constant, or by default the model's own.
 
     The result's controls are the whole of u: as phases set them, and with algebraic variables and delayed values.
     A jump at the very end gives the states a last piece of no length.
     Unless `patient`, the time of a failure is not sought, which may take far longer than a whole simulation.
+    A run may stop early, at `until`; its objective then means nothing.
     """
-    return integrate_with_totals(model, controls, p=p, x0=x0, tolerance=tolerance, patient=patient)[0]
+    return integrate_with_totals(model, controls, p=p, x0=x0, tolerance=tolerance, patient=patient, until=until)[0]
 
 
 def integrate_with_totals(
@@ -44,6 +46,7 @@ def integrate_with_totals(
     patient: bool = True,
     restarts: Piecewise | None = None,
     vanishing: Array | bool = False,
+    until: float | None = None,
 ) -> tuple[Trajectory, Array]:
     """As `integrate`, also giving the integrals of the integral constraints.
 
@@ -55,13 +58,12 @@ def integrate_with_totals(
         x0 = model.x0 if p is model.p else np.where(model.has_initial, vector(model.initial(p)), model.x0)
     if not isinstance(controls, Piecewise):
         controls = Piecewise.steps([model.start, p[-1]], [model.u_default if controls is None else controls])
-    controls = applied_controls(model, controls, p)
+    controls, end = applied_controls(model, controls, p), p[-1] if until is None else until
     with quiet():
         if model.discrete:
-            states, controls, totals = step_through(model, controls, p, x0, restarts)
+            states, controls, totals = step_through(model, controls, p, x0, end, restarts)
         else:
-            states, controls, totals = Integrator(model, controls, p, x0, tolerance, patient, vanishing).follow(
-                restarts
-            )
-    objective = totals[0] + float(model.terminal_cost(states(p[-1])[0], p))
+            integrator = Integrator(model, controls, p, x0, tolerance, patient, vanishing)
+            states, controls, totals = integrator.follow(end, restarts)
+    objective = totals[0] + float(model.terminal_cost(states(end)[0], p))
     return Trajectory(states, controls, p, float(objective)), totals[1:]

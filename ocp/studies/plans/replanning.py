@@ -46,7 +46,7 @@ def simulate_replanning(
     chosen = np.array(model.free, dtype=int) - len(model.p)
     p[chosen], p[-1] = plan.parameters[chosen], plan.end
     x0 = np.where(world.has_initial, world.initial(p).full().ravel(), plan.states(plan.start)[0])
-    run = kept = integrate(world, controls, p=p, x0=x0)
+    junctions, kept = plan.junctions, integrate(world, controls, p=p, x0=x0)
     times = model.start + interval * np.arange(1, math.ceil((plan.end - model.start) / interval - 1e-9))
     for count, t in enumerate(times.tolist(), 2):
         if (effective := _next_change(model, t)) >= plan.end:
@@ -54,14 +54,16 @@ def simulate_replanning(
         try:
             if progress:
                 progress(f"plan {count} of {len(times) + 1}, at {model.moment(t)}")
-            now = _from(problem, world, run, plan.parameters, t)
+            now = _from(problem, world, integrate(world, controls, p=p, x0=x0, until=t), plan.parameters, t)
             if effective > t:
                 later = compile_problem(now)
-                now = _from(now, later, integrate(later, _between(controls, t, plan.end)), later.p, effective)
+                expected = integrate(later, _between(controls, t, plan.end), until=effective)
+                now = _from(now, later, expected, later.p, effective)
             later = compile_problem(now)
-            solution = solve_with_least_excess(later, integrate(later, _between(controls, effective, plan.end)))
-            changed = _spliced(controls, own_controls(later, solution._trajectory))
-            run, controls = integrate(world, changed, p=p, x0=x0), changed
+            trial = replace(integrate(later, _between(controls, effective, plan.end)), junctions=junctions)
+            solution = solve_with_least_excess(later, trial)
+            junctions = solution._trajectory.junctions
+            controls = _spliced(controls, own_controls(later, solution._trajectory))
             replans.append(_entry(t, solution))
         except (OcpError, KeyboardInterrupt) as error:
             stopped = isinstance(error, KeyboardInterrupt) or getattr(error, "status", "") == "interrupted"
@@ -70,6 +72,7 @@ def simulate_replanning(
             replans.append({"t": t, "status": status, "verdict": "unverified", "reasons": reasons})
             if stopped:
                 break
+    run = integrate(world, controls, p=p, x0=x0)
     return SolutionRecord(
         world,
         run,

@@ -2,6 +2,7 @@ import pytest
 from pytest import approx
 
 import ocp
+from ocp.direct import optimisers
 
 pytestmark = pytest.mark.slow
 
@@ -28,6 +29,17 @@ def test_a_world_that_matches_the_model_gets_the_ordinary_optimum(epidemic, inte
     assert replanned.objective == approx(best.objective, rel=1e-4) and not replanned.violations
     assert replanned.at([10, 25, 40])["u"].tolist() == approx(best.at([10, 25, 40])["u"].tolist(), abs=1e-3)
     assert {one["status"] for one in replanned.replans} == {"optimal"}
+
+
+def test_replans_start_on_a_mesh_that_seldom_needs_refining(monkeypatch):
+    problem, solved = ocp.load("intensive-care"), []
+    best, run_ipopt = ocp.solve(problem), optimisers.run_ipopt
+    monkeypatch.setattr(optimisers, "run_ipopt", lambda *given: solved.append(1) or run_ipopt(*given))
+    replanned, weeks = ocp.simulate(problem, replan=7), range(1, 180, 7)
+    assert replanned.objective == approx(best.objective, rel=1e-5)
+    assert replanned.at(weeks)["u"].tolist() == approx(best.at(weeks)["u"].tolist(), abs=1e-3)
+    assert "unverified" not in {one["verdict"] for one in replanned.replans}
+    assert len(replanned.replans) == 26 < len(solved) < 1.5 * 26
 
 
 def test_a_cap_that_cannot_be_kept_is_exceeded_least(cli, tank, tmp_path):

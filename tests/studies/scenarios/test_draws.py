@@ -72,6 +72,13 @@ def test_workers_give_the_same_chance_and_an_interrupt_keeps_what_is_done(tank):
     assert stopped.risk["draws"] == 250 and "stopped after 250 of 1000" in stopped.reasons[0]
 
 
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_chance(tank, cluster):
+    options = {"plan": {"t": [0], "u": [0.6]}, "parameters": fit(), "optimum": False}
+    shared = ocp.simulate(ocp.load(tank), **options, scheduler=cluster[0]).risk
+    assert shared == ocp.simulate(ocp.load(tank), **options, workers=1).risk and shared["draws"] == 1000
+
+
 def test_a_value_that_is_set_is_certain(cli, tank, tmp_path):
     (path := tmp_path / "fit.json").write_text(json.dumps(fit()))
     result = cli("solve", tank, "--parameters", path, "--set", "a=2", "--json").json
