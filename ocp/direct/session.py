@@ -19,7 +19,7 @@ from ocp.direct.transcription.tracking import Tracker, trackable_corners
 from ocp.model.model import Model
 from ocp.numerics.trajectory import Trajectory
 
-_NEWTON_ALONE, _NEWTON_TO_FINISH, _NEWTON_IF_CLEAR = 16, 24, 2
+_NEWTON_ALONE, _NEWTON_TO_FINISH = 16, 24
 _MOST_MOVES_OF_THE_END = 200
 _MOST_RESUMPTIONS, _CRAWL, _NEARLY_FEASIBLE = 10, 1e-4, 1e-2
 # Steps leave directions in which the objective is all but flat. The barrier must fall without waiting for those.
@@ -42,8 +42,8 @@ class Session(Optimisers):
     transcribe: type[Transcription]
     # How often in a row Newton's method has failed on its own. Where the active set is degenerate it always will.
     misses: int = 0
-    # Whether even IPOPT's last solution showed it no clear active set.
-    unclear: bool = False
+    # Whether the last solution rode a limit by touches, so that IPOPT takes the place of Newton's method.
+    riding: bool = False
     # Whether the last solution curved upwards. So then does one that Newton's method finds beside it on a finer mesh.
     convex: bool = False
 
@@ -127,7 +127,7 @@ class Session(Optimisers):
     def _warm(self, setting: Setting, mesh: Mesh, guess: Trajectory, close: bool, patient: bool = True) -> Solved:
         made = self.transcribe(setting, mesh)
         start = made.start(guess)
-        if close and self.misses < 2 and not self.unclear:
+        if close and self.misses < 2 and not self.riding:
             point = self._newton(made, start, _NEWTON_ALONE, convex=True)
             self.misses = 0 if point else self.misses + 1
             if point:
@@ -137,8 +137,7 @@ class Session(Optimisers):
     def _from_interior(self, made: Transcription, start: Point, close: bool, patient: bool) -> Solved:
         self.monitor.check(self.last)
         start = _with_bound_multipliers(made, start)
-        # The barrier starts lower where IPOPT takes the place of Newton's method.
-        barrier = 1e-7 if close and self.unclear else 1e-5
+        barrier = 1e-7 if close and self.riding else 1e-5
         options = warm_options(barrier) | {"max_iter": 100 if patient or made.mesh.arcs else 60}
         try:
             point = self._interior_point(made, start, options)
@@ -149,13 +148,12 @@ class Session(Optimisers):
         return self._finish(made, point, close and not made.equations.switching.any())
 
     def _finish(self, made: Transcription, point: Point, thorough: bool) -> Solved:
-        if made.only_touched.any() and (solved := made.read(_snapped(made, point))).rides_by_touches:
-            self.unclear = True
-            return self._accept(solved)
+        rough = made.read(_snapped(made, point)) if made.only_touched.any() else None
+        self.riding = rough is not None and rough.rides_by_touches
+        if rough and self.riding:
+            return self._accept(rough)
         # Steps along a singular arc leave Newton's active set no clear choice, and IPOPT's accuracy is all they need.
-        budget = _NEWTON_IF_CLEAR if self.unclear and thorough else _NEWTON_TO_FINISH
-        exact = None if made.mesh.survey else self._newton(made, point, budget)
-        self.unclear = exact is None and not made.mesh.survey
+        exact = None if made.mesh.survey else self._newton(made, point, _NEWTON_TO_FINISH)
         if (
             exact is None
             and thorough

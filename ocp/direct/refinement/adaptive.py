@@ -91,7 +91,7 @@ def refine(session: Session, solved: Solved, tol: float) -> Refined:
             errors = replace(errors, controls=0 * unknown, singular=unknown)
         session.monitor.note(f"{len(solved.mesh)} intervals, estimated error {errors.largest:.0e}")
         history.append(Refined(solved, errors))
-        if errors.largest <= tol and (solved.point.exact or len(history) > 1 or session.unclear):
+        if errors.largest <= tol and (solved.point.exact or len(history) > 1 or session.riding):
             return history[-1]
         if _objective_is_flat(history, tol):
             return min(history[-3:], key=lambda past: past.errors.largest)._replace(obstacle=_FLAT)
