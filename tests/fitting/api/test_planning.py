@@ -149,8 +149,8 @@ def test_a_damaged_folder_is_not_overwritten(model, tmp_path):
 
 @pytest.mark.slow
 def test_the_stated_chance_is_the_observed_frequency(model):
-    """OCP_COVERAGE_RUNS=150 with `pytest -s` gives the figures in docs/weekly-plan.md."""
-    exact, today, random = table(21), truth(DONE[:21])[-1], np.random.default_rng(0)
+    """OCP_COVERAGE_RUNS=300 with `pytest -s` gives the figures in docs/weekly-plan.md."""
+    exact, today, random = table(21), truth(DONE[:21])[-1], np.random.default_rng(1)
     stated, broken = [], []
     for seed in range(int(os.environ.get("OCP_COVERAGE_RUNS", 4))):
         data = exact.assign(cases=[np.nan, *random.poisson(exact["cases"][1:])])
