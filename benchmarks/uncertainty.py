@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
+from statistics import median
 
 import numpy as np
 import pandas as pd
 
 import ocp
 from benchmarks.measure import Findings, Options, duration, timed
+from ocp.model.problem import declarations_of
 
 MODEL = "intensive-care"
 COUNTS = (20, 50, 200)
@@ -44,11 +47,25 @@ def _timed_solve(problem: ocp.Problem, table: pd.DataFrame) -> str:
 
 
 def _replanning(findings: Findings, repeats: int) -> None:
-    cold = min(timed(lambda: ocp.solve(ocp.load(MODEL)))[0] for _ in range(repeats))
-    rows = [["One solve from nothing", duration(cold), "1", ""]]
-    for world, truth in {"as the model": {}, "with `beta` 5% higher": {"beta": 0.399}}.items():
-        seconds, result = timed(partial(ocp.simulate, ocp.load(MODEL), replan=7, truth=truth))
-        verified = sum(one["verdict"] != "unverified" for one in result.replans)
-        title = f"{len(result.replans)} weekly plans, in a world {world}"
-        rows.append([title, duration(seconds), f"{seconds / cold:.1f}", str(verified)])
-    findings.table(["Replanning", "Time", "In solves from nothing", "Checked or verified"], rows)
+    """The runs take turns, so that a drift in the machine's speed meets all alike."""
+    worlds = {"as the model": {}, "with `beta` 5% higher": {"beta": 0.399}}
+    rows = []
+    for title, problem in {"set weekly": ocp.load(MODEL), "free at every moment": _without_holds()}.items():
+        runs = [partial(ocp.solve, problem)]
+        runs += [partial(ocp.simulate, problem, replan=7, truth=truth) for truth in worlds.values()]
+        cold, *others = zip(*([timed(run) for run in runs] for _ in range(repeats)), strict=True)
+        alone = median(seconds for seconds, _ in cold)
+        rows.append([title, "One solve from nothing", duration(alone), "1", ""])
+        for world, results in zip(worlds, others, strict=True):
+            taken, replans = median(seconds for seconds, _ in results), results[0][1].replans
+            sound = sum(one["verdict"] != "unverified" for one in replans)
+            work = f"{len(replans)} weekly plans, in a world {world}"
+            rows.append(["", work, duration(taken), f"{taken / alone:.1f}", str(sound)])
+    findings.table(["Distancing", "Work", "Median time", "In solves from nothing", "Checked or verified"], rows)
+
+
+def _without_holds() -> ocp.Problem:
+    problem = ocp.load(MODEL)
+    controls = declarations_of(problem).controls
+    controls["u"] = replace(controls["u"], hold=None)
+    return problem
