@@ -36,7 +36,7 @@ def restarted(
 ) -> Problem:
     """The problem from `t` to `end`, by default the run's final time. The clock and the calendar run on.
 
-    `spent` is what the run has used of each integral limit. Decisions take the run's values, except those in `free`.
+    `spent` is what the run has counted of each integral limit. Decisions take the run's values, except those in `free`.
     """
     model, p = compile_problem(problem), run.parameters
     end = float(p[-1]) if end is None else end
@@ -53,7 +53,8 @@ def restarted(
             declared.controls[name] = replace(declared.controls[name], initial=value)
     _set_histories(declared, model, run, t)
     if amounts := list(spent):
-        declared.spent = tuple(np.add(amounts, declared.spent or 0).tolist())
+        uncounted = np.multiply(declared.spent or 0, (p[-1] - t) / (p[-1] - model.start))
+        declared.spent = tuple((amounts + uncounted).tolist())
     declared.start, declared.end = t, end
     if model.start_date:
         declared.start_date = model.start_date + datetime.timedelta(days=math.floor(t - model.start + 1e-9))

@@ -16,8 +16,8 @@ class Multipliers:
 
     The minimised objective (the negative of a maximised one) plus multiplier times g is stationary, so those of
     inequalities are not negative. `path` and `state_bounds` are densities in time, or per step in discrete time.
-    `state_bounds` has a column per state, positive on an upper bound and negative on a lower one. A point mass at a
-    junction is spread over the neighbouring interval.
+    `state_bounds` has a column per state, positive on an upper bound and negative on a lower one. A point mass is a
+    narrow spike, or a polynomial that swings across one interval.
     """
 
     path: Piecewise

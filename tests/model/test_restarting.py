@@ -6,7 +6,7 @@ import pytest
 import ocp
 from ocp.model.compiling.compiler import compile_problem
 from ocp.model.restarting import restarted
-from ocp.model.simulation.integration import integrate
+from ocp.model.simulation.integration import integrate, integrate_with_totals
 from ocp.numerics.piecewise import Piecewise
 
 BASE = """
@@ -52,6 +52,6 @@ def test_limits_carry_over(epidemic):
     problem.constrain(integral="u <= 20")
     run = integrate(compile_problem(problem), np.array([0.3]))
     later = compile_problem(restarted(problem, run, 30, spent=[9]))
-    assert float(later.integral_limits(later.p)) == 11
+    assert integrate_with_totals(later, np.array([0.1]))[1] == pytest.approx([9 + 0.1 * 70])
     assert float(later.control_ends.values(later.p)[0]) == 0.3
     assert later.x0[1] > 2000 and later.path.labels == ("I <= 2000.0",)

@@ -29,7 +29,7 @@ from ocp.direct.transcription.setting import Setting
 from ocp.numerics.arrays import Array, among
 from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Multipliers, Trajectory
-from ocp.pontryagin.extremal import swings, with_point_masses
+from ocp.pontryagin.extremal import with_point_masses
 
 # The share of its length to which a stretch may shrink in one solve: beside a switch, and before a free final time.
 SHRINKAGE, VANISHING = 1e-2, 1e-6
@@ -324,12 +324,10 @@ class Transcription(ABC):
         return remote & self.on_states & (not model.discrete)
 
     def _densities(self, mesh: Mesh, on_bounds: Array, on_path: Array) -> tuple[Piecewise, Piecewise]:
-        """Multipliers per unit time. One whose polynomial would swing, as at a point mass, is spread evenly."""
+        """Multipliers per unit time. About a touch their polynomials swing, in step with those of the costates."""
         on_bounds = np.vstack([on_bounds[0] + on_bounds[1], on_bounds[2:]])
         masses = np.hstack([on_bounds, on_path])
         densities = mesh.through(masses / (mesh.weights * mesh.lengths[mesh.interval])[:, None])
-        inequality = np.append(np.ones(self.model.nx, dtype=bool), ~self.model.path.equality)
-        densities.coefficients[:, 1:] *= ~(swings(densities.on(np.linspace(0, 1, 9))) & inequality)[:, None]
         columns = np.arange(masses.shape[1])
         return densities.select(columns[: self.model.nx]), densities.select(columns[self.model.nx :])
 

@@ -35,7 +35,9 @@ def compile_constraints(scope: Scope, more_path: list[CompiledRow], more_termina
             integrals.append((sign * integrand, relation == "==", label))
             limits.append(sign * limit)
     if len(declared.spent) == len(limits):
-        limits = [limit - spent for limit, spent in zip(limits, declared.spent, strict=True)]
+        # Counted evenly over the time left. Taken from the limit instead, it could leave mere rounding as its size.
+        rates = (spent / (declared.tf - declared.start) for spent in declared.spent)
+        integrals = [(g + rate, equal, label) for (g, equal, label), rate in zip(integrals, rates, strict=True)]
     return {
         "path": as_constraints(scope, "path", "txup", path),
         "terminal": as_constraints(scope, "terminal", "xp", terminal),

@@ -42,6 +42,18 @@ def test_replans_start_on_a_mesh_that_seldom_needs_refining(monkeypatch):
     assert len(replanned.replans) == 26 < len(solved) < 1.5 * 26
 
 
+@pytest.mark.parametrize("interval", [1, 0.7])
+def test_a_budget_that_is_used_up_is_not_a_broken_limit(interval):
+    """Early doses are worth most, so all go in the first unit of time."""
+    problem = ocp.Problem(end=4)
+    problem.dynamics({problem.state("x", 0): problem.control("v", min=0, max=1e5 / 3, hold=0.5)})
+    problem.maximize("x")
+    problem.constrain(integral="v <= 1e5 / 3")
+    solution = ocp.simulate(problem, replan=interval)
+    assert solution.objective == approx(3.5e5 / 3) and not solution.violations
+    assert all(one["status"] == "optimal" and one["verdict"] != "unverified" for one in solution.replans)
+
+
 def test_a_cap_that_cannot_be_kept_is_exceeded_least(cli, tank, tmp_path):
     outcome = cli("simulate", tank, "--set", "most=1", "--replan", 1, "--truth", "a=2", "--json", "--out", tmp_path)
     assert [one["status"] for one in outcome.json["replans"]] == ["optimal", "least excess"]
