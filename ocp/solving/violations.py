@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import TypedDict
 
 import casadi as ca
@@ -15,7 +15,7 @@ from ocp.numerics.piecewise import Piecewise, merge_edges, spread
 from ocp.numerics.trajectory import Trajectory
 from ocp.solving.control_rules import excesses_of_controls
 
-# The size of a limit is that of its terms at the time, plus this share of their largest size.
+# The size of a limit is that of its terms at the time, plus this share of their turnover and of their largest size.
 _FLOOR = 0.01
 # In each piece of a run. They stay just inside it, so that each side of a jump is seen.
 _NODES = np.clip(np.linspace(0, 1, 25), 1e-9, 1 - 1e-9)
@@ -44,9 +44,12 @@ class Limits:
         self._model, self._slack = model, slack
         t, x, u, p = model.symbols()
 
+        moving, turnover = ca.vertcat(x, u), cache(lambda: _turnover(model, t, x, u, p))
+
         def with_sizes(rows: ca.SX, equality: Array) -> ca.Function:
-            moving = ca.vertcat(x, u)
             sizes = ca.fabs(ca.jacobian(rows, moving)) @ ca.fabs(moving)
+            if ca.depends_on(rows, x):
+                sizes += _FLOOR * ca.fabs(ca.jacobian(rows, x)) @ turnover()
             excesses = column(ca.fabs(rows[k]) if equal else rows[k] for k, equal in enumerate(equality))
             return ca.Function("limits", [t, x, u, p], [excesses, ca.densify(sizes)])
 
@@ -150,6 +153,14 @@ def totals(model: Model, run: Trajectory) -> Piecewise:
     if model.discrete:
         return Piecewise.steps(edges, along(model.integral.function, run, edges[:-1])[0]).integral()
     return Piecewise.sampled(edges, 19, lambda t: along(model.integral.function, run, t)[0]).integral()
+
+
+def _turnover(model: Model, t: ca.SX, x: ca.SX, u: ca.SX, p: ca.SX) -> ca.SX:
+    """What passes through each state before it is forgotten. The errors of a stock near zero are a share of that."""
+    moving = ca.vertcat(x, u)
+    slopes = ca.fabs(ca.jacobian(model.dynamics(t, x, u, p) - model.discrete * x, moving))
+    amounts = slopes @ ca.fabs(moving) / (1 / (model.end - model.start) + ca.diag(slopes[:, : model.nx]))
+    return ca.if_else(amounts < np.inf, amounts, 0)
 
 
 def _with_floor(excesses: Array, sizes: Array) -> tuple[Array, Array]:

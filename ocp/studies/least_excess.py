@@ -24,7 +24,7 @@ CANNOT_BE_KEPT = "the limits cannot all be kept, so this plan exceeds them as li
 _PRICE = 20
 # Where no control is held, the horizon has this many periods.
 _PERIODS = 26
-_ROUNDING = 1e-8
+_ROUNDING, _FINE = 1e-8, 1e-8
 
 
 def as_guess(model: Model, run: Trajectory) -> SolutionRecord:
@@ -60,6 +60,8 @@ def solve_with_least_excess(model: Model, trial: Trajectory, **options: Any) -> 
         # The high price magnifies each mesh's error in the limits beyond what two methods may differ by.
         options["method"] = "collocation"
     eased = solve_model(elastic.model, guess=as_guess(model, trial), warm=True, **options)
+    if eased.verdict == "unverified":
+        eased = _on_finer_mesh(eased, elastic.model, options)
     plan = elastic.restore(eased._trajectory)
     run = integrate(model, own_controls(model, plan), p=plan.parameters, x0=start_of(model, plan))
     run = replace(run, junctions=plan.junctions)
@@ -76,6 +78,16 @@ def solve_with_least_excess(model: Model, trial: Trajectory, **options: Any) -> 
         _solved=None,
         _violations=Limits(model).violations(run),
     )
+
+
+def _on_finer_mesh(solution: SolutionRecord, model: Model, options: dict[str, Any]) -> SolutionRecord:
+    """Elsewhere it is the indirect solution that supplies the last digits."""
+    try:
+        return solve_model(model, guess=solution, warm=True, **options | {"tol": min(options.get("tol", 1), _FINE)})
+    except SolveError as error:
+        if error.status == "interrupted":
+            raise
+        return solution
 
 
 def _range_of_objective(model: Model, trial: Trajectory) -> float:

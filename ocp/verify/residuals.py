@@ -11,7 +11,7 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from ocp.numerics.arrays import Array
+from ocp.numerics.arrays import Array, finite
 from ocp.numerics.piecewise import Piecewise, gauss, merge_edges, spread
 from ocp.numerics.trajectory import Trajectory
 from ocp.pontryagin.conditions import Conditions
@@ -21,6 +21,8 @@ from ocp.pontryagin.scales import Scales
 from ocp.verify.check import CONTROL_LIMIT, RESIDUAL_LIMIT, Finding, finding
 
 _NODES = 8
+# Of the objective: a multiplier that is worth less may be missed.
+_TRACE = 1e-7
 
 
 def residuals(c: Conditions, trajectory: Trajectory, scales: Scales) -> list[Finding]:
@@ -68,7 +70,7 @@ class _Along:
     def adjoint(self) -> Finding:
         c, model, path = self.c, self.c.model, self.path
         slope, size = c.at("adjoint terms", lambda: slope_terms(c, c.x), self.points)
-        final, reach = self.end_slopes[: model.nx], self.scales.costates
+        final, reach = self.end_slopes[: model.nx], np.maximum(self.scales.costates, self._least_costates())
         if model.discrete:
             t, weights = self.edges, np.ones(len(self.edges))
             misses = path.costates(t) - np.vstack([slope, final])
@@ -94,6 +96,16 @@ class _Along:
                 f"the initial value of {model.state_names[int(loose.argmax())]} is not optimal",
             )
         return finding("the costates satisfy their equations", error, RESIDUAL_LIMIT, complaint)
+
+    def _least_costates(self) -> Array:
+        """A barrier leaves traces of multipliers on limits that never bind, and a costate may be nothing else."""
+        c, scales = self.c, self.scales
+        if not self.points.multipliers.any():
+            return np.zeros(c.model.nx)
+        traces = (self.points.multipliers != 0) * _TRACE / RESIDUAL_LIMIT * scales.cost / scales.rows
+        points = replace(self.points, multipliers=traces)
+        sizes = c.at("traces", lambda: [ca.fabs(ca.jacobian(c.rows, c.x)).T @ c.multipliers], points)[0]
+        return finite(sizes).max(axis=0)
 
     def _in_point_mass(self) -> Array:
         """The samples of the intervals over which a state limit's point mass is spread: beside a junction, or by a

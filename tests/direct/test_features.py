@@ -177,6 +177,17 @@ def test_a_limit_that_binds_only_as_a_period_begins(tmp_path, method):
     assert solution._trajectory.costates([0.5, 0.99, 1.01])[:, 0] == approx([4 / 9, 4 / 9, 0], abs=1e-6)
 
 
+def test_a_limit_that_is_touched_inside_a_period_passes_the_checks():
+    """Its multiplier must weigh I at the touch, and not on average over an interval."""
+    problem = ocp.Problem(end=70)
+    s, i, u = problem.state("S", 1e6), problem.state("I", 1e4), problem.control("u", min=0, max=0.6, hold=14)
+    problem.dynamics(S=-0.4 * s * i / 1e6, I=0.4 * s * i / 1e6 - (0.2 + u) * i)
+    problem.constrain(path="u * I <= 500")
+    problem.minimize("u^2 + 1e-5 * I")
+    solution = ocp.solve(problem, method="collocation", starts=1)
+    assert solution.verdict == "checked" and solution.prices["u * I <= 500"] > 0
+
+
 @pytest.mark.slow
 def test_a_large_model_gets_sharp_controls_from_a_coarse_mesh(solve):
     gains = np.linspace(1.1, 3, 40)

@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+import ocp
+
 TANK = """
 [time]
 end = 2
@@ -46,3 +48,18 @@ def cluster(tmp_path):
             for worker in workers:
                 worker.kill()
                 worker.wait()
+
+
+@pytest.fixture
+def vaccinating():
+    """Doses arrive steadily, and the optimum soon runs their stock down. The objective is left to the test."""
+    problem = ocp.Problem(end=84)
+    problem.parameter("beta", 0.45)
+    for name, initial in {"S": 9e5, "E": 2000, "I": 2000}.items():
+        problem.state(name, initial)
+    problem.control("u", min=0, max=0.8, hold=7)
+    problem.state("stock", 2e4, min=0)
+    problem.control("v", min=0, max=0.02, hold=7)
+    problem.define("cases", "beta * (1 - u) * S * I / 1e6")
+    problem.dynamics(S="-cases - v * S", E="cases - E / 4", I="E / 4 - 0.2 * I", stock="2000 - v * S")
+    return problem

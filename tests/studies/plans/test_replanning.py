@@ -54,6 +54,13 @@ def test_a_budget_that_is_used_up_is_not_a_broken_limit(interval):
     assert all(one["status"] == "optimal" and one["verdict"] != "unverified" for one in solution.replans)
 
 
+def test_a_stock_that_is_used_as_it_arrives_is_not_a_broken_limit(vaccinating):
+    vaccinating.minimize("u^2 + 20 * v^2 + 2e-5 * cases")
+    best, replanned = ocp.solve(vaccinating), ocp.simulate(vaccinating, replan=14)
+    assert replanned.objective == approx(best.objective, rel=1e-6) and not replanned.violations
+    assert all(one["status"] == "optimal" and one["verdict"] != "unverified" for one in replanned.replans)
+
+
 def test_a_cap_that_cannot_be_kept_is_exceeded_least(cli, tank, tmp_path):
     outcome = cli("simulate", tank, "--set", "most=1", "--replan", 1, "--truth", "a=2", "--json", "--out", tmp_path)
     assert [one["status"] for one in outcome.json["replans"]] == ["optimal", "least excess"]

@@ -155,3 +155,11 @@ def test_what_the_plan_rests_on_cannot_differ(where, cause):
 def test_options_that_need_another(cli, tank, options, cause):
     outcome = cli("solve", tank, *options)
     assert outcome.status == 2 and cause in outcome.err
+
+
+@pytest.mark.slow
+def test_limits_that_bind_in_one_scenario_leave_the_others_verified(vaccinating):
+    """The other scenarios' stocks have costates of zero, but for the traces of a barrier."""
+    vaccinating.minimize("u + 20 * v^2 + 1e-4 * cases")
+    solution = ocp.solve(vaccinating, scenarios=[{"beta": beta} for beta in (0.42, 0.44, 0.46, 0.48)])
+    assert solution.verdict == "verified" and not any(one["violations"] for one in solution.scenarios)
