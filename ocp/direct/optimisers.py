@@ -44,6 +44,8 @@ class Optimisers:
     last: Trajectory | None = None
     # Factorisations times their variables, which bounds the effort in the same way on every machine.
     work: int = 0
+    # Whether eliminating the states makes the programme larger, as found on the first mesh.
+    fills_in: bool | None = None
 
     @property
     def effort(self) -> float:
@@ -89,7 +91,7 @@ class Optimisers:
         pivoting = {"mumps_pivtol": 1e-10} if is_large(made.model) else {}
         # Iterations are dear then, and this rule saves a third of them on campaigns.
         adaptive = {"mu_strategy": "adaptive"} if made.is_wide and "warm_start_init_point" not in options else {}
-        view = self._view(made)
+        view = self._view(made, start)
         left = (self.most_effort * _EFFORT - self.work) / max(view.n, 1)
         options = options | {"max_iter": int(np.clip(left, 1, options.get("max_iter", 500)))}
         result = run_ipopt(view, start, self.monitor, pivoting | options | adaptive)
@@ -97,9 +99,12 @@ class Optimisers:
         self.work += (result.point.iterations + 5) * view.n
         return result
 
-    def _view(self, made: Transcription) -> View:
-        if not made.is_wide:
-            return WholeView(self._scaled(made))
-        from ocp.direct.nlp.reduced import ReducedView
+    def _view(self, made: Transcription, start: Point) -> View:
+        if made.is_wide and not self.fills_in:
+            from ocp.direct.nlp.reduced import ReducedView
 
-        return ReducedView(made.program, made.x[1:], made.defects, made.mesh.interval, self.monitor)
+            view = ReducedView(made.program, made.x[1:], made.defects, made.mesh.interval, self.monitor)
+            self.fills_in = self.fills_in is None and view.fills_in(start)
+            if not self.fills_in:
+                return view
+        return WholeView(self._scaled(made))

@@ -74,6 +74,11 @@ class ReducedView:
         self._last.x = np.full(self.n, np.nan)
         return whole[self._own], self.scaled.multipliers(point)[self._shown]
 
+    def fills_in(self, point: Point) -> bool:
+        """Whether it has more derivatives than the whole programme, as when limits on states depend on all controls."""
+        self.start(point)
+        return bool(self.jacobian_sparsity.nnz() > len(self.scaled.layout.in_jacobian))
+
     def values(self, x: Array) -> tuple[float, Array]:
         if (found := self._solved(x)) is None:
             return np.nan, np.full(len(self._shown) - self.n, np.nan)
