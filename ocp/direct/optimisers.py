@@ -104,7 +104,8 @@ class Optimisers:
             from ocp.direct.nlp.reduced import ReducedView
 
             view = ReducedView(made.program, made.x[1:], made.defects, made.mesh.interval, self.monitor)
-            self.fills_in = self.fills_in is None and view.fills_in(start)
+            if self.fills_in is None:
+                self.fills_in = view.fills_in(start)
             if not self.fills_in:
                 return view
         return WholeView(self._scaled(made))

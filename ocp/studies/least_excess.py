@@ -82,8 +82,9 @@ def solve_with_least_excess(model: Model, trial: Trajectory, **options: Any) -> 
 
 def _on_finer_mesh(solution: SolutionRecord, model: Model, options: dict[str, Any]) -> SolutionRecord:
     """Elsewhere it is the indirect solution that supplies the last digits."""
+    finer: dict[str, Any] = options | {"tol": min(options.get("tol", _FINE), _FINE)}
     try:
-        return solve_model(model, guess=solution, warm=True, **options | {"tol": min(options.get("tol", 1), _FINE)})
+        return solve_model(model, guess=solution, warm=True, **finer)
     except SolveError as error:
         if error.status == "interrupted":
             raise
