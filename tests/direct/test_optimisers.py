@@ -3,7 +3,10 @@ import pytest
 from pytest import approx
 
 import ocp
+from benchmarks import campaigns
+from ocp.direct import optimisers
 from ocp.direct.nlp import views
+from ocp.direct.nlp.reduced import ReducedView
 
 
 @pytest.mark.slow
@@ -42,3 +45,34 @@ def test_a_switch_that_hardly_moves_the_objective_is_not_lost_in_rough_steps():
     problem.dynamics(S="-0.3 * S * exp(L)", L="0.3 * S - 0.1 - u")
     problem.minimize(running="100 * exp(L) + 0.01 * u")
     assert ocp.solve(problem).verdict == "verified"
+
+
+@pytest.fixture
+def shown_to_ipopt(monkeypatch):
+    kinds, run = [], optimisers.run_ipopt
+
+    def noting(view, *rest):
+        kinds.append(type(view))
+        return run(view, *rest)
+
+    monkeypatch.setattr(optimisers, "run_ipopt", noting)
+    return kinds
+
+
+@pytest.mark.slow
+def test_the_states_of_a_campaign_are_eliminated(shown_to_ipopt):
+    ocp.solve(campaigns.problem("provinces", 4), method="collocation")
+    assert set(shown_to_ipopt) == {ReducedView}
+
+
+@pytest.mark.slow
+def test_states_stay_where_each_of_many_caps_depends_on_all_controls(shown_to_ipopt):
+    problem = ocp.Problem(end=2)
+    tank = problem.group("tank", 16)
+    problem.parameter("inflow", np.linspace(0.7, 1, 16), over=tank)
+    problem.state("x", 0, max=1, over=tank)
+    problem.control("u", hold=0.01)
+    problem.dynamics(x="inflow - u")
+    problem.minimize("u^2")
+    assert ocp.solve(problem, method="collocation").objective == approx(0.5)
+    assert set(shown_to_ipopt) == {views.WholeView}
