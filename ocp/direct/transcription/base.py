@@ -29,7 +29,7 @@ from ocp.direct.transcription.setting import Setting
 from ocp.numerics.arrays import Array, among
 from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Multipliers, Trajectory
-from ocp.pontryagin.extremal import with_point_masses
+from ocp.pontryagin.extremal import swings, with_point_masses
 
 # The share of its length to which a stretch may shrink in one solve: beside a switch, and before a free final time.
 SHRINKAGE, VANISHING = 1e-2, 1e-6
@@ -324,12 +324,19 @@ class Transcription(ABC):
         return remote & self.on_states & (not model.discrete)
 
     def _densities(self, mesh: Mesh, on_bounds: Array, on_path: Array) -> tuple[Piecewise, Piecewise]:
-        """Multipliers per unit time. About a touch their polynomials swing, in step with those of the costates."""
+        """Multipliers per unit time. One whose polynomial would swing, as at the end of an arc, is spread evenly.
+
+        About a touch it is left to swing, in step with the costates.
+        """
+        nx, width = self.model.nx, self.model.nx + self.model.nu
         on_bounds = np.vstack([on_bounds[0] + on_bounds[1], on_bounds[2:]])
         masses = np.hstack([on_bounds, on_path])
         densities = mesh.through(masses / (mesh.weights * mesh.lengths[mesh.interval])[:, None])
+        lower, upper, path = np.split(self.only_touched, [width, 2 * width])
+        kept = np.append((lower | upper)[:nx], path | self.model.path.equality)
+        densities.coefficients[:, 1:] *= (kept | ~swings(densities.on(np.linspace(0, 1, 9))))[:, None]
         columns = np.arange(masses.shape[1])
-        return densities.select(columns[: self.model.nx]), densities.select(columns[self.model.nx :])
+        return densities.select(columns[:nx]), densities.select(columns[nx:])
 
 
 def _floors(equality: Array) -> Array:
