@@ -84,3 +84,17 @@ def test_a_second_order_arc_may_not_end_just_because_its_control_reaches_a_bound
     with pytest.raises(MethodFailure, match="jump in a direction"):
         solve_from(model, guess, 1e-6, Monitor())
     assert ocp.solve(problem).objective < 0.45
+
+
+@pytest.mark.slow
+def test_two_junctions_that_cross_one_breakpoint_leave_no_empty_arc():
+    problem = ocp.Problem(end=120)
+    for name, initial in {"S": 1e7 - 18000, "E": 9000}.items():
+        problem.state(name, initial)
+    problem.state("I", 9000, max=212800)
+    problem.control("u", min=0, max=0.75)
+    problem.control("v", min=0, max=0.005, hold=7)
+    problem.define("cases", "0.483 * (1 - u) * S * I / 1e7")
+    problem.dynamics(S="-cases - v * S", E="cases - E / 4", I="E / 4 - 0.2 * I")
+    problem.minimize("u + u^2 + 5e3 * v^2")
+    assert ocp.solve(problem).verdict == "verified"

@@ -51,6 +51,8 @@ def solve_continuous(c: Conditions, guess: Extremal, tol: float, monitor: Monito
     for structure in likely_structures(c, guess, scales):
         start, tried = guess, []
         for _ in range(_MAX_CORRECTIONS):
+            # Two junctions may have been pinned to one breakpoint.
+            structure = without_collapsed_arcs(c, structure)
             tried.append(structure.signature)
             try:
                 return _solve_structure(c, structure, start, scales, tol, effort)
