@@ -95,7 +95,8 @@ class DirectSolver:
         solved = result.solved
         arcs_known = _has_known_arcs(solved)
         found = replace(result.trajectory, iterations=session.iterations, error=result.errors.largest, notes=notes)
-        return replace(found, arcs_known=arcs_known, descent=descent)
+        multipliers = found.multipliers and solved.transcription.reported(found.multipliers)
+        return replace(found, multipliers=multipliers, arcs_known=arcs_known, descent=descent)
 
     def _at_minimum(self, session: Session, result: Refined) -> tuple[Refined, float]:
         """Move on downhill from saddles. Also gives the share by which the objective still falls, if that fails."""

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -23,13 +23,13 @@ from ocp.direct.nlp.program import Point, Program, sum_by
 from ocp.direct.transcription.edge_limits import guessed_masses, limits_at_edges, masses_at_edges
 from ocp.direct.transcription.mesh import Mesh
 from ocp.direct.transcription.prescription import prescribe_arcs, thin_limits
-from ocp.direct.transcription.readout import bounded_controls, junctions, unwrapped
+from ocp.direct.transcription.readout import bounded_controls, evened, junctions, unwrapped
 from ocp.direct.transcription.scaling import Sizes, rescaled
 from ocp.direct.transcription.setting import Setting
 from ocp.numerics.arrays import Array, among
 from ocp.numerics.piecewise import Piecewise
 from ocp.numerics.trajectory import Multipliers, Trajectory
-from ocp.pontryagin.extremal import swings, with_point_masses
+from ocp.pontryagin.extremal import with_point_masses
 
 # The share of its length to which a stretch may shrink in one solve: beside a switch, and before a free final time.
 SHRINKAGE, VANISHING = 1e-2, 1e-6
@@ -323,20 +323,24 @@ class Transcription(ABC):
         remote = ((equations.orders > 2) | model.hold.all()) & equations.steered_by.any(axis=1)
         return remote & self.on_states & (not model.discrete)
 
-    def _densities(self, mesh: Mesh, on_bounds: Array, on_path: Array) -> tuple[Piecewise, Piecewise]:
-        """Multipliers per unit time. One whose polynomial would swing, as at the end of an arc, is spread evenly.
+    def reported(self, multipliers: Multipliers) -> Multipliers:
+        """Swings make the better start for another mesh, but have the wrong sign. Those of touches must stay, or the
+        multipliers would no longer match the costates."""
+        model = self.model
+        lower, upper, path = np.split(self.only_touched, np.array([1, 2]) * (model.nx + model.nu))
+        return replace(
+            multipliers,
+            path=evened(multipliers.path, ~(path | model.path.equality)),
+            state_bounds=evened(multipliers.state_bounds, ~(lower | upper)[: model.nx]),
+        )
 
-        About a touch it is left to swing, in step with the costates.
-        """
-        nx, width = self.model.nx, self.model.nx + self.model.nu
+    def _densities(self, mesh: Mesh, on_bounds: Array, on_path: Array) -> tuple[Piecewise, Piecewise]:
+        """Multipliers per unit time. About a point mass their polynomials swing, as those of the costates do."""
         on_bounds = np.vstack([on_bounds[0] + on_bounds[1], on_bounds[2:]])
         masses = np.hstack([on_bounds, on_path])
         densities = mesh.through(masses / (mesh.weights * mesh.lengths[mesh.interval])[:, None])
-        lower, upper, path = np.split(self.only_touched, [width, 2 * width])
-        kept = np.append((lower | upper)[:nx], path | self.model.path.equality)
-        densities.coefficients[:, 1:] *= (kept | ~swings(densities.on(np.linspace(0, 1, 9))))[:, None]
         columns = np.arange(masses.shape[1])
-        return densities.select(columns[:nx]), densities.select(columns[nx:])
+        return densities.select(columns[: self.model.nx]), densities.select(columns[self.model.nx :])
 
 
 def _floors(equality: Array) -> Array:

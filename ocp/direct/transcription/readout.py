@@ -1,4 +1,4 @@
-"""From the controls at the nodes to functions of time."""
+"""From the controls and multipliers at the nodes to functions of time."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from ocp.direct.transcription.mesh import Mesh
 from ocp.model.model import Model
 from ocp.numerics.arrays import Array, among
 from ocp.numerics.piecewise import Piecewise
+from ocp.pontryagin.extremal import swings
 
 _PROBES = (1 - np.cos(np.linspace(0, np.pi, 49))) / 2
 
@@ -36,6 +37,13 @@ def unwrapped(model: Model, equations: Equations, values: Array) -> Array:
         if lower <= smooth.min() and smooth.max() <= upper and equations.is_angle(int(j)):
             values[:, j] = smooth
     return values
+
+
+def evened(densities: Piecewise, columns: Array) -> Piecewise:
+    """In these columns, a polynomial that swings gives way to its mean."""
+    coefficients = densities.coefficients.copy()
+    coefficients[:, 1:] *= ~(swings(densities.on(np.linspace(0, 1, 9))) & columns)[:, None]
+    return Piecewise(densities.edges, coefficients)
 
 
 def junctions(mesh: Mesh, masses: Array, slack: Array) -> Array:
